@@ -13,22 +13,33 @@ const layers = [
   ['runtime'],
 ]
 
-const importDirection = layers.flatMap((row, depth) =>
-  row.map((folder) => {
-    const barred = layers
-      .slice(0, depth + 1)
-      .flat()
-      .filter((other) => other !== folder)
-    const pattern = {
-      regex: `^(glasscache|(\\.\\./)+(index\\.js|(${barred.join('|')})/))`,
-      message: `src/${folder} may import only from the layers below it.`,
-    }
-    return {
-      files: [`src/${folder}/**`],
-      rules: { 'no-restricted-imports': ['error', { patterns: [pattern] }] },
-    }
+// Within the engine too. Its other files are the shared ground, which imports from none of these.
+const engineLayers = [['engine.js'], ['invalidations.js'], ['background'], ['calls'], ['loading', 'entries']]
+
+const above = (rows, name) =>
+  rows
+    .slice(0, rows.findIndex((row) => row.includes(name)) + 1)
+    .flat()
+    .filter((other) => other !== name)
+
+function mayNotImport(files, folder, siblings = []) {
+  const message = 'Import only from the layers below: see docs/architecture.md.'
+  const regexes = [
+    `^(glasscache|(\\.\\./)+(index\\.js|(${above(layers, folder).join('|')})/))`,
+    ...(siblings.length > 0 ? [`^\\.\\.?/(${siblings.join('|')})(/|$)`] : []),
+  ]
+  const patterns = regexes.map((regex) => ({ regex, message }))
+  return { files: [files], rules: { 'no-restricted-imports': ['error', { patterns }] } }
+}
+
+const importDirection = [
+  ...layers.flat().map((folder) => mayNotImport(`src/${folder}/**`, folder)),
+  mayNotImport('src/engine/*.ts', 'engine', engineLayers.flat()),
+  ...engineLayers.flat().map((name) => {
+    const files = `src/engine/${name.endsWith('.js') ? name.replace('.js', '.ts') : `${name}/**`}`
+    return mayNotImport(files, 'engine', above(engineLayers, name))
   }),
-)
+]
 
 export default tseslint.config(
   { ignores: ['**/dist/', '**/coverage/'] },

@@ -2,7 +2,7 @@ export { cacheBatch } from './api/batch.js'
 export { cacheFunction } from './api/function.js'
 export { createCache } from './api/key-value.js'
 export { cacheProxy, cacheProxy as cacheProxyPlus } from './api/proxy.js'
-export { RemoteCache } from './remote/remote-cache.js'
+export { RemoteCache } from './remote/stores/remote-cache.js'
 export { TimeoutError } from './runtime/errors.js'
 
 export type { CacheBatchOptions, CachedBatch } from './api/batch.js'

@@ -44,10 +44,10 @@ export function cacheBatch(loadMany: unknown, options?: unknown): unknown {
     showsOwnKeys: true,
     planOf: (engine) => batchPlan(engine, load, maxBatchSize),
   })
-  const { path } = engine
+  const { calls } = engine
   const members = membersOf(engine, channel, () => method)
   // Each takes one argument, so that `ids.map(user.delete)` names the same keys as `ids.map(user)`.
-  return Object.assign((key: unknown) => path.call(method, [key]), {
+  return Object.assign((key: unknown) => calls.call(method, [key]), {
     channel,
     many: (keys: unknown) => callMany(engine, method, method.plan as BatchPlan, keys),
     delete: (key: unknown) => members.delete(key),

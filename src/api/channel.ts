@@ -115,12 +115,7 @@ export class EngineChannel extends EventEmitter<ChannelEvents<unknown>> implemen
   }
 
   pending(): unknown[] {
-    return [...this.#engine.methods.values()].flatMap((method) => {
-      const onlyRead = method.reads.all().filter(({ key }) => !method.flights.get(key))
-      return [...method.flights.all(), ...onlyRead].map(({ key, request }) =>
-        method.shownKey(key, request.args),
-      )
-    })
+    return this.#engine.pending()
   }
 
   flush(): Promise<void> {

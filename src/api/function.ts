@@ -37,8 +37,8 @@ export function cacheFunction(fn: unknown, options?: unknown): unknown {
     defaultSubject: original.name || 'anonymous',
     planOf: () => ({ invoke: (args) => Reflect.apply(original, thisArg, args) }),
   })
-  const { path } = engine
-  const cached: Callable = (...args) => path.call(method, args)
+  const { calls } = engine
+  const cached: Callable = (...args) => calls.call(method, args)
   Object.defineProperties(cached, { name: { value: original.name }, length: { value: original.length } })
   return Object.assign(
     cached,

@@ -45,14 +45,14 @@ export function createCache(options?: unknown): unknown {
     plansEachCall: true,
     planOf: () => ({}),
   })
-  const { path, invalidations } = engine
+  const { calls, invalidations } = engine
   const members = membersOf(engine, channel, () => method)
 
-  const get = (key: unknown): Promise<unknown> => path.call(method, [key])
+  const get = (key: unknown): Promise<unknown> => calls.call(method, [key])
 
   function getEntry(key: unknown): Promise<unknown> {
     const entry = peek(engine, method, method.keyOrUnique([key]))
-    return entry ? Promise.resolve(entry) : path.call(method, [key], DESCRIBE)
+    return entry ? Promise.resolve(entry) : calls.call(method, [key], DESCRIBE)
   }
 
   function setMany(pairs: unknown, options?: unknown): Promise<boolean> {
@@ -63,10 +63,10 @@ export function createCache(options?: unknown): unknown {
       const [key, value] = pair as unknown[]
       return { key: checkSet(method, [key], value), args: [key], value }
     })
-    const landed = checked.map(({ key, args, value }) =>
+    const confirmed = checked.map(({ key, args, value }) =>
       invalidations.set(method, key, args, value, overrides),
     )
-    return Promise.all(landed).then((results) => results.every(Boolean))
+    return Promise.all(confirmed).then((results) => results.every(Boolean))
   }
 
   return {
@@ -80,7 +80,7 @@ export function createCache(options?: unknown): unknown {
     delete: (key: unknown) => members.delete(key),
     getOrLoad(key: unknown, load: unknown, options?: unknown) {
       const loadOne = loader(load, 'load')
-      return path.call(method, [key], { invoke: (args) => loadOne(args[0]), ...overridesOf(options) })
+      return calls.call(method, [key], { invoke: (args) => loadOne(args[0]), ...overridesOf(options) })
     },
     getOrLoadMany(keys: unknown, loadMany: unknown, options?: unknown) {
       const plan = { ...batchPlan(engine, loader(loadMany, 'loadMany'), Infinity), ...overridesOf(options) }

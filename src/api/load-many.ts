@@ -1,5 +1,4 @@
 import { isMap } from 'node:util/types'
-import { Batcher } from '../engine/batcher.js'
 import type { Engine } from '../engine/engine.js'
 import type { Method } from '../engine/method.js'
 import { ABSENT, type Plan } from '../engine/plan.js'
@@ -44,7 +43,7 @@ export function batchPlan(
     return Promise.all(values.map((value) => (value === ABSENT ? undefined : value)))
   }
   return {
-    batcher: new Batcher(engine, load, maxBatchSize),
+    batching: { loadMany: load, maxSize: maxBatchSize },
     invoke: ([key]) => invokeMany([key]).then(([value]) => value),
     invokeMany,
   }
@@ -59,8 +58,8 @@ export function callMany(
 ): Promise<unknown[]> {
   const keys = iterable(given, 'keys')
   if (engine.isClosed && keys.length > 0) return plan.invokeMany([...keys])
-  const { path } = engine
-  return Promise.all(keys.map((key) => path.call(method, [key], plan)))
+  const { calls } = engine
+  return Promise.all(keys.map((key) => calls.call(method, [key], plan)))
 }
 
 function fromMap(method: Method, result: ReadonlyMap<unknown, unknown>, keys: unknown[]): unknown[] {

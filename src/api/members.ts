@@ -1,5 +1,4 @@
-import { bypass } from '../engine/bypass.js'
-import { describe } from '../engine/call.js'
+import { describe } from '../engine/calls/call.js'
 import type { Engine } from '../engine/engine.js'
 import type { Method } from '../engine/method.js'
 import type { Key } from '../keys/key.js'
@@ -45,7 +44,7 @@ export function membersOf(
   channel: Channel<string, unknown>,
   methodOf: MethodOf,
 ): CacheMembers<unknown[], unknown> & { channel: Channel<string, unknown> } {
-  const { invalidations, path } = engine
+  const { invalidations, calls } = engine
 
   /** Arguments that have no key have no entry, so there is nothing to find or remove. */
   function withKey<T>(
@@ -76,8 +75,8 @@ export function membersOf(
       withKey(
         'store',
         args,
-        (method, key) => path.refresh(method, key, args),
-        (why, method) => bypass(engine, method, args, method.plan, why),
+        (method, key) => invalidations.refresh(method, key, args),
+        (why, method) => calls.bypass(method, args, method.plan, why),
       ),
     set(given, value, options = {}) {
       if (!Array.isArray(given)) throw invalid('args', given, 'an array of arguments')

@@ -64,10 +64,10 @@ function cachedMethod(
   invoke: Invoke,
   isKnown: boolean,
 ): { call: Callable; methodOf: MethodOf } {
-  const { path } = engine
+  const { calls } = engine
   if (isKnown) {
     const method = engine.addMethod(name, overrides, { invoke })
-    return { call: (...args) => path.call(method, args), methodOf: () => method }
+    return { call: (...args) => calls.call(method, args), methodOf: () => method }
   }
 
   let method: Method | undefined
@@ -79,7 +79,7 @@ function cachedMethod(
     return method
   }
   const call: Callable = (...args) => {
-    if (cached) return path.call(cached, args)
+    if (cached) return calls.call(cached, args)
     const result = invoke(args)
     // A subclass has members of its own, which a cached call would lack.
     if (isPromise(result) && result.constructor.name === 'Promise') methodOf('store')

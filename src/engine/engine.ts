@@ -1,54 +1,50 @@
+// Builds one cache from its parts, and hands each what it needs. No part refers back to the engine.
+// To follow a call, start in calls/calls.ts.
 import type { EventEmitter } from 'node:events'
-import { Table } from '../local/entry.js'
 import { LocalTier } from '../local/local-tier.js'
 import { methodSettings, type MethodOverrides, type Settings } from '../options/settings.js'
 import { Names } from '../remote/names.js'
 import { RemoteTiers } from '../remote/remote-tiers.js'
+import { Clock } from '../runtime/clock.js'
 import { keepAlive, within } from '../runtime/timers.js'
-import { Work } from '../runtime/work.js'
-import { Audits } from './audits.js'
+import { Background } from './background/background.js'
+import { Sweeper } from './background/sweeper.js'
+import { Calls } from './calls/calls.js'
+import { KeyStates } from './calls/key-states.js'
+import { Misses } from './calls/misses.js'
 import { Ledger } from './counts.js'
-import { Drafts } from './drafts.js'
+import { EntryStore } from './entries/entry-store.js'
+import { TagVersions } from './entries/tag-versions.js'
 import { Events } from './events.js'
-import { Fence } from './fence.js'
 import { Invalidations } from './invalidations.js'
-import { Keeper } from './keeper.js'
-import { Landings } from './landings.js'
-import { Loads } from './loads.js'
+import { Life } from './life.js'
+import { Batches } from './loading/batches.js'
+import type { Loading } from './loading/real-calls.js'
+import { Slots } from './loading/slots.js'
 import { Method, type Traits } from './method.js'
-import { Path } from './path.js'
 import type { Plan } from './plan.js'
 import type { Recorder, Sampler } from './recorder.js'
-import { Reloads } from './reloads.js'
-import { departures, fleetNews, remoteWatcher } from './reports.js'
-import { Rounds } from './rounds.js'
-import { Sweeper } from './sweeper.js'
+import { departures, remoteWatcher } from './reports.js'
 
 /** How long `close` waits for background work. */
 const CLOSING_TIME = 2000
 
-/** One cache: its parts and their life. The path of a call is in `path.ts`. */
 export class Engine {
   readonly methods = new Map<string, Method>()
   readonly ledger = new Ledger()
-  readonly fence = new Fence()
-  readonly work = new Work()
-  readonly path = new Path(this)
-  readonly landings = new Landings(this)
-  readonly drafts = new Drafts(this)
-  readonly keeper = new Keeper(this)
-  readonly invalidations = new Invalidations(this)
-  readonly reloads = new Reloads(this)
-  readonly audits = new Audits(this)
-  readonly rounds = new Rounds(this)
-  readonly names: Names
   readonly events: Events
-  local: LocalTier<Method>
-  readonly remote: RemoteTiers
-  readonly loads: Loads
-  readonly sweeper: Sweeper
   readonly recorder: Recorder
-  isClosed = false
+  readonly local: LocalTier<Method>
+  readonly remote: RemoteTiers
+  readonly loading: Loading
+  readonly calls: Calls
+  readonly invalidations: Invalidations
+  private readonly life = new Life()
+  private readonly states = new KeyStates()
+  private readonly names: Names
+  private readonly clock: Clock
+  private readonly background: Background
+  private readonly sweeper: Sweeper
   private closing: Promise<void> | undefined
 
   constructor(
@@ -57,28 +53,93 @@ export class Engine {
     makeRecorder: (engine: Engine) => Recorder,
     readonly sampler: Sampler | undefined,
   ) {
-    this.names = new Names(settings.subject)
-    this.events = new Events(settings.subject, channel, settings.observers)
-    this.local = new LocalTier(settings, departures(this))
-    this.remote = new RemoteTiers(
-      {
-        settings,
-        names: this.names,
-        watcher: remoteWatcher(this),
-        work: this.work,
+    const { methods, ledger, life, states } = this
+    const names = (this.names = new Names(settings.subject))
+    const events = (this.events = new Events(settings.subject, channel, settings.observers))
+    const clock = (this.clock = new Clock(settings.checkPeriod, (by) => (local.trustedUntil -= by)))
+    const tags = new TagVersions()
+
+    const local = (this.local = new LocalTier(settings, clock, departures(events, ledger, sampler)))
+    const remote = (this.remote = new RemoteTiers({
+      settings,
+      names,
+      clock,
+      work: life.work,
+      watcher: remoteWatcher(events, () => recorder),
+      news: {
+        invalidated: (notice, lag) => {
+          this.invalidations.fromPeer(notice)
+          recorder.invalidationLag(lag)
+        },
+        lostTrack: () => this.invalidations.lostTrack(),
+        trustFor: (time) => void (local.trustedUntil = clock.now() + time),
       },
-      fleetNews(this),
-    )
-    this.loads = new Loads(this)
-    this.sweeper = new Sweeper(this)
-    this.recorder = makeRecorder(this)
+    }))
+    const { coordinator } = remote
+    // After the tiers, which may refuse a store: telemetry must not keep a cache that was never made.
+    const recorder = (this.recorder = makeRecorder(this))
+    const entries = new EntryStore({ local, remote, clock, events, sampler, life })
+    const loading = (this.loading = { slots: new Slots(settings.concurrency), events, recorder, active: 0 })
+
+    const followUps = (this.background = new Background({
+      settings,
+      states,
+      tags,
+      loading,
+      coordinator,
+      events,
+      recorder,
+      life,
+      reload: (...given) => misses.reload(...given),
+      succeed: (...given) => misses.succeed(...given),
+    }))
+    const { rounds } = followUps
+    const roundPeriod = (): number => rounds.shortestPeriod()
+    const misses: Misses = new Misses({
+      states,
+      entries,
+      tags,
+      loading,
+      batches: new Batches(loading),
+      followUps,
+      leases: coordinator && { coordinator, entries, states, recorder, life, roundPeriod },
+      local,
+      events,
+      recorder,
+      life,
+    })
+    this.calls = new Calls({ misses, followUps, loading, local, events, recorder, sampler, life })
+
+    const sweeper = (this.sweeper = new Sweeper({ settings, local, clock, events, recorder }))
+    this.invalidations = new Invalidations({
+      methods,
+      names,
+      states,
+      misses,
+      entries,
+      tags,
+      local,
+      remote,
+      rounds,
+      sweeper,
+      events,
+      ledger,
+      sampler,
+      life,
+    })
+  }
+
+  get isClosed(): boolean {
+    return this.life.isClosed
   }
 
   addMethod(name: string, overrides: MethodOverrides, plan: Plan, traits: Traits = {}): Method {
+    const { methods, names, clock } = this
     const settings = methodSettings(this.settings, overrides)
-    const method = new Method(name, settings, plan, traits, this.ledger.countsOf(name), this.names)
-    this.methods.set(name, method)
-    if (settings.bgUpdate) this.rounds.start()
+    const counts = this.ledger.countsOf(name)
+    const method = new Method(name, settings, plan, traits, { index: methods.size, counts, names, clock })
+    methods.set(name, method)
+    if (settings.bgUpdate) this.background.rounds.start()
     return method
   }
 
@@ -88,12 +149,22 @@ export class Engine {
     return size
   }
 
+  /** The keys that are being read or loaded, as listeners see them. */
+  pending(): unknown[] {
+    return [...this.methods.values()].flatMap((method) =>
+      this.states.all(method).flatMap(({ key, read, load }) => {
+        const request = (load ?? read)?.request
+        return request ? [method.shownKey(key, request.args)] : []
+      }),
+    )
+  }
+
   async flush(): Promise<void> {
     this.remote.retry()
     // Background work does not keep the process alive by itself.
-    const hold = keepAlive()
-    await this.work.idle()
-    hold.cancel()
+    const alive = keepAlive()
+    await this.life.work.idle()
+    alive.cancel()
   }
 
   close(): Promise<void> {
@@ -101,21 +172,22 @@ export class Engine {
   }
 
   private async shutDown(): Promise<void> {
-    this.isClosed = true
-    this.rounds.stop()
+    const { life, remote } = this
+    life.isClosed = true
+    this.background.rounds.stop()
     this.sweeper.stop()
-    for (const method of this.methods.values()) method.table = new Table(method, 0)
-    this.local = new LocalTier(this.settings, departures(this))
-    this.remote.retry()
-    await within(CLOSING_TIME, this.work.idle())
+    for (const method of this.methods.values()) method.newTable()
+    this.local.forgetAll()
+    remote.retry()
+    await within(CLOSING_TIME, life.work.idle())
 
-    for (const method of this.methods.values()) {
-      for (const flight of method.allFlights()) {
-        flight.detach()
-        if (flight.callers === 0) flight.load?.cancel()
-      }
+    for (const state of [...this.methods.values()].flatMap((method) => this.states.all(method))) {
+      const { load, audit } = state
+      state.supersede()
+      load?.cancelIfUnawaited()
+      audit?.cancelIfUnawaited()
     }
-    this.remote.close()
+    remote.close()
     this.recorder.close()
   }
 }

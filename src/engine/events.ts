@@ -43,6 +43,16 @@ export class Events {
     if (this.isObserved) this.observe({ type: 'error', error })
   }
 
+  /** Runs a user's callback. If that throws, the error is reported and the result is `undefined`. */
+  reporting<T>(callback: () => T): T | undefined {
+    try {
+      return callback()
+    } catch (error) {
+      this.error(error)
+      return undefined
+    }
+  }
+
   /** Holds events back until `change` is complete: a listener may call the cache, and must find it whole. */
   after<T>(change: () => T): T {
     this.held++

@@ -1,35 +1,61 @@
-// Every invalidation takes the same three steps before it returns: it cuts off the flights that could bring
-// the old value back, has the remote tiers distrust it, and removes it locally. Listeners hear of it last.
+// Every invalidation takes the same three steps before it returns: it supersedes the reads and loads that could
+// bring the old value back, has the remote tiers distrust it, and removes it locally. Listeners hear of it last.
 import { fingerprint, keepKey, type Key } from '../keys/key.js'
-import { Table } from '../local/entry.js'
+import { signalsIn } from '../keys/signals.js'
+import type { LocalTier } from '../local/local-tier.js'
 import type { InvalidationReason } from '../options/events.js'
-import type { Notice } from '../remote/coordinator.js'
-import type { Target } from '../remote/names.js'
-import type { Outgoing } from '../remote/remote-tiers.js'
-import { bump } from './counts.js'
-import type { Engine } from './engine.js'
-import { keyTag } from './keeper.js'
+import type { Notice } from '../remote/coordinator/protocol.js'
+import type { Names, Target } from '../remote/names.js'
+import type { Outgoing, RemoteTiers } from '../remote/remote-tiers.js'
+import type { Rounds } from './background/rounds.js'
+import type { Sweeper } from './background/sweeper.js'
+import { passThrough } from './calls/bypass.js'
+import type { KeyStates } from './calls/key-states.js'
+import type { Misses } from './calls/misses.js'
+import { bump, type Ledger } from './counts.js'
+import { keyTag, outgoing, type EntryStore } from './entries/entry-store.js'
+import type { TagVersions } from './entries/tag-versions.js'
+import type { Events } from './events.js'
+import type { Life } from './life.js'
 import type { Method } from './method.js'
 import type { EntryOverrides } from './plan.js'
-import { snapshot } from './request.js'
+import type { Sampler } from './recorder.js'
+import { Request, snapshot } from './request.js'
 
-/** Each promise resolves to whether no remote tier showed a failure, and never rejects. */
+interface InvalidationParts {
+  methods: ReadonlyMap<string, Method>
+  names: Names
+  states: KeyStates
+  misses: Misses
+  entries: EntryStore
+  tags: TagVersions
+  local: LocalTier<Method>
+  remote: RemoteTiers
+  rounds: Rounds
+  sweeper: Sweeper
+  events: Events
+  ledger: Ledger
+  sampler: Sampler | undefined
+  life: Life
+}
+
+/** Each `Promise<boolean>` resolves to whether no remote tier showed a failure, and never rejects. */
 export class Invalidations {
-  constructor(private readonly engine: Engine) {}
+  constructor(private readonly parts: InvalidationParts) {}
 
   delete(method: Method, key: Key): Promise<boolean> {
     return this.ofKey('delete', method, key, undefined, () => {
       const entry = method.table.get(key)
-      if (entry) this.engine.local.remove(entry, 'invalidated')
-      this.engine.rounds.remove(method, key)
+      if (entry) this.parts.local.remove(entry, 'invalidated')
+      this.parts.rounds.remove(method, key)
     })
   }
 
   expire(method: Method, key: Key): Promise<boolean> {
     return this.ofKey('expire', method, key, undefined, () => {
       const now = Date.now()
-      const entry = this.engine.local.current(method.table, key, now)
-      if (entry) this.engine.local.expire(entry, now)
+      const entry = this.parts.local.current(method.table, key, now)
+      if (entry) this.parts.local.expire(entry, now)
     })
   }
 
@@ -40,21 +66,31 @@ export class Invalidations {
     value: unknown,
     overrides: EntryOverrides,
   ): Promise<boolean> {
-    const { keeper, drafts, isClosed } = this.engine
+    const { entries, life } = this.parts
     const args = snapshot(method, given)
-    const draft = isClosed ? undefined : drafts.prepare(method, value, args, 0, overrides).draft
-    const outgoing = draft?.encoded && keeper.outgoing(method, method.address(key), draft.encoded, undefined)
-    return this.ofKey('set', method, key, outgoing, () =>
-      keeper.storeLocally(method, keepKey(key), draft?.arrival),
+    const entry = life.isClosed ? undefined : entries.prepare(method, value, args, 0, overrides).entry
+    const replacement = entry?.encoded && outgoing(method, method.address(key), entry.encoded, undefined)
+    return this.ofKey('set', method, key, replacement, () =>
+      entries.storeLocally(method, keepKey(key), entry?.arrival),
     )
   }
 
-  tags(tags: readonly string[]): Promise<boolean> {
-    const { fence, local } = this.engine
-    const targets = [...new Set(tags)].map((tag) => ({ kind: 'tag' as const, tag }))
+  /** Gives the result of a new real call. The old entry goes only once that has brought a value. */
+  refresh(method: Method, key: Key, args: unknown[]): Promise<unknown> {
+    const { life, misses } = this.parts
+    if (life.isClosed) return passThrough(method.plan, args).finally(() => this.delete(method, key))
+    const request = new Request(method, key, args, method.plan)
+    const signals = signalsIn(args)
+    if (!signals?.some(({ aborted }) => aborted)) this.record('refresh', method.name)
+    return misses.refresh(request, args, signals).promise
+  }
+
+  tags(names: readonly string[]): Promise<boolean> {
+    const { tags, local } = this.parts
+    const targets = [...new Set(names)].map((tag) => ({ kind: 'tag' as const, tag }))
     return this.run('tags', undefined, targets, () => {
       for (const { tag } of targets) {
-        fence.invalidate(tag)
+        tags.invalidate(tag)
         local.invalidateTag(tag)
       }
     })
@@ -62,7 +98,7 @@ export class Invalidations {
 
   /** By name, as other processes may have cached a method that this one has not called yet. */
   method(name: string): Promise<boolean> {
-    const target: Target = { kind: 'method', methodMarker: this.engine.names.methodMarker(name) }
+    const target: Target = { kind: 'method', methodMarker: this.parts.names.methodMarker(name) }
     return this.run('method', name, [target], () => this.dropLocally(name))
   }
 
@@ -74,20 +110,20 @@ export class Invalidations {
   clear(name: string | undefined): void {
     void this.run('clear', name, [], () => {
       this.dropLocally(name)
-      this.engine.rounds.clear(name)
+      this.parts.rounds.clear(name)
     })
   }
 
   /** Acts on another process's invalidation. What the remote tiers hold is barred by its stamp already. */
-  fromFleet([kind, name]: Notice): void {
-    const { methods, fence, local } = this.engine
+  fromPeer([kind, name]: Notice): void {
+    const { methods, states, tags, local } = this.parts
     void this.run('fleet', undefined, [], () => {
       if (kind === 'all') return this.dropLocally(undefined)
-      if (kind === 'tag') fence.invalidate(name)
+      if (kind === 'tag') tags.invalidate(name)
       if (kind !== 'method') local.invalidateTag(kind === 'key' ? keyTag(name) : name)
       for (const method of methods.values()) {
         if (kind === 'method' && method.marker === name) this.dropLocally(method.name)
-        if (kind === 'key') for (const table of method.flightTables()) table.byLabel(name)?.detach()
+        if (kind === 'key') states.byLabel(method, name)?.supersede()
       }
     })
   }
@@ -96,8 +132,8 @@ export class Invalidations {
     void this.run('lostTrack', undefined, [], () => this.dropLocally(undefined))
   }
 
-  record(reason: InvalidationReason, method: string | undefined): void {
-    const { ledger, events } = this.engine
+  private record(reason: InvalidationReason, method: string | undefined): void {
+    const { ledger, events } = this.parts
     bump(ledger.invalidations, reason)
     if (events.isObserved)
       events.observe({ type: 'invalidation', reason, ...(method !== undefined && { method }) })
@@ -105,7 +141,7 @@ export class Invalidations {
 
   /** Removes a key from the remote tiers, or puts `replacement` in its place with the same assurance. */
   private remoteKey(method: Method, key: Key, replacement: Outgoing | undefined): Promise<boolean> {
-    const { remote } = this.engine
+    const { remote } = this.parts
     if (remote.remotes.length === 0) return Promise.resolve(true)
     return remote.invalidate(
       [{ kind: 'key', address: replacement?.address ?? method.address(key) }],
@@ -120,14 +156,14 @@ export class Invalidations {
     replacement: Outgoing | undefined,
     actLocally: () => void,
   ): Promise<boolean> {
-    return this.engine.events.after(() => {
-      for (const table of method.flightTables()) table.get(key)?.detach()
+    return this.parts.events.after(() => {
+      this.parts.states.get(method, key)?.supersede()
       // Under other settings the key may still be cached, though it is not here.
-      if (reason !== 'set') this.engine.sampler?.invalidated(fingerprint(key, method.table.seed))
-      const landed = this.remoteKey(method, key, replacement)
+      if (reason !== 'set') this.parts.sampler?.invalidated(fingerprint(key, method.table.seed))
+      const confirmed = this.remoteKey(method, key, replacement)
       actLocally()
       this.record(reason, method.name)
-      return landed
+      return confirmed
     })
   }
 
@@ -137,23 +173,22 @@ export class Invalidations {
     targets: Target[],
     actLocally: () => void,
   ): Promise<boolean> {
-    const { events, remote, sweeper } = this.engine
-    const landed = events.after(() => {
+    const { events, remote, sweeper } = this.parts
+    const confirmed = events.after(() => {
       actLocally()
       this.record(reason, method)
       return remote.invalidate(targets)
     })
     sweeper.clearDoomed()
-    return landed
+    return confirmed
   }
 
   private dropLocally(name: string | undefined): void {
-    for (const method of this.engine.methods.values()) {
+    for (const method of this.parts.methods.values()) {
       if (name !== undefined && method.name !== name) continue
-      for (const flight of method.allFlights()) flight.detach()
+      for (const state of this.parts.states.all(method)) state.supersede()
       method.backoffs.clear()
-      this.engine.local.doom(method.table)
-      method.table = new Table(method, method.table.seed)
+      this.parts.local.doom(method.newTable())
     }
   }
 }

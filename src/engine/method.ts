@@ -5,11 +5,10 @@ import { isToken, Tokenizer } from '../keys/tokenize.js'
 import { Table } from '../local/entry.js'
 import type { MethodSettings } from '../options/settings.js'
 import type { Address, Names } from '../remote/names.js'
+import type { Clock } from '../runtime/clock.js'
 import { warn } from '../runtime/errors.js'
 import { Backoffs } from './backoffs.js'
 import type { Counts } from './counts.js'
-import type { Flight } from './flight.js'
-import { FlightTable } from './flight-table.js'
 import type { Plan } from './plan.js'
 
 /** How an entry point's method differs from a proxy's. */
@@ -19,14 +18,19 @@ export interface Traits {
   plansEachCall?: boolean
 }
 
+interface MethodParts {
+  /** Its place among the methods of its cache, from 0. */
+  index: number
+  counts: Counts
+  names: Names
+  clock: Clock
+}
+
 /** One cached function: its settings, its keys, and what the cache holds for it. */
 export class Method {
   table: Table<Method>
-  readonly flights: FlightTable
-  /** Flights that only read the remote tiers. A key may have one beside its other flight. */
-  readonly reads: FlightTable
-  /** Flights that no caller may join. */
-  readonly audits: FlightTable
+  readonly index: number
+  readonly counts: Counts
   readonly backoffs = new Backoffs()
   /** `Subject.method`, for messages and spans. */
   readonly title: string
@@ -37,6 +41,10 @@ export class Method {
   readonly followsHits: boolean
   readonly keepsFallbacks: boolean
   readonly clones: boolean
+  /** Whether its entries go to remote tiers. */
+  readonly usesRemote: boolean
+  /** If `ttl` is a function: a hash of its source. */
+  readonly ttlFunction: number | undefined
   private readonly prefix: string
   private readonly salt: string
   private readonly classes: ReadonlySet<object>
@@ -47,13 +55,11 @@ export class Method {
     readonly settings: MethodSettings,
     readonly plan: Plan,
     readonly traits: Traits,
-    readonly counts: Counts,
-    names: Names,
+    { index, counts, names, clock }: MethodParts,
   ) {
-    this.table = new Table<Method>(this, fingerprint(name, 0))
-    this.flights = new FlightTable(!!settings.coordinator)
-    this.reads = new FlightTable(!!settings.coordinator)
-    this.audits = new FlightTable(!!settings.coordinator)
+    this.index = index
+    this.counts = counts
+    this.table = new Table<Method>(this, fingerprint(name, 0), clock)
     this.title = `${settings.subject}.${name}`
     this.marker = names.methodMarker(name)
     this.hasPlainKeys = !settings.key && !settings.scope
@@ -61,6 +67,9 @@ export class Method {
     this.followsHits = bgUpdate || audit > 0 || refreshAfter !== Infinity || traits.plansEachCall === true
     this.keepsFallbacks = fallback
     this.clones = settings.results === 'cloned'
+    const { remoteCache, ttl } = settings
+    this.usesRemote = remoteCache.length > 0 && (ttl !== 0 || traits.plansEachCall === true)
+    this.ttlFunction = typeof ttl === 'number' ? undefined : fingerprint(ttl.source, 0) >>> 0
     this.prefix = names.entryPrefix(name)
     this.salt = settings.version === undefined ? '' : `v${JSON.stringify(settings.version)}`
     this.classes = new Set(settings.classes.map((type) => type.prototype as object))
@@ -110,18 +119,11 @@ export class Method {
     return args ? args[0] : key
   }
 
-  /** The key's read, if it will be followed by a load should it miss. A look-up's is not. */
-  readBeforeLoad(key: Key): Flight | undefined {
-    const read = this.reads.get(key)
-    return read?.request.plan.invoke ? read : undefined
-  }
-
-  allFlights(): Flight[] {
-    return this.flightTables().flatMap((table) => table.all())
-  }
-
-  flightTables(): FlightTable[] {
-    return [this.flights, this.reads, this.audits]
+  /** Starts with no entries, and returns the table that it had. */
+  newTable(): Table<Method> {
+    const { table } = this
+    this.table = new Table<Method>(this, table.seed, table.clock)
+    return table
   }
 
   address(key: Key): Address {

@@ -1,7 +1,12 @@
-import type { Batcher } from './batcher.js'
-
 /** Makes the real call. It may throw, and need not return a promise. */
 export type Invoke = (args: unknown[]) => unknown
+
+/** Loads several keys in one real call. Loads are batched together only if they share this very object. */
+export interface Batching {
+  /** Resolves to one value, or `ABSENT`, for each key, in order. */
+  loadMany(keys: unknown[]): Promise<unknown[]>
+  maxSize: number
+}
 
 /** Settings given for one entry, which win over the method's. */
 export interface EntryOverrides {
@@ -15,7 +20,7 @@ export interface Plan extends EntryOverrides {
   /** Absent in a look-up, which loads nothing and answers `undefined`. */
   invoke?: Invoke
   /** Takes the loads of keyed calls in place of `invoke`. */
-  batcher?: Batcher
+  batching?: Batching
   /** A look-up that answers with a description of the entry, and is not counted. */
   describes?: boolean
 }

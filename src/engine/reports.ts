@@ -1,14 +1,13 @@
-// What the engine makes of the reports of its tiers and its coordinator.
+// What the engine makes of the reports of its tiers.
 import type { Entry } from '../local/entry.js'
 import type { Departures } from '../local/local-tier.js'
-import type { FleetNews } from '../remote/fleet.js'
-import type { RemoteWatcher } from '../remote/link.js'
-import { bump } from './counts.js'
-import type { Engine } from './engine.js'
+import type { RemoteWatcher } from '../remote/guarded-connection.js'
+import { bump, type Ledger } from './counts.js'
+import type { Events } from './events.js'
 import type { Method } from './method.js'
-import { isSampled } from './recorder.js'
+import { isSampled, type Recorder, type Sampler } from './recorder.js'
 
-export function departures({ events, ledger, sampler }: Engine): Departures<Method> {
+export function departures(events: Events, ledger: Ledger, sampler: Sampler | undefined): Departures<Method> {
   const ranOut = ({ table, key, extras }: Entry<Method>, type: 'expired' | 'fallbackExpired'): void => {
     table.owner.counts[type]++
     if (events.isHeard('expired')) events.emit('expired', table.owner.shownKey(key, extras?.args), type)
@@ -35,28 +34,16 @@ export function departures({ events, ledger, sampler }: Engine): Departures<Meth
   }
 }
 
-export function remoteWatcher(engine: Engine): RemoteWatcher {
-  const { events } = engine
+export function remoteWatcher(events: Events, recorder: () => Recorder): RemoteWatcher {
   return {
     error: (error) => events.error(error),
     remote(tier, operation, duration, error) {
-      engine.recorder.remote(tier, operation, duration, error)
+      recorder().remote(tier, operation, duration, error)
       if (!events.isObserved) return
       events.observe({ type: 'remote', tier, operation, duration, ...(error !== undefined && { error }) })
     },
     breaker(tier, open) {
       if (events.isObserved) events.observe({ type: 'breaker', tier, open })
     },
-  }
-}
-
-export function fleetNews(engine: Engine): FleetNews {
-  return {
-    invalidated(notice, lag) {
-      engine.invalidations.fromFleet(notice)
-      engine.recorder.invalidationLag(lag)
-    },
-    lostTrack: () => engine.invalidations.lostTrack(),
-    trustUntil: (time) => void (engine.local.trustedUntil = time),
   }
 }

@@ -5,35 +5,39 @@ import type { Address } from '../remote/names.js'
 import type { Method } from './method.js'
 import type { Plan } from './plan.js'
 
-/** Arguments as they are now, safe from what their owner does to them later. */
-export function snapshot(method: Method, args: unknown[]): unknown[] {
+/**
+ * Arguments as they are now, safe from what their owner does to them later.
+ * @param onShared Told if they hold something that cannot be copied.
+ */
+export function snapshot(method: Method, args: unknown[], onShared?: () => void): unknown[] {
   if (args.every(isToken)) return args
   try {
     // Beside a `key` function, an argument may be a live thing such as a connection.
-    return deepCopy(args, { behaviour: !method.settings.key, keepConstants: true })
+    return deepCopy(args, { behaviour: !method.settings.key, keepConstants: true, onShared })
   } catch {
+    onShared?.()
     return args
   }
 }
 
-/** What a load is for, held until it runs, which may be long after the call. */
+/** What one caller asked for, held for a load that may run long after the call. */
 export class Request {
   readonly key: Key
   readonly args: unknown[]
   readonly scope: Key
+  private sharesArguments = false
   private remoteAddress: Address | undefined = undefined
 
-  /** Must be made in the caller's context, unless it takes over from an `earlier` request for the key. */
+  /** Must be made in the caller's context. */
   constructor(
     readonly method: Method,
     key: Key,
     args: unknown[],
     readonly plan: Plan,
-    earlier?: Request,
   ) {
     this.key = keepKey(key)
-    this.args = earlier?.args ?? snapshot(method, args)
-    this.scope = earlier ? earlier.scope : scopeOf(method)
+    this.args = args.every(isToken) ? args : snapshot(method, args, () => (this.sharesArguments = true))
+    this.scope = scopeOf(method)
   }
 
   address(): Address {
@@ -48,6 +52,11 @@ export class Request {
   matches(args: unknown[]): boolean {
     if (this.method.hasPlainKeys && args.every(isToken)) return true
     return sameKey(this.key, this.method.keyOrUnique(args))
+  }
+
+  /** Whether an argument that could not be copied now stands for another key. */
+  hasChanged(): boolean {
+    return this.sharesArguments && this.isInScope() && !this.matches(this.args)
   }
 
   /** A copy for one load, which may change it. */

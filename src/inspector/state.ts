@@ -15,12 +15,12 @@ export function outcomesOf(counts: Counts, before?: Counts): Outcomes {
 }
 
 export function breakersOf({ remote }: Engine): CacheState['breakers'] {
-  return remote.remotes.map(({ link }) => ({ tier: link.name, isOpen: !link.isUp }))
+  return remote.remotes.map(({ connection }) => ({ tier: connection.name, isOpen: !connection.isUp }))
 }
 
 /** Reads what the engine counts anyway, so it covers the time when nobody looked. */
 export function stateOf(engine: Engine): CacheState {
-  const { settings, loads } = engine
+  const { settings, loading } = engine
   const advice = adviceOf(engine)
   const byMethod = new Map(Object.entries(advice.methods))
   return {
@@ -28,7 +28,7 @@ export function stateOf(engine: Engine): CacheState {
     isClosed: engine.isClosed,
     entries: engine.size(),
     localMax: settings.localMax,
-    loads: { active: loads.active, queued: loads.slots.queued },
+    loads: { active: loading.active, queued: loading.slots.queued },
     breakers: breakersOf(engine),
     audits: settings.audit > 0,
     advises: settings.advise,

@@ -1,5 +1,6 @@
 import type { Key } from '../keys/key.js'
 import { KeyMap } from '../keys/key-map.js'
+import type { Clock } from '../runtime/clock.js'
 
 /** Entries that one invalidation ends together. They die at once, and are cleared away in slices. */
 export interface Group<Owner> {
@@ -17,6 +18,7 @@ export class Table<Owner> extends KeyMap<Entry<Owner>> implements Group<Owner> {
   constructor(
     readonly owner: Owner,
     readonly seed: number,
+    readonly clock: Clock,
   ) {
     super()
   }
@@ -42,9 +44,6 @@ export interface Extras<Owner> {
   refreshAfter: number
 }
 
-/** V8 holds a time of day in a box of its own, but one counted from here, for 24 days, in the entry itself. */
-const ORIGIN = Date.now()
-
 export const NOT_LOCAL = 0
 export const PROBATION = 1
 export const MAIN = 2
@@ -54,7 +53,8 @@ export const MAIN = 2
  * What a hit reads comes first, so that it lies together in memory.
  */
 export class Entry<Owner> {
-  private readonly sinceOrigin: number
+  /** When it was made. V8 would hold a time of day in a box of its own, but this, for 24 days, in the entry. */
+  readonly sinceOrigin: number
   /** The age at which the entry leaves the local tier or, once it has, the fallback. */
   life: number
   /** The eviction queue that holds the entry, and its recent hits. */
@@ -82,7 +82,7 @@ export class Entry<Owner> {
     life: number,
     cost: number,
   ) {
-    this.sinceOrigin = Math.floor(createdAt - ORIGIN)
+    this.sinceOrigin = Math.floor(createdAt - table.clock.origin)
     this.life = life
     this.cost = cost
     this.value = value
@@ -92,6 +92,6 @@ export class Entry<Owner> {
   }
 
   get createdAt(): number {
-    return ORIGIN + this.sinceOrigin
+    return this.table.clock.origin + this.sinceOrigin
   }
 }

@@ -1,18 +1,18 @@
 interface Expiring {
-  readonly createdAt: number
+  readonly sinceOrigin: number
   readonly life: number
   heapIndex: number
 }
 
 function dueAt(item: Expiring): number {
-  return item.createdAt + item.life
+  return item.sinceOrigin + item.life
 }
 
 /** A binary heap by expiry. Items hold their own index, so any of them can be removed without a search. */
 export class ExpiryHeap<Item extends Expiring> {
   private readonly items: Item[] = []
 
-  /** An item whose time has run out, if there is one. It stays until it is removed. */
+  /** An item whose time has run out, if there is one. It stays until it is removed. `now` counts from the origin. */
   due(now: number): Item | undefined {
     const { items } = this
     return items.length > 0 && dueAt(items[0]) <= now ? items[0] : undefined

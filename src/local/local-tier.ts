@@ -2,6 +2,7 @@ import { LRUCache } from 'lru-cache'
 import { fingerprint, type Key } from '../keys/key.js'
 import type { MissReason, RemovalReason } from '../options/events.js'
 import type { Settings } from '../options/settings.js'
+import type { Clock } from '../runtime/clock.js'
 import { Entry, MAIN, NOT_LOCAL, type Extras, type Group, type Table } from './entry.js'
 import { Eviction } from './eviction.js'
 import { ExpiryHeap } from './expiry-heap.js'
@@ -35,10 +36,10 @@ export interface Departures<Owner> {
 export class LocalTier<Owner> {
   /** Past this time of day, invalidations from other processes may have gone unheard for too long. */
   trustedUntil = Infinity
-  private readonly eviction = new Eviction<Entry<Owner>>()
-  private readonly expiry = new ExpiryHeap<Entry<Owner>>()
+  private eviction = new Eviction<Entry<Owner>>()
+  private expiry = new ExpiryHeap<Entry<Owner>>()
   private readonly history = new History()
-  private readonly tags = new TagIndex<Owner>()
+  private tags = new TagIndex<Owner>()
   private readonly fallbacks: LRUCache<Entry<Owner>, true>
   /** What is left to clear away of the groups that were invalidated. */
   private readonly doomed = new Set<Iterator<Entry<Owner>>>()
@@ -46,6 +47,7 @@ export class LocalTier<Owner> {
 
   constructor(
     private readonly settings: Settings,
+    private readonly clock: Clock,
     private readonly departures: Departures<Owner>,
   ) {
     this.fallbacks = new LRUCache({
@@ -64,7 +66,7 @@ export class LocalTier<Owner> {
 
   /** Whether the entry may answer a call. A negative age means that the clock was set back. */
   isFresh(entry: Entry<Owner>, now: number): boolean {
-    const age = now - entry.createdAt
+    const age = now - this.clock.origin - entry.sinceOrigin
     return age < entry.life && age >= 0 && entry.place !== NOT_LOCAL && !this.isVoid(entry, now)
   }
 
@@ -157,12 +159,23 @@ export class LocalTier<Owner> {
       }
       this.doomed.delete(entries)
     }
-    for (let entry = this.expiry.due(now); entry; entry = this.expiry.due(now)) {
+    const sinceOrigin = now - this.clock.origin
+    for (let entry = this.expiry.due(sinceOrigin); entry; entry = this.expiry.due(sinceOrigin)) {
       if (entry.place === NOT_LOCAL) this.runOut(entry)
       else this.leaveLocal(entry, 'expired')
       if (--most === 0) return true
     }
     return false
+  }
+
+  /** Lets go of every entry, and tells nobody. The tables that held them must not be used again. */
+  forgetAll(): void {
+    this.eviction = new Eviction()
+    this.expiry = new ExpiryHeap()
+    this.tags = new TagIndex()
+    this.fallbacks.clear()
+    this.doomed.clear()
+    this.bytes = 0
   }
 
   private isVoid(entry: Entry<Owner>, now: number): boolean {

@@ -25,8 +25,12 @@ import type { Codec, DataClass, RemoteStore } from './types.js'
 /** A user's function of a result and its arguments. What it returns is checked on each use. */
 type OfResult = (value: unknown, args: unknown[]) => unknown
 
-const ttl: Rule<number | OfResult> = (value, name) =>
-  typeof value === 'function' ? syncCallback<OfResult>()(value, name) : time(value, name)
+const ttl: Rule<number | (OfResult & { source: string })> = (value, name) =>
+  typeof value === 'function'
+    ? Object.assign(syncCallback<OfResult>()(value, name), {
+        source: Function.prototype.toString.call(value),
+      })
+    : time(value, name)
 
 export const entryRules = {
   ttl,

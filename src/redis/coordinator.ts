@@ -1,5 +1,11 @@
 import type { Coordinator } from '../options/types.js'
-import type { FleetListener, Identity, Joinable, Membership, Notice } from '../remote/coordinator.js'
+import type {
+  MemberListener,
+  Identity,
+  Joinable,
+  Membership,
+  Notice,
+} from '../remote/coordinator/protocol.js'
 import { within } from '../runtime/timers.js'
 import type { ClientMaker } from './clients.js'
 import { newId } from './connection.js'
@@ -16,7 +22,7 @@ const CLOSING_TIME = 250
 interface Member {
   id: string
   subject: string
-  listener: WeakRef<FleetListener>
+  listener: WeakRef<MemberListener>
 }
 
 /** Escaped once more than Redis needs, as its JSON parser refuses lone surrogates. */
@@ -66,23 +72,28 @@ export class RedisCoordinator implements Coordinator, Joinable {
     this.#maxLag = maxLag
   }
 
-  join(subject: string, listener: FleetListener): Membership {
+  join(subject: string, listener: MemberListener): Membership {
     const session = this.#session
     const member = { id: newId(), subject, listener: new WeakRef(listener) }
     this.#members.add(member)
     if (this.#trustedUntil !== undefined) listener.inTouch(this.#trustedUntil - performance.now())
+    const publication = (notice: Notice): object => ({
+      marks: [markOf(subject, notice), ...(notice[0] === 'tag' ? [markOf(subject, ['anyTag', ''])] : [])],
+      message: JSON.stringify({ subject, sender: member.id, notice } satisfies Message),
+    })
     return {
       maxLag: this.#maxLag,
       reach: () => session.use(async (connection) => void (await connection.run('verify', []))),
-      async publish(notice, fences) {
-        const marks = [
-          markOf(subject, notice),
-          ...(notice[0] === 'tag' ? [markOf(subject, ['anyTag', ''])] : []),
-        ]
-        const message = JSON.stringify({ subject, sender: member.id, notice } satisfies Message)
-        const given = { marks: fences ? marks : [], message }
-        const [epoch, position] = await session.use((connection) => connection.run('publish', given))
+      async publish(notice) {
+        const [epoch, position] = await session.use((connection) =>
+          connection.run('publish', publication(notice)),
+        )
         return [epoch, Number(position)]
+      },
+      async replace(load) {
+        const asked = { ...publication(['key', load.key]), load: [...load.stamp, marksOf(subject, load)] }
+        const reply = await session.use((connection) => connection.run('publish', asked, load.key))
+        return reply[2] === 'current' ? [reply[0], Number(reply[1])] : undefined
       },
       claim: (load, { mayHaveTags, traceparent, readAt }) => {
         const maybe = mayHaveTags ? [markOf(subject, ['anyTag', ''])] : []
@@ -125,7 +136,7 @@ export class RedisCoordinator implements Coordinator, Joinable {
     this.#each((listener) => listener.inTouch(this.#maxLag - ago))
   }
 
-  #each(tell: (listener: FleetListener, member: Member) => void): void {
+  #each(tell: (listener: MemberListener, member: Member) => void): void {
     for (const member of this.#members) {
       const listener = member.listener.deref()
       if (listener) tell(listener, member)

@@ -1,4 +1,4 @@
-import type { Claim, Lease, Stamp } from '../remote/coordinator.js'
+import type { Claim, Lease, Stamp } from '../remote/coordinator/protocol.js'
 import { Timer } from '../runtime/timers.js'
 import { Work } from '../runtime/work.js'
 import { newId } from './connection.js'

@@ -1,4 +1,4 @@
-import type { Notice } from '../remote/coordinator.js'
+import type { Notice } from '../remote/coordinator/protocol.js'
 
 /** An invalidation as it travels. `sender` lets a cache skip its own. */
 export interface Message {

@@ -78,7 +78,12 @@ if operation == 'sync' then
   return { epoch, position, last and last[1] or '0-0', string.format('%.3f', now()) }
 
 elseif operation == 'publish' then
+  local isCurrent = given.load and not isOvertaken(given.load[1], given.load[2], given.load[3])
   position = redis.call('HINCRBY', state, 'position', 1)
+  -- Whoever misses the key before the new value is written then waits for it, and does not load.
+  if isCurrent and redis.call('HEXISTS', lease, 'holder') == 1 then
+    redis.call('HSET', lease, 'epoch', epoch, 'position', position)
+  end
   for _, name in ipairs(given.marks) do redis.call('ZADD', marks, position, name) end
   local excess = redis.call('ZCARD', marks) - ${MOST_MARKS}
   if excess > 0 then
@@ -86,7 +91,7 @@ elseif operation == 'publish' then
     redis.call('HSET', state, 'floor', trimmed[#trimmed])
   end
   append('epoch', epoch, 'position', position, 'at', string.format('%.3f', now()), 'message', given.message)
-  return { epoch, position }
+  return { epoch, position, isCurrent and 'current' or '' }
 
 elseif operation == 'verify' then
   local valid = {}

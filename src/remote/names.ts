@@ -27,6 +27,11 @@ export class Names {
   tagMarker(tag: string, slot: number): string {
     return `${this.prefix}@tag:${digest(tag)}:${slot}`
   }
+
+  /** Both of a tag's markers, by slot. */
+  tagMarkers(tag: string): string[] {
+    return [0, 1].map((slot) => this.tagMarker(tag, slot))
+  }
 }
 
 /** What an invalidation covers. */

@@ -1,18 +1,35 @@
 import type { TierName } from '../options/events.js'
+import type { Settings } from '../options/settings.js'
 import type { Codec } from '../options/types.js'
+import type { Clock } from '../runtime/clock.js'
 import type { Step } from '../runtime/step.js'
-import type { Backlog } from './backlog.js'
-import { builtInCodec } from './codec.js'
-import type { Joinable } from './coordinator.js'
-import { MOST_PAYLOAD_BYTES, type BaseTokens, type Encoded, type Facts } from './envelope.js'
-import { Fleet, type FleetNews } from './fleet.js'
-import type { Link } from './link.js'
-import type { Address, Target } from './names.js'
-import { unreadable } from './reader.js'
-import { Tier, type TierContext } from './tier.js'
-import type { WriteResult } from './writer.js'
+import type { Work } from '../runtime/work.js'
+import { builtInCodec } from './codec/built-in.js'
+import {
+  MOST_PAYLOAD_BYTES,
+  type BaseTokens,
+  type Encoded,
+  type Envelope,
+  type Facts,
+} from './codec/envelope.js'
+import {
+  CoordinatorClient,
+  type CoordinatorNews,
+  type Replacement,
+} from './coordinator/coordinator-client.js'
+import type { Joinable } from './coordinator/protocol.js'
+import type { GuardedConnection, RemoteWatcher } from './guarded-connection.js'
+import type { InvalidationQueue } from './invalidation-queue.js'
+import type { Address, Names, Target } from './names.js'
+import type { Store } from './stores/store.js'
+import { unreadable } from './tier/reader.js'
+import { Tier } from './tier/tier.js'
+import type { WriteResult } from './tier/writer.js'
+import { Markers } from './validity/markers.js'
+import { Stamps } from './validity/stamps.js'
+import type { Validity } from './validity/validity.js'
 
-/** An entry that a remote tier vouches for. It may be past its ttl. */
+/** A valid entry of a remote tier. It may be past its ttl. */
 export interface Found {
   value: unknown
   encoded: Encoded
@@ -39,33 +56,42 @@ export interface Reading {
 
 type TtlOf = (value: unknown, facts: Facts) => number
 
-export interface Outgoing {
-  address: Address
-  encoded: Encoded
+export interface Outgoing extends Replacement {
   keepUntil: number
   step: Step | undefined
 }
 
-/** A cache's remote tiers, nearest first. Nothing here rejects. */
+export interface RemoteParts {
+  settings: Settings
+  names: Names
+  clock: Clock
+  watcher: RemoteWatcher
+  news: CoordinatorNews
+  work: Work
+}
+
+/** A cache's remote tiers, nearest first, and its coordinator. Nothing here rejects. */
 export class RemoteTiers {
   readonly tiers: Tier[]
-  readonly fleet: Fleet | undefined
+  readonly coordinator: CoordinatorClient | undefined
   /** The tiers and the coordinator. */
-  readonly remotes: readonly { link: Link; backlog: Backlog; close(): void }[]
+  readonly remotes: readonly { connection: GuardedConnection; queue: InvalidationQueue; close(): void }[]
   private readonly allowance: number
   private readonly codec: Codec
   private readonly customCodec: boolean
 
-  constructor(
-    private readonly context: TierContext,
-    news: FleetNews,
-  ) {
-    const { settings, watcher, work } = context
-    const { remoteCache, codec, classes, coordinator } = settings
+  constructor(private readonly parts: RemoteParts) {
+    const { settings, names, watcher, news, work } = parts
+    const { remoteCache, codec, classes } = settings
+    const joinable = settings.coordinator as Joinable | undefined
+    const coordinator = joinable && new CoordinatorClient(joinable, settings, news, watcher, work)
+    const validityIn = (store: Store): Validity =>
+      coordinator ? new Stamps(coordinator) : new Markers(store, names)
+    const context = { settings, names, watcher, work, validityIn }
     this.tiers = remoteCache.map((options, depth) => new Tier(`remote:${depth}`, options, context))
-    this.fleet = coordinator && new Fleet(coordinator as Joinable, settings, news, watcher, work)
-    this.remotes = this.fleet ? [...this.tiers, this.fleet] : this.tiers
-    this.allowance = this.tiers.reduce((sum, { link }) => sum + link.timeout, 0)
+    this.coordinator = coordinator
+    this.remotes = coordinator ? [...this.tiers, coordinator] : this.tiers
+    this.allowance = this.tiers.reduce((sum, { connection }) => sum + connection.timeout, 0)
     this.codec = codec ?? builtInCodec(classes)
     this.customCodec = codec !== undefined
   }
@@ -81,9 +107,8 @@ export class RemoteTiers {
   }
 
   async read(address: Address, ttlOf: TtlOf, parent: Step | undefined): Promise<Reading> {
-    const { fleet } = this
-    const startedAt = fleet ? performance.now() : 0
-    const deadline = fleet ? startedAt + this.allowance : Infinity
+    const startedAt = this.coordinator ? performance.now() : 0
+    const deadline = this.coordinator ? startedAt + this.allowance : Infinity
     const reading: Reading = {
       fresh: undefined,
       stale: undefined,
@@ -93,22 +118,22 @@ export class RemoteTiers {
       deadline,
     }
     for (let depth = 0; depth < this.tiers.length && !reading.fresh; depth++) {
-      const { name, link, backlog, reader } = this.tiers[depth]
-      if (!link.isUp || backlog.distrusts(address, undefined)) {
+      const { name, connection, queue, reader, validity } = this.tiers[depth]
+      if (!connection.isUp || queue.distrusts(address, undefined)) {
         // An invalidation on its way is no outage.
-        reading.wasAnswered ||= link.isUp
+        reading.wasAnswered ||= connection.isUp
         continue
       }
       const step = parent?.child('cache.remote.get', { 'cache.tier': name })
-      const { envelope, base, error } = await reader.read(address)
-      // A key with no entry waits for the check of those read with it, so that a batch stays whole.
-      const isValid = !fleet || (await fleet.vouches(address, envelope, deadline))
-      const found = envelope && isValid ? this.decode(address, envelope, depth, ttlOf) : undefined
-      reading.wasAnswered ||= error === undefined
-      reading.bases[depth] = base
+      const row = await reader.read(address)
+      const checking = validity.checkElsewhere(row, deadline)
+      if (checking) await checking
+      const found = row.envelope && this.decode(address, row.envelope, depth, ttlOf)
+      reading.wasAnswered ||= row.error === undefined
+      reading.bases[depth] = row.base
       if (found && Date.now() - found.createdAt < found.ttl) reading.fresh = found
       else if (found && (!reading.stale || found.createdAt > reading.stale.createdAt)) reading.stale = found
-      if (error !== undefined) step?.fail(error)
+      if (row.error !== undefined) step?.fail(row.error)
       step?.set({ 'cache.hit': reading.fresh !== undefined })
       step?.end()
     }
@@ -121,22 +146,25 @@ export class RemoteTiers {
     return Promise.all(tiers.map((tier, depth) => tier.write({ ...outgoing, base: reading?.bases[depth] })))
   }
 
-  /** Resolves to whether nothing showed a failure. The targets are distrusted from this call on. */
+  /**
+   * Resolves to whether nothing showed a failure. The targets are distrusted from this call on.
+   * @param replacement Takes the place of the one key that is invalidated.
+   */
   async invalidate(targets: Target[], replacement?: Outgoing): Promise<boolean> {
     const attempts = targets.flatMap((target) => {
-      const published = this.fleet?.invalidate(target, replacement?.encoded)
+      const published = this.coordinator?.invalidate(target, replacement)
       return [published ?? true, ...this.removeFromTiers(target, replacement, published)]
     })
     return (await Promise.all(attempts)).every(Boolean)
   }
 
-  /** Removes a key's entry from the tiers, or puts `replacement` in its place, without a word to the fleet. */
-  replace(address: Address, replacement: Outgoing | undefined): Promise<unknown> {
-    return Promise.all(this.removeFromTiers({ kind: 'key', address }, replacement, undefined))
+  /** Removes a key's entry from the tiers, and leaves other processes their copies. */
+  remove(address: Address): Promise<unknown> {
+    return Promise.all(this.removeFromTiers({ kind: 'key', address }, undefined, undefined))
   }
 
   retry(): void {
-    for (const { backlog } of this.remotes) backlog.flush()
+    for (const { queue } of this.remotes) queue.flush()
   }
 
   close(): void {
@@ -156,21 +184,25 @@ export class RemoteTiers {
     )
   }
 
-  private decode(address: Address, encoded: Encoded, depth: number, ttlOf: TtlOf): Found | undefined {
+  private decode(address: Address, envelope: Envelope, depth: number, ttlOf: TtlOf): Found | undefined {
+    const { clock, watcher } = this.parts
+    const { facts, seal } = envelope
+    const now = clock.now()
+    const hiddenAge = clock.hiddenAge(facts.createdAt, facts.clockSetBack)
+    if (now + hiddenAge >= seal.until) return undefined
+    // From here on its times are this clock's, also in the copies for nearer tiers.
+    facts.createdAt -= hiddenAge
+    facts.clockSetBack = clock.setBack
     try {
-      if (encoded.customCodec !== this.customCodec) throw new TypeError('another codec wrote it')
-      const value = this.codec.decode(encoded.payload)
-      const createdAt = Math.min(encoded.facts.createdAt, Date.now())
-      return {
-        value,
-        encoded,
-        ttl: ttlOf(value, encoded.facts),
-        createdAt,
-        depth,
-        tier: this.tiers[depth].name,
-      }
+      if (envelope.customCodec !== this.customCodec) throw new TypeError('another codec wrote it')
+      const value = this.codec.decode(envelope.payload)
+      const ttl = ttlOf(value, facts)
+      // It stays fresh for as long as its writer's clock is ahead, and its ttl on top.
+      if (facts.createdAt - now > ttl) return undefined
+      const createdAt = Math.min(facts.createdAt, now)
+      return { value, encoded: envelope, ttl, createdAt, depth, tier: this.tiers[depth].name }
     } catch (error) {
-      this.context.watcher.error(unreadable(address.key, error))
+      watcher.error(unreadable(address.key, error))
       return undefined
     }
   }

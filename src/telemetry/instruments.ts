@@ -78,10 +78,10 @@ function* totals({ methods, evictions, invalidations }: Ledger): Generator<Point
 function* levels(engine: Engine): Generator<Point<GaugeName>> {
   yield ['entries', engine.size(), { 'cache.tier': 'local' }]
   yield ['entries', engine.local.fallbackCount, { 'cache.tier': 'fallback' }]
-  yield ['loads.active', engine.loads.active, {}]
-  yield ['loads.queued', engine.loads.slots.queued, {}]
-  for (const { link } of engine.remote.remotes)
-    yield ['remote.breaker.open', link.isUp ? 0 : 1, { 'cache.tier': link.name }]
+  yield ['loads.active', engine.loading.active, {}]
+  yield ['loads.queued', engine.loading.slots.queued, {}]
+  for (const { connection } of engine.remote.remotes)
+    yield ['remote.breaker.open', connection.isUp ? 0 : 1, { 'cache.tier': connection.name }]
 }
 
 function build<Name extends string, Options, T>(

@@ -14,7 +14,7 @@ class Stand {
   constructor(
     readonly owner: object,
     readonly print: number,
-    readonly createdAt: number,
+    readonly sinceOrigin: number,
     public life: number,
   ) {}
 }
@@ -35,7 +35,7 @@ export class Miniature {
   /** Says whether the request hits. If not, the key is stored for `life` ms. */
   request(owner: object, print: number, now: number, life: number): boolean {
     const stand = this.stands.get(print)
-    if (stand && now - stand.createdAt < stand.life) {
+    if (stand && now - stand.sinceOrigin < stand.life) {
       if (stand.uses < MOST_USES) stand.uses++
       return true
     }

@@ -45,7 +45,7 @@ export class SpanStep implements Step {
   }
 
   set(attributes: Attributes): void {
-    // A leader that aborted has ended its span, while its flight goes on.
+    // A leader that aborted has ended its span, while its load goes on.
     if (this.span.isRecording()) this.span.setAttributes(attributes)
   }
 

@@ -2,18 +2,11 @@ import { isSpanContextValid, trace, TraceFlags } from '@opentelemetry/api'
 import type { Method } from '../engine/method.js'
 import type { Step } from '../runtime/step.js'
 import { spanStepOf } from './span-step.js'
-import { Recording, TappedStep } from './tapped-step.js'
+import { Recording, TappedStep, type Watcher } from './tapped-step.js'
 
 /** Recording a local hit costs many local hits, so only this many in each window are recorded. */
 const HITS_PER_WINDOW = 10
 const WINDOW = 100
-
-/** Hears from a tap, in the course of a call. It must be quick, and never throw. */
-export interface Watcher {
-  /** A call, a reload or an audit has ended. Some of its steps may still be running. */
-  ended(recording: Recording): void
-  loaded(method: string, duration: number): void
-}
 
 /**
  * Records the steps of one cache's calls, beside any spans. Every call past the local tier is recorded, as

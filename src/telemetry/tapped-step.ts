@@ -1,10 +1,16 @@
 import { errorType } from '../runtime/errors.js'
 import type { Attributes, Step } from '../runtime/step.js'
-import type { Watcher } from './tap.js'
 
 /** A call that waits for another process reads the remote tiers again and again. */
 const MOST_STEPS = 24
 const LONGEST_TEXT = 300
+
+/** Hears from a tap, in the course of a call. It must be quick, and never throw. */
+export interface Watcher {
+  /** A call, a reload or an audit has ended. Some of its steps may still be running. */
+  ended(recording: Recording): void
+  loaded(method: string, duration: number): void
+}
 
 /** What is known of one step. Times are on the monotonic clock. */
 export class Note {

@@ -9,7 +9,8 @@ import { guardFor } from './guard.js'
 import { Metrics } from './metrics.js'
 import { spanStepOf } from './span-step.js'
 import { Spans } from './spans.js'
-import { Tap, type Watcher } from './tap.js'
+import { Tap } from './tap.js'
+import type { Watcher } from './tapped-step.js'
 
 /** Looking for an SDK costs a tenth of a local hit. Only this many hits in a millisecond do. */
 const LOOKS_PER_MILLISECOND = 16

@@ -1,3 +1,4 @@
+import { once } from 'node:events'
 import { expect } from 'chai'
 import sinon from 'sinon'
 import { cacheProxy } from 'glasscache'
@@ -116,6 +117,23 @@ it('expiry follows a fake clock with its default settings, installed after the i
     expect(await svc.get()).to.equal(1)
     clock.tick(1)
     expect([svc.channel.size(), await svc.get()]).to.eql([0, 2])
+    await svc.channel.close()
+  } finally {
+    clock.restore()
+  }
+})
+
+it('expiry follows a test that fakes only Date, and nothing ages while that stands still', async () => {
+  const clock = sinon.useFakeTimers({ toFake: ['Date'] })
+  try {
+    const svc = cacheProxy(new CountingService(), { ttl: 2, checkPeriod: 1, statsInterval: 2 })
+    await svc.get()
+    const alive = setInterval(() => {}, 1000)
+    for (let i = 0; i < 5; i++) await once(svc.channel, 'stats')
+    clearInterval(alive)
+    expect(await svc.get()).to.equal(1)
+    clock.tick(2)
+    expect(await svc.get()).to.equal(2)
     await svc.channel.close()
   } finally {
     clock.restore()

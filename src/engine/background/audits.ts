@@ -1,0 +1,178 @@
+// The named import stays the real function when a test fakes the global one.
+import { setImmediate } from 'node:timers'
+import { isDeepStrictEqual } from 'node:util'
+import type { Key } from '../../keys/key.js'
+import type { AuditResult } from '../../options/events.js'
+import type { Settings } from '../../options/settings.js'
+import type { CoordinatorClient } from '../../remote/coordinator/coordinator-client.js'
+import type { Stamp } from '../../remote/coordinator/protocol.js'
+import type { Step } from '../../runtime/step.js'
+import { Timer } from '../../runtime/timers.js'
+import type { KeyStates, Load } from '../calls/key-states.js'
+import { argumentsFor } from '../calls/load-arguments.js'
+import type { Misses } from '../calls/misses.js'
+import { AUDIT_COUNTERS } from '../counts.js'
+import type { TagVersions } from '../entries/tag-versions.js'
+import type { Events } from '../events.js'
+import type { Life } from '../life.js'
+import { RealCall, type Loading, type Result } from '../loading/real-calls.js'
+import type { Method } from '../method.js'
+import { ABSENT, type Plan } from '../plan.js'
+import type { Recorder } from '../recorder.js'
+import { Request } from '../request.js'
+import { inBackground } from './wrapper.js'
+
+const MOST_AUDITS = 4
+/** An audit that `background` has not started by then would say little of its hit, and gives up its place. */
+const LONGEST_WAIT = 1000
+
+export interface AuditParts {
+  settings: Settings
+  states: KeyStates
+  tags: TagVersions
+  loading: Loading
+  coordinator: CoordinatorClient | undefined
+  events: Events
+  recorder: Recorder
+  life: Life
+  /** Stores what a load brought. */
+  succeed: Misses['succeed']
+}
+
+/** An audited hit. */
+interface Hit {
+  /** Holds the key's slot from the hit until the audit starts, so that an invalidation in between is noticed. */
+  booking: Load
+  served: unknown
+  /** Unknown for a remote hit that left no local entry. */
+  tags: string[] | undefined
+  startStep: () => Step | undefined
+}
+
+/**
+ * Repeats a share of hits against the backend, and compares. An audit starts only while a slot is free, yet
+ * takes none, and no caller can join it: so it never makes a call wait.
+ */
+export class Audits {
+  private running = 0
+
+  constructor(private readonly parts: AuditParts) {}
+
+  /** Must be called in the context of the hit that was answered with `served`. */
+  consider(
+    method: Method,
+    key: Key,
+    args: unknown[],
+    plan: Plan,
+    served: unknown,
+    trigger: Step | undefined,
+  ): void {
+    const { settings, states, tags, recorder, life } = this.parts
+    if (Math.random() >= settings.audit || !plan.invoke) return
+    if (!this.hasRoom(method, key, this.running) || states.get(method, key)?.audit) return
+    const entry = method.table.get(key)
+    const request = new Request(method, key, args, plan)
+    const hit: Hit = {
+      booking: states.startLoad('audit', request, undefined, undefined, tags.version),
+      served,
+      tags: entry && (entry.extras?.tags?.map(({ name }) => name) ?? []),
+      startStep: recorder.prepareBackground('cache.audit', method, key, trigger),
+    }
+    this.running++
+    const audit = this.schedule(hit).finally(() => {
+      hit.booking.supersede()
+      this.running--
+    })
+    life.work.track(audit)
+  }
+
+  private hasRoom(method: Method, key: Key, others: number): boolean {
+    const { loading, states, life } = this.parts
+    if (life.isClosed || others >= MOST_AUDITS || others >= loading.slots.free) return false
+    return !states.get(method, key)?.expectsLoad
+  }
+
+  /** Resolves when the audit has ended or been given up, which may be after `background` has returned. */
+  private schedule(hit: Hit): Promise<void> {
+    return new Promise((resolve) => {
+      // A real call may begin with synchronous work, and a microtask would run it ahead of the hit's caller.
+      setImmediate(() => {
+        const patience = new Timer(LONGEST_WAIT, resolve)
+        const start = (): Promise<void> => {
+          patience.cancel()
+          return this.run(hit).then(resolve)
+        }
+        this.parts.life.work.track(inBackground(this.parts, start))
+      })
+    })
+  }
+
+  private async run(hit: Hit): Promise<void> {
+    const { states, coordinator, events } = this.parts
+    const { request, since } = hit.booking
+    const { method } = request
+    if (this.isOvertaken(hit.booking, hit) || !this.hasRoom(method, request.key, this.running - 1)) return
+    const step = hit.startStep()
+    const load = states.startLoad('audit', request, undefined, step, since)
+    if (coordinator && method.usesRemote) load.stamp = await stampOf(coordinator, request)
+    let result = await this.callBackend(load)
+    try {
+      // After an invalidation, a difference says nothing of what was served.
+      if (result.is === 'value' && !this.isOvertaken(load, hit))
+        this.compare(load, hit.served, result.value, result.duration)
+    } catch (error) {
+      // Comparing runs the value's getters.
+      result = { is: 'error', error }
+    }
+    if (result.is === 'error') {
+      step?.fail(result.error)
+      this.record(load, 'failed')
+      events.error(result.error)
+    }
+    load.end()
+    step?.end()
+  }
+
+  private callBackend(load: Load): Promise<Result> {
+    const { request, step } = load
+    const begin = (): ReturnType<typeof argumentsFor> => {
+      load.run(load.since)
+      return argumentsFor(load, true)
+    }
+    const { method, plan } = request
+    const job = { method, invoke: plan.invoke!, step, isBackground: true, begin, followers: () => 0 }
+    const call = new RealCall(this.parts.loading, job, false)
+    load.queue(call)
+    call.startWithoutSlot()
+    return call.result
+  }
+
+  private isOvertaken({ standing, since }: Load, hit: Hit): boolean {
+    const { tags } = this.parts
+    if (standing !== 'current') return true
+    return hit.tags ? hit.tags.length > 0 && tags.overtook(since, hit.tags) : tags.version !== since
+  }
+
+  private compare(load: Load, served: unknown, value: unknown, duration: number): void {
+    if (isDeepStrictEqual(served, value)) return this.record(load, 'same')
+    // A batch gives `undefined` for a key that is gone, and that is not to be stored.
+    const isGone = value === undefined && load.request.plan.batching
+    this.parts.succeed(load, isGone ? ABSENT : value, duration, undefined)
+    this.record(load, 'changed')
+  }
+
+  private record({ request: { method }, step }: Load, result: AuditResult): void {
+    const { events } = this.parts
+    method.counts[AUDIT_COUNTERS[result]]++
+    step?.set({ 'cache.audit.result': result })
+    if (events.isObserved) events.observe({ type: 'audit', method: method.name, result })
+  }
+}
+
+/** No entry is shared without its place among the invalidations. The lease would make other processes wait. */
+async function stampOf(coordinator: CoordinatorClient, request: Request): Promise<Stamp | undefined> {
+  const options = { mayHaveTags: true, traceparent: '', readAt: performance.now(), isBatched: false }
+  const claim = await coordinator.claim({ ...request.address(), tags: undefined }, options, Infinity)
+  if (claim && claim.holder === undefined) claim.lease?.release('failed')
+  return claim?.stamp
+}

@@ -1,0 +1,167 @@
+import { AsyncResource } from 'node:async_hooks'
+import type { Key } from '../../keys/key.js'
+import { KeyMap } from '../../keys/key-map.js'
+import type { Settings } from '../../options/settings.js'
+import { weakTimer, type Timer } from '../../runtime/timers.js'
+import type { Events } from '../events.js'
+import type { Life } from '../life.js'
+import type { Method } from '../method.js'
+import type { Request } from '../request.js'
+import type { Reloads } from './reloads.js'
+
+interface Member {
+  key: Key
+  request: Request
+  /** The async context of the call that enrolled it. */
+  context: AsyncResource
+  lastRead: number
+}
+
+interface Round {
+  members: Member[]
+  next: number
+  startedAt: number
+  delayTime: number
+  updateTime: number
+  updatedSize: number
+}
+
+/** `bgUpdate`: reloads the keys in use, one at a time. Between steps only a weak timer refers to it. */
+export class Rounds {
+  /** In the order of their last read. */
+  private readonly members = new Set<Member>()
+  private readonly byMethod = new Map<Method, KeyMap<Member>>()
+  private round: Round | undefined
+  private timer: Timer | undefined
+  private isStarted = false
+
+  constructor(
+    private readonly parts: { settings: Settings; events: Events; life: Life },
+    private readonly reloads: Reloads,
+  ) {}
+
+  start(): void {
+    if (!this.isStarted) this.pause(this.parts.settings.bgUpdatePeriodDelay)
+    this.isStarted = true
+  }
+
+  /** A little less than the time between two reloads of one key. */
+  shortestPeriod(): number {
+    const { bgUpdatePeriodDelay, bgUpdateDelay } = this.parts.settings
+    return 0.9 * (bgUpdatePeriodDelay + bgUpdateDelay * Math.max(0, this.members.size - 1))
+  }
+
+  /** Notes a read, and says whether the key is in the rounds. */
+  touch(method: Method, key: Key, now: number): boolean {
+    const member = this.byMethod.get(method)?.get(key)
+    if (member && member.lastRead !== now) {
+      member.lastRead = now
+      this.members.delete(member)
+      this.members.add(member)
+    }
+    return member !== undefined
+  }
+
+  /** Must be called in the context of the request's caller. */
+  enrol(request: Request): void {
+    const { method, key } = request
+    const lastRead = Date.now()
+    const isStored = request.plan.invoke && (request.plan.ttl ?? method.settings.ttl) !== 0
+    if (this.parts.life.isClosed || !isStored || this.touch(method, key, lastRead)) return
+    let keys = this.byMethod.get(method)
+    if (!keys) this.byMethod.set(method, (keys = new KeyMap()))
+    const member = {
+      key,
+      request,
+      context: new AsyncResource('glasscache'),
+      lastRead,
+    }
+    keys.add(member)
+    this.members.add(member)
+    if (this.members.size > this.parts.settings.localMax) this.breakOff(this.members.values().next().value!)
+  }
+
+  remove(method: Method, key: Key): void {
+    const member = this.byMethod.get(method)?.get(key)
+    if (member) this.dismiss(member)
+  }
+
+  clear(name: string | undefined): void {
+    for (const member of this.members) {
+      if (name === undefined || member.request.method.name === name) this.dismiss(member)
+    }
+  }
+
+  stop(): void {
+    this.timer?.cancel()
+    this.clear(undefined)
+  }
+
+  /** Reloads the next key of the round, or ends the round. */
+  async step(): Promise<void> {
+    const { reloads } = this
+    const { settings } = this.parts
+    const round = (this.round ??= this.newRound())
+    const member = this.nextDue(round)
+    if (member) {
+      round.next++
+      const started = Date.now()
+      const reloaded = await member.context.runInAsyncScope(() => reloads.start(member.request, undefined))
+      round.updateTime += Date.now() - started
+      if (reloaded) round.updatedSize++
+    }
+    if (this.nextDue(round)) {
+      round.delayTime += settings.bgUpdateDelay
+      this.pause(settings.bgUpdateDelay)
+    } else {
+      this.finish(round)
+    }
+  }
+
+  private newRound(): Round {
+    const members = [...this.members]
+    return { members, next: 0, startedAt: Date.now(), delayTime: 0, updateTime: 0, updatedSize: 0 }
+  }
+
+  /** Skips the members that need no reload now, and stops at the first that does. */
+  private nextDue(round: Round): Member | undefined {
+    const { reloads } = this
+    const { settings } = this.parts
+    const now = Date.now()
+    for (; round.next < round.members.length; round.next++) {
+      const member = round.members[round.next]
+      if (!this.members.has(member)) continue
+      if (now - member.lastRead >= settings.bgUpdateExpired) this.breakOff(member)
+      else if (reloads.isWanted(member.request.method, member.key, member.request.plan, now)) return member
+    }
+    return undefined
+  }
+
+  private finish({ startedAt, delayTime, updateTime, updatedSize }: Round): void {
+    const { events, settings, life } = this.parts
+    this.round = undefined
+    if (life.isClosed) return
+    this.pause(settings.bgUpdatePeriodDelay)
+    events.emit('bg.stats', { cycleTime: Date.now() - startedAt, delayTime, updateTime, updatedSize })
+  }
+
+  private pause(delay: number): void {
+    if (!this.parts.life.isClosed) this.timer = weakTimer(this, Math.max(delay, 1), takeStep)
+  }
+
+  private breakOff(member: Member): void {
+    const { events } = this.parts
+    this.dismiss(member)
+    if (events.isHeard('bg.break.off'))
+      events.emit('bg.break.off', member.request.method.shownKey(member.key, member.request.args))
+  }
+
+  private dismiss(member: Member): void {
+    this.members.delete(member)
+    this.byMethod.get(member.request.method)?.remove(member)
+  }
+}
+
+function takeStep(rounds: Rounds): void {
+  void rounds.step()
+}

@@ -1,0 +1,70 @@
+import { isUnchanged } from '../../keys/compare.js'
+import { deepCopy } from '../../keys/copy.js'
+import { signalsIn } from '../../keys/signals.js'
+import { Unkeyable } from '../../keys/tokenize.js'
+import { messageOf } from '../../runtime/errors.js'
+import { Call, type CallParts } from './call.js'
+import type { Life } from '../life.js'
+import { DROPPED, RealCall, type Dropped, type Loading } from '../loading/real-calls.js'
+import type { Method } from '../method.js'
+import type { Plan } from '../plan.js'
+import { NO_KEY } from '../recorder.js'
+
+export interface BypassParts extends CallParts {
+  loading: Loading
+  life: Life
+}
+
+/** A call on a closed cache. */
+export function passThrough(plan: Plan, args: unknown[]): Promise<unknown> {
+  return new Promise((resolve) => resolve(plan.invoke?.(args)))
+}
+
+/** Runs a call that has no key: uncached, but within `concurrency` and `timeout`. */
+export function bypass(
+  parts: BypassParts,
+  method: Method,
+  args: unknown[],
+  plan: Plan,
+  reason: unknown,
+): Promise<unknown> {
+  const { life, events, loading } = parts
+  if (life.isClosed) return passThrough(plan, args)
+  if (reason instanceof Unkeyable) {
+    const remedy = 'Give the method a `key` function, or the class a toJSON or a place in `classes`.'
+    method.warnOnce('bypass', `a call was not cached, as its key would hold ${reason.message}. ${remedy}`)
+  } else {
+    method.warnOnce('bypass', `a call was not cached, as making its key threw: ${messageOf(reason)}`)
+    events.error(reason)
+  }
+
+  const call = new Call(parts, method, NO_KEY, plan, signalsIn(args))
+  const { invoke } = plan
+  if (!invoke) call.answer('bypass', undefined)
+  if (!invoke || call.isOver) return call.promise
+  const asCalled = loading.slots.isFull ? copyOf(args) : args
+  const begin = (): unknown[] | Dropped => {
+    if (call.isOver) return DROPPED
+    return asCalled === args || isUnchanged(args, asCalled) ? args : asCalled
+  }
+  const job = { method, invoke, step: call.step, isBackground: false, begin, followers: () => 0 }
+  const realCall = new RealCall(loading, job, true)
+  call.onAbort = (abortReason) => {
+    realCall.setAwaited(false)
+    realCall.abort(abortReason)
+  }
+  realCall.start()
+  void realCall.result.then((result) => {
+    if (result.is === 'value') call.answer('bypass', result.value)
+    else call.fail('bypass', result.error)
+  })
+  return call.promise
+}
+
+function copyOf(args: unknown[]): unknown[] {
+  try {
+    return deepCopy(args, { behaviour: false, keepConstants: true })
+  } catch {
+    return args
+  }
+}

@@ -1,0 +1,143 @@
+import type { Key } from '../../keys/key.js'
+import { watchSignal } from '../../keys/signals.js'
+import type { LocalTier } from '../../local/local-tier.js'
+import type { MissReason, Outcome, TierName } from '../../options/events.js'
+import type { Step } from '../../runtime/step.js'
+import { counterOf } from '../counts.js'
+import type { Events } from '../events.js'
+import type { Method } from '../method.js'
+import type { Plan } from '../plan.js'
+import type { Recorder } from '../recorder.js'
+
+/** The entry that answers a call: where it is, when it was made, and the age at which it stops being fresh. */
+export interface Source {
+  readonly createdAt: number
+  readonly life: number
+  readonly tier?: TierName
+}
+
+export function describe(value: unknown, { tier = 'local', createdAt, life }: Source): Description {
+  return { value, tier, createdAt, expiresAt: createdAt + life }
+}
+
+interface Description {
+  value: unknown
+  tier: TierName
+  createdAt: number
+  expiresAt: number
+}
+
+const HITS: ReadonlySet<Outcome> = new Set(['local', 'remote', 'fallbackFirst'])
+
+/** Ends a call's span, and tells the observers how the call went. */
+export function reportCall(
+  events: Events,
+  call: Pick<Call, 'method' | 'step' | 'startedAt' | 'missReason'>,
+  outcome: Outcome,
+  createdAt: number | undefined,
+): void {
+  const { method, step, startedAt, missReason } = call
+  step?.set({
+    'cache.outcome': outcome,
+    'cache.hit': HITS.has(outcome),
+    'cache.entry.age': createdAt === undefined ? undefined : (Date.now() - createdAt) / 1000,
+    'cache.miss.reason': missReason,
+  })
+  step?.end()
+  if (!events.isObserved) return
+  const duration = performance.now() - startedAt
+  events.observe({ type: 'call', method: method.name, outcome, duration, ...(missReason && { missReason }) })
+}
+
+export interface CallParts {
+  events: Events
+  recorder: Recorder
+  local: LocalTier<Method>
+}
+
+/** One caller who did not get a local hit, from the call to its one outcome. */
+export class Call {
+  readonly promise: Promise<unknown>
+  readonly step: Step | undefined
+  readonly startedAt: number
+  isOver = false
+  missReason: MissReason | undefined = undefined
+  onAbort: ((reason: unknown) => void) | undefined = undefined
+  private resolve!: (value: unknown) => void
+  private reject!: (error: unknown) => void
+  private unwatch: (() => void)[] | undefined = undefined
+
+  constructor(
+    private readonly parts: CallParts,
+    readonly method: Method,
+    readonly key: Key,
+    readonly plan: Plan,
+    readonly signals: AbortSignal[] | undefined,
+  ) {
+    this.promise = new Promise((resolve, reject) => {
+      this.resolve = resolve
+      this.reject = reject
+    })
+    this.step = plan.describes ? undefined : parts.recorder.startCall(method, key)
+    this.startedAt = parts.events.isObserved ? performance.now() : 0
+    if (signals) this.watch(signals)
+  }
+
+  answer(outcome: Outcome, value: unknown, source?: Source): void {
+    if (this.isOver) return
+    try {
+      const own = outcome === 'bypass' ? value : this.method.handOut(value)
+      this.resolve(this.plan.describes ? source && describe(own, source) : own)
+    } catch (error) {
+      this.reject(error)
+    }
+    this.end(outcome, source?.createdAt)
+  }
+
+  /** Answers from an entry that spares a load which took `cost` microseconds. */
+  hit(outcome: 'local' | 'remote', value: unknown, source: Source, cost: number): void {
+    if (!this.isOver && !this.plan.describes) this.method.counts.savedMicroseconds += cost
+    this.answer(outcome, value, source)
+  }
+
+  fail(outcome: Outcome, error: unknown): void {
+    if (this.isOver) return
+    this.reject(error)
+    if (outcome !== 'aborted') this.step?.fail(error)
+    this.end(outcome, undefined)
+  }
+
+  /** Counts the call as a miss, and finds out why for whoever is looking. */
+  miss(): void {
+    const { method, parts } = this
+    if (this.plan.describes) return
+    method.counts.miss++
+    if (this.step || parts.events.isObserved) this.missReason = parts.local.missReason(method.table, this.key)
+  }
+
+  /** Ends a look-up that no tier could answer. */
+  findNothing(): void {
+    if (this.isOver) return
+    this.miss()
+    this.answer('miss', undefined)
+  }
+
+  private watch(signals: AbortSignal[]): void {
+    const fired = signals.find((signal) => signal.aborted)
+    if (fired) return this.fail('aborted', fired.reason)
+    const abort = (reason: unknown): void =>
+      this.parts.events.after(() => {
+        this.fail('aborted', reason)
+        this.onAbort?.(reason)
+      })
+    this.unwatch = signals.map((signal) => watchSignal(signal, abort))
+  }
+
+  private end(outcome: Outcome, createdAt: number | undefined): void {
+    this.isOver = true
+    this.unwatch?.forEach((stop) => stop())
+    if (this.plan.describes) return
+    this.method.counts[counterOf(outcome)]++
+    reportCall(this.parts.events, this, outcome, createdAt)
+  }
+}

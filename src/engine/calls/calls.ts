@@ -1,0 +1,112 @@
+// Where every call arrives, and where a local hit is answered. Anything else goes on to misses.ts.
+//
+// A local hit finds its entry by the argument values themselves, reads the clock once and bumps its counters.
+// It builds no string. A promise kept in the entry would save 3 ns and cost 56 bytes.
+import { fingerprint, type Key } from '../../keys/key.js'
+import { signalsIn } from '../../keys/signals.js'
+import type { Entry } from '../../local/entry.js'
+import { MOST_USES } from '../../local/eviction.js'
+import type { LocalTier } from '../../local/local-tier.js'
+import type { Method } from '../method.js'
+import type { Plan } from '../plan.js'
+import { isSampled, type Recorder, type Sampler } from '../recorder.js'
+import { Request } from '../request.js'
+import { bypass, passThrough, type BypassParts } from './bypass.js'
+import { reportCall } from './call.js'
+import type { FollowUps } from './follow-ups.js'
+import type { Misses } from './misses.js'
+
+export interface CallsParts extends BypassParts {
+  misses: Misses
+  followUps: FollowUps
+  sampler: Sampler | undefined
+}
+
+export class Calls {
+  // A hit reads these, and each step through `parts` would cost it a little.
+  private readonly local: LocalTier<Method>
+  private readonly recorder: Recorder
+  private readonly sampler: Sampler | undefined
+
+  constructor(private readonly parts: CallsParts) {
+    this.local = parts.local
+    this.recorder = parts.recorder
+    this.sampler = parts.sampler
+  }
+
+  call(method: Method, args: unknown[], plan: Plan = method.plan): Promise<unknown> {
+    let key: Key
+    try {
+      key = method.keyOf(args)
+    } catch (reason) {
+      return this.bypass(method, args, plan, reason)
+    }
+    // Arguments that are their own key are primitives, and hold no signal.
+    const signals = key === args[0] && args.length === 1 ? undefined : signalsIn(args)
+    const entry = method.table.get(key)
+    if (entry !== undefined && !signals?.some(isAborted)) {
+      const now = Date.now()
+      if (this.local.isFresh(entry, now)) return this.hit(method, entry, args, plan, now)
+    }
+    return this.miss(method, key, args, plan, signals, entry !== undefined)
+  }
+
+  /** Runs a call that has no key. `reason` is what making the key threw. */
+  bypass(method: Method, args: unknown[], plan: Plan, reason: unknown): Promise<unknown> {
+    return bypass(this.parts, method, args, plan, reason)
+  }
+
+  private hit(
+    method: Method,
+    entry: Entry<Method>,
+    args: unknown[],
+    plan: Plan,
+    now: number,
+  ): Promise<unknown> {
+    const { recorder, local, sampler } = this
+    const { counts } = method
+    if (sampler && isSampled(sampler, entry.print)) sampler.requested(method, entry.print, now, entry)
+    if (entry.uses < MOST_USES) entry.uses++
+    counts.local++
+    counts.savedMicroseconds += entry.cost
+    if (method.keepsFallbacks) local.useFallback(entry)
+    if (method.followsHits || recorder.wantsHit(now)) this.followHit(method, entry, args, plan, now)
+    return method.clones ? cloneOf(method, entry) : Promise.resolve(entry.value)
+  }
+
+  /** Records a hit, and starts the background work that it calls for. */
+  private followHit(method: Method, entry: Entry<Method>, args: unknown[], plan: Plan, now: number): void {
+    const { events, followUps } = this.parts
+    const step = this.recorder.startHit(method, entry.key, now)
+    const startedAt = events.isObserved ? performance.now() : 0
+    followUps.afterLocalHit(entry, args, plan, now, step)
+    if (step || events.isObserved) {
+      reportCall(events, { method, step, startedAt, missReason: undefined }, 'local', entry.createdAt)
+    }
+  }
+
+  private miss(
+    method: Method,
+    key: Key,
+    args: unknown[],
+    plan: Plan,
+    signals: AbortSignal[] | undefined,
+    hasEntry: boolean,
+  ): Promise<unknown> {
+    const { life, misses, sampler } = this.parts
+    if (life.isClosed) return passThrough(plan, args)
+    if (sampler && !plan.describes) {
+      const print = fingerprint(key, method.table.seed)
+      if (isSampled(sampler, print)) sampler.requested(method, print, Date.now())
+    }
+    return misses.admit(new Request(method, key, args, plan), args, signals, hasEntry).promise
+  }
+}
+
+async function cloneOf(method: Method, entry: Entry<Method>): Promise<unknown> {
+  return method.handOut(entry.value)
+}
+
+function isAborted(signal: AbortSignal): boolean {
+  return signal.aborted
+}

@@ -1,0 +1,294 @@
+// What is under way for a key. It has three slots: a read of the remote tiers, a load, and an audit. Only this
+// file changes a slot, a standing or a phase. docs/architecture.md has the diagram.
+//
+//   a call, while a miss is loading   joins it; a look-up only reads
+//   any other call                    joins or starts the read; with no tiers, or after a read, the load
+//   a call that would load            supersedes a look-up's read, as that has no loader to go on with
+//   the read or load ends             it leaves its slot
+//   a load stores its result          the read and the audit are superseded, as they would bring an older value
+//   `refresh`                         supersedes the load, and takes its slot
+//   an invalidation                   supersedes all three
+//   the leader's arguments change     the load becomes private
+//   the last caller aborts            it is abandoned, unless it is slow or in the background
+//
+// What has left its slot still answers the callers that it has. It takes no more, and stores nothing.
+import type { Key } from '../../keys/key.js'
+import type { Lease, Stamp } from '../../remote/coordinator/protocol.js'
+import type { Step } from '../../runtime/step.js'
+import type { Pending } from '../loading/real-calls.js'
+import type { Method } from '../method.js'
+import type { Request } from '../request.js'
+import { KeyTable } from './key-table.js'
+import { POLICIES, type Policy, type Trigger } from './triggers.js'
+import { Waiters, type Awaited, type Waiter } from './waiters.js'
+
+/**
+ * Only what is `current` is in a slot. `superseded`: its value may be outdated. `private`: its value may be
+ * another key's, so it is for the leader alone. `abandoned`: all its callers have aborted.
+ */
+export type Standing = 'current' | 'superseded' | 'private' | 'abandoned'
+
+/** A load passes through these in order. It awaits a lease only with a coordinator. */
+export type Phase = 'awaitingLease' | 'queued' | 'running' | 'done'
+
+/** One pass through the remote tiers, for all callers of a key. */
+export class Read implements Awaited {
+  readonly request: Request
+  readonly step: Step | undefined
+  readonly waiters: Waiters = new Waiters(this)
+  #standing: Standing = 'current'
+
+  /** @param since The version of the tags before anything was read. */
+  constructor(
+    private readonly state: KeyState,
+    readonly leader: Waiter,
+    readonly since: number,
+  ) {
+    this.request = leader.request
+    this.step = leader.step
+    this.waiters.add(leader)
+  }
+
+  get standing(): Standing {
+    return this.#standing
+  }
+
+  join(waiter: Waiter): void {
+    waiter.follow(this.step)
+    this.waiters.add(waiter)
+  }
+
+  supersede(): void {
+    if (this.state.vacate('read', this)) this.#standing = 'superseded'
+  }
+
+  end(): void {
+    this.state.vacate('read', this)
+  }
+
+  setAwaited(): void {}
+
+  lastCallerAborted(): void {
+    this.end()
+    this.#standing = 'abandoned'
+  }
+}
+
+/** One real call for all callers of a key, from the wish for it to its result. */
+export class Load implements Awaited {
+  readonly waiters: Waiters = new Waiters(this)
+  /** With a coordinator: its place among the invalidations of all processes. */
+  stamp: Stamp | undefined = undefined
+  #standing: Standing
+  #phase: Phase = 'awaitingLease'
+  #since: number
+  #isSlow = false
+  #lease: Lease | undefined = undefined
+  #realCall: Pending | undefined = undefined
+
+  /** @param state Left out for a load that is superseded from its start. */
+  constructor(
+    private readonly state: KeyState | undefined,
+    readonly request: Request,
+    readonly policy: Policy,
+    readonly leader: Waiter | undefined,
+    readonly step: Step | undefined,
+    since: number,
+  ) {
+    this.#standing = state ? 'current' : 'superseded'
+    this.#since = since
+    if (leader) this.waiters.add(leader)
+  }
+
+  get standing(): Standing {
+    return this.#standing
+  }
+
+  get phase(): Phase {
+    return this.#phase
+  }
+
+  /** The version of the tags before anything was read or loaded. */
+  get since(): number {
+    return this.#since
+  }
+
+  /** Whether it is past `softTimeout`, and its callers have been given the fallback. */
+  get isSlow(): boolean {
+    return this.#isSlow
+  }
+
+  /** Whether its result would be stored, or would answer anybody. */
+  get isWanted(): boolean {
+    return this.#standing === 'current' || this.waiters.count > 0
+  }
+
+  /** How many callers wait for it besides its leader. */
+  get followers(): number {
+    return this.waiters.count - (this.leader && !this.leader.isOver ? 1 : 0)
+  }
+
+  join(waiter: Waiter): void {
+    waiter.follow(this.step)
+    this.waiters.add(waiter)
+  }
+
+  /** Keeps a lease only while it can bring what other processes wait for. */
+  keepLease(lease: Lease | undefined): void {
+    if (this.#standing === 'current') this.#lease = lease
+    else lease?.release('failed')
+  }
+
+  /** Whoever takes the lease has to release it. */
+  takeLease(): Lease | undefined {
+    const lease = this.#lease
+    this.#lease = undefined
+    return lease
+  }
+
+  queue(realCall: Pending): void {
+    this.#phase = 'queued'
+    this.#realCall = realCall
+  }
+
+  /** Nothing has been loaded yet, so no tag invalidation up to version `since` can have overtaken it. */
+  run(since: number): void {
+    this.#phase = 'running'
+    this.#since = since
+  }
+
+  markSlow(): void {
+    this.#isSlow = true
+  }
+
+  supersede(): void {
+    if (this.leaveSlot()) this.#standing = 'superseded'
+  }
+
+  makePrivate(): void {
+    this.leaveSlot()
+    this.#standing = 'private'
+  }
+
+  end(): void {
+    this.leaveSlot()
+    this.#phase = 'done'
+  }
+
+  /** For a cache that closes. A load that callers wait for goes on. */
+  cancelIfUnawaited(): void {
+    if (this.waiters.count === 0) this.#realCall?.cancel()
+  }
+
+  setAwaited(isAwaited: boolean): void {
+    if (this.#phase !== 'done') this.#realCall?.setAwaited(isAwaited)
+  }
+
+  lastCallerAborted(reason: unknown): void {
+    if (this.policy.isBackground || this.#isSlow) return
+    // An aborted real call may fail or answer in part, so no later caller may join it.
+    this.leaveSlot()
+    this.#standing = 'abandoned'
+    this.#realCall?.abort(reason)
+  }
+
+  private leaveSlot(): boolean {
+    this.takeLease()?.release('failed')
+    return this.state?.vacate(this.policy.slot, this) ?? false
+  }
+}
+
+/** The slots of one key. It is in its method's table while any of them is filled. */
+export class KeyState {
+  read: Read | undefined = undefined
+  load: Load | undefined = undefined
+  audit: Load | undefined = undefined
+
+  constructor(
+    private readonly table: KeyTable<KeyState>,
+    readonly key: Key,
+    readonly label: string | undefined,
+  ) {}
+
+  /** Whether a load is under way, or will be if the read misses. */
+  get expectsLoad(): boolean {
+    return this.load !== undefined || this.read?.leader.wouldLoad === true
+  }
+
+  supersede(): void {
+    this.read?.supersede()
+    this.load?.supersede()
+    this.audit?.supersede()
+  }
+
+  /** Says whether `occupant` was in the slot. */
+  vacate(slot: 'read' | 'load' | 'audit', occupant: Read | Load): boolean {
+    if (slot === 'load' && this.load === occupant) this.load = undefined
+    else if (slot === 'read' && this.read === occupant) this.read = undefined
+    else if (slot === 'audit' && this.audit === occupant) this.audit = undefined
+    else return false
+    if (!this.read && !this.load && !this.audit) this.table.remove(this)
+    return true
+  }
+}
+
+/** The states of a cache's keys, in one table for each method. */
+export class KeyStates {
+  private readonly tables: KeyTable<KeyState>[] = []
+
+  get(method: Method, key: Key): Readonly<KeyState> | undefined {
+    return this.tableOf(method).get(key)
+  }
+
+  byLabel(method: Method, label: string): Readonly<KeyState> | undefined {
+    return this.tableOf(method).byLabel(label)
+  }
+
+  all(method: Method): Readonly<KeyState>[] {
+    return this.tableOf(method).all()
+  }
+
+  /** Supersedes the read that is in the slot. */
+  startRead(leader: Waiter, since: number): Read {
+    this.get(leader.method, leader.key)?.read?.supersede()
+    const state = this.open(leader.request)
+    return (state.read = new Read(state, leader, since))
+  }
+
+  /** Supersedes the load that is in its slot. */
+  startLoad(
+    trigger: Trigger,
+    request: Request,
+    leader: Waiter | undefined,
+    step: Step | undefined,
+    since: number,
+  ): Load {
+    const policy = POLICIES[trigger]
+    this.get(request.method, request.key)?.[policy.slot]?.supersede()
+    const state = this.open(request)
+    const load = new Load(state, request, policy, leader, step, since)
+    if (policy.slot === 'load') state.load = load
+    else state.audit = load
+    return load
+  }
+
+  /** For the callers of a superseded read. They came before the invalidation, and must not undo a `set`. */
+  startSupersededLoad(leader: Waiter, since: number): Load {
+    return new Load(undefined, leader.request, POLICIES.miss, leader, leader.step, since)
+  }
+
+  private open(request: Request): KeyState {
+    const { method, key } = request
+    const table = this.tableOf(method)
+    let state = table.get(key)
+    if (!state) {
+      state = new KeyState(table, key, method.settings.coordinator && request.address().key)
+      table.add(state)
+    }
+    return state
+  }
+
+  private tableOf({ index }: Method): KeyTable<KeyState> {
+    return (this.tables[index] ??= new KeyTable())
+  }
+}

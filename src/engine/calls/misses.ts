@@ -1,0 +1,359 @@
+// A call that the local tier did not answer, from its arrival to its answer:
+//
+//   admit → read → load → run → succeed, fail or drop → settle
+//
+// The callers of a key share one read and one load. key-states.ts has the states that those go through.
+import type { Key } from '../../keys/key.js'
+import type { Found, Reading } from '../../remote/remote-tiers.js'
+import type { Step } from '../../runtime/step.js'
+import { Timer } from '../../runtime/timers.js'
+import type { EntryStore } from '../entries/entry-store.js'
+import type { Prepared } from '../entries/prepare-entry.js'
+import type { TagVersions } from '../entries/tag-versions.js'
+import type { Life } from '../life.js'
+import type { Batches } from '../loading/batches.js'
+import { RealCall, type Dropped, type Job, type Loading, type Result } from '../loading/real-calls.js'
+import type { Method } from '../method.js'
+import type { Request } from '../request.js'
+import type { CallParts } from './call.js'
+import type { FollowUps } from './follow-ups.js'
+import type { KeyStates, Load, Read } from './key-states.js'
+import { acquireLease, type LeaseParts } from './lease.js'
+import { argumentsFor, keyChanged } from './load-arguments.js'
+import { Waiter } from './waiters.js'
+
+export interface MissParts extends CallParts {
+  states: KeyStates
+  entries: EntryStore
+  tags: TagVersions
+  loading: Loading
+  batches: Batches
+  followUps: FollowUps
+  life: Life
+  /** Set with a coordinator. */
+  leases: LeaseParts | undefined
+}
+
+/** How callers came to a load, if not straight from their call. */
+interface Detour {
+  reading?: Reading | undefined
+  isSuperseded?: boolean
+}
+
+export class Misses {
+  constructor(private readonly parts: MissParts) {}
+
+  /** @param hasEntry Whether the local tier has something for the key, which it could not serve. */
+  admit(request: Request, args: unknown[], signals: AbortSignal[] | undefined, hasEntry: boolean): Waiter {
+    const { states, tags, followUps } = this.parts
+    const { method, key } = request
+    const waiter = new Waiter(this.parts, request, args, signals, tags.version)
+    if ((hasEntry && this.answerLocally(waiter)) || waiter.isOver) return waiter
+    if (method.settings.bgUpdate) followUps.touch(method, key)
+
+    // A call does not wait for a reload or a refresh while a remote tier may have the entry.
+    const state = method.usesRemote ? states.get(method, key) : undefined
+    const reads = method.usesRemote && !(waiter.wouldLoad && state?.load?.policy.followsRead)
+    if (!reads) this.goOn(waiter, undefined)
+    else if (state?.read && (state.read.leader.wouldLoad || !waiter.wouldLoad)) state.read.join(waiter)
+    else void this.read(states.startRead(waiter, tags.version))
+    return waiter
+  }
+
+  /** Makes a new real call, whatever is cached or under way. */
+  refresh(request: Request, args: unknown[], signals: AbortSignal[] | undefined): Waiter {
+    const { states, tags } = this.parts
+    const waiter = new Waiter(this.parts, request, args, signals, tags.version)
+    if (!waiter.isOver)
+      void this.run(states.startLoad('refresh', request, waiter, waiter.step, tags.version), undefined)
+    return waiter
+  }
+
+  /** Loads a key that no caller waits for. Resolves to whether that brought a value. */
+  reload(request: Request, step: Step | undefined): Promise<boolean> {
+    const { states, tags } = this.parts
+    return this.run(states.startLoad('reload', request, undefined, step, tags.version), {})
+  }
+
+  private async read(read: Read): Promise<void> {
+    const { entries, tags, events } = this.parts
+    const reading = await entries.read(read.request, read.step)
+    if (reading.fresh) return this.found(read, reading.fresh, reading, false)
+
+    const { stale } = reading
+    const arrival = stale && entries.asFallback(read.request, stale)
+    events.after(() => {
+      if (arrival && read.standing === 'current' && !tags.overtook(read.since, arrival.tags))
+        entries.storeFallback(read.request, arrival)
+    })
+    for (const lookUp of read.waiters.take((waiter) => waiter.wouldLoad)) lookUp.findNothing()
+    read.end()
+    const loaders = read.waiters.take()
+    const isSuperseded = read.standing === 'superseded'
+    // What was read before an invalidation is of no use to the write after it.
+    const detour = { reading: isSuperseded ? { ...reading, bases: [] } : reading, isSuperseded }
+    loaders[0]?.inOwnContext(() => this.load(loaders, detour))
+  }
+
+  /** A remote tier had a fresh entry: at the first read, or after waiting for another process to load it. */
+  private found(owner: Read | Load, found: Found, reading: Reading, hasWaited: boolean): void {
+    const { entries, tags, followUps, events } = this.parts
+    const { request, leader, step } = owner
+    const { facts } = found.encoded
+    const arrival = entries.adopt(request, found)
+    const isOvertaken = tags.overtook(owner.since, facts.tags)
+    const stores = arrival !== undefined && owner.standing === 'current' && !isOvertaken
+
+    const source = { createdAt: found.createdAt, life: found.ttl, tier: found.tier }
+    events.after(() => {
+      if (stores) entries.storeFound(request, found, arrival, reading, step)
+      this.settle(owner, isOvertaken, (waiter) => {
+        if (hasWaited) waiter.answer('wait', found.value, source)
+        else waiter.hit('remote', found.value, source, facts.cost)
+      })
+    })
+    if (!stores) return
+
+    const { bgUpdate, audit } = request.method.settings
+    const refreshAfter = request.plan.refreshAfter ?? arrival.refreshAfter
+    const isDue = refreshAfter !== Infinity && Date.now() - found.createdAt >= refreshAfter
+    if (leader && bgUpdate) followUps.enrol(request)
+    if (isDue) followUps.reload(request, step)
+    if (leader && audit > 0 && !hasWaited) followUps.audit(request, arrival.value, step)
+  }
+
+  /** Takes callers of one key to its load. If there is none, the first leads a new one, in its own context. */
+  private load(waiters: Waiter[], detour: Detour | undefined): void {
+    const { states, tags, followUps } = this.parts
+    const [first] = waiters
+    const { request } = first
+    const { method, key } = request
+    const running = states.get(method, key)?.load
+
+    if (method.settings.fallbackFirst && this.serveFallback(method, key, 'fallbackFirst', () => waiters)) {
+      if (!running) followUps.reload(request, first.step)
+    } else if (running) {
+      for (const waiter of waiters) running.join(waiter)
+      if (running.isSlow) this.fallBack(running)
+    } else {
+      const load = detour?.isSuperseded
+        ? states.startSupersededLoad(first, tags.version)
+        : states.startLoad('miss', request, first, first.step, tags.version)
+      for (let i = 1; i < waiters.length; i++) load.join(waiters[i])
+      void this.run(load, detour)
+    }
+  }
+
+  /** Never rejects. Resolves to whether the load brought a value. */
+  private async run(load: Load, detour: Detour | undefined): Promise<boolean> {
+    const { leases, life } = this.parts
+    const softDeadline = this.softDeadline(load)
+    let reading = detour?.reading
+    try {
+      if (leases) {
+        const lease = await acquireLease(leases, load, reading)
+        reading = lease.reading
+        if (reading?.fresh) this.found(load, reading.fresh, reading, lease.hasWaited)
+        else if (lease.mustStartOver) this.settle(load, false, (waiter) => this.startOver(waiter))
+        if (load.phase === 'done') return !lease.mustStartOver
+      }
+
+      const result = await this.callBackend(load, detour !== undefined || leases !== undefined)
+      if (result.is === 'value') this.succeed(load, result.value, result.duration, reading)
+      else if (result.is === 'error') this.fail(load, result.error)
+      else this.drop(load, result)
+      return result.is === 'value'
+    } finally {
+      softDeadline?.cancel()
+      if (load.isSlow) life.work.end()
+    }
+  }
+
+  /** Past `softTimeout` the callers get the fallback, and the load goes on as background work. */
+  private softDeadline(load: Load): Timer | undefined {
+    const { softTimeout, fallback } = load.request.method.settings
+    if (softTimeout === Infinity || !fallback || load.policy.insists) return undefined
+    const slow = (): void => {
+      if (load.standing === 'abandoned' || !this.fallBack(load)) return
+      load.markSlow()
+      this.parts.life.work.begin()
+    }
+    return new Timer(softTimeout, slow, load.waiters.count > 0)
+  }
+
+  /** @param isLate Whether the leader's call lies in the past. */
+  private callBackend(load: Load, isLate: boolean): Promise<Result> {
+    const { loading, batches, tags } = this.parts
+    const { request, leader, step, policy } = load
+    const { method, plan } = request
+    if (policy.insists) method.counts.miss++
+    else leader?.miss()
+
+    const job: Job = {
+      method,
+      invoke: plan.invoke!,
+      step,
+      isBackground: policy.isBackground,
+      followers: () => load.followers,
+      begin(wasQueued) {
+        const args = argumentsFor(load, isLate || wasQueued)
+        if (!Array.isArray(args)) return args
+        load.run(tags.version)
+        method.counts.update++
+        if (policy.isBackground) method.counts.background++
+        return args
+      },
+    }
+    const isAwaited = load.waiters.count > 0
+    const call = plan.batching
+      ? batches.add(plan.batching, load, job, isAwaited)
+      : new RealCall(loading, job, isAwaited)
+    load.queue(call)
+    if (call instanceof RealCall) call.start()
+    return call.result
+  }
+
+  /** The real call gave a value. It is stored, unless an invalidation has overtaken the load. */
+  succeed(load: Load, result: unknown, duration: number, reading: Reading | undefined): void {
+    const { entries, tags, events, followUps } = this.parts
+    const { request, leader } = load
+    const { method, args, plan } = request
+    method.backoffs.succeeded(request.key)
+    if (request.hasChanged()) keyChanged(load)
+    // This runs the user's callbacks, so what is current can be judged only after it.
+    const { value, entry } = entries.prepare(method, result, args, Math.round(duration * 1000), plan)
+    const isOvertaken = entry ? tags.overtook(load.since, entry.facts.tags) : tags.version !== load.since
+    // An overtaken refresh stores nothing, yet has shown the old entry to be outdated.
+    const stores = load.standing === 'current' && !(entry && isOvertaken && !load.policy.insists)
+
+    events.after(() => {
+      if (stores) {
+        const readers = this.store(load, isOvertaken ? undefined : entry, reading, !isOvertaken)
+        const source = entry && readers && { createdAt: entry.facts.createdAt, life: entry.facts.ttl }
+        for (const reader of readers ?? []) reader.answer('wait', value, source)
+        if (leader && method.settings.bgUpdate) followUps.enrol(request)
+      }
+      this.settle(load, isOvertaken, (waiter) => waiter.answer(waiter === leader ? 'miss' : 'wait', value))
+    })
+  }
+
+  /**
+   * Puts a load's entry in every tier, or with none removes the old one.
+   * @returns With `takesReaders`, the callers who are still reading, and would have loaded next.
+   */
+  private store(
+    load: Load,
+    entry: Prepared | undefined,
+    reading: Reading | undefined,
+    takesReaders: boolean,
+  ): Waiter[] | undefined {
+    const { states, entries } = this.parts
+    const { request, policy, step, stamp } = load
+    const { read, audit } = states.get(request.method, request.key)!
+    entries.storeLoaded(request, entry, { outdates: policy.outdates, reading, step, stamp }, load.takeLease())
+    read?.supersede()
+    if (audit !== load) audit?.supersede()
+    return takesReaders ? read?.waiters.take((waiter) => !waiter.wouldLoad) : undefined
+  }
+
+  /** The real call failed or timed out. Its own callers get the fallback or the error, and readers read on. */
+  private fail(load: Load, error: unknown): void {
+    const { events } = this.parts
+    const { request, leader, policy } = load
+    const { method } = request
+    if (request.hasChanged()) keyChanged(load)
+    const { standing } = load
+    const mayFallBack = standing !== 'abandoned' && this.allowsFallback(method, error)
+
+    events.after(() => {
+      if (policy.isBackground) {
+        method.backoffs.failed(request.key)
+        method.counts.failedBackground++
+        load.step?.fail(error)
+      }
+      if (policy.isBackground || (load.waiters.count === 0 && standing !== 'abandoned')) events.error(error)
+      if (mayFallBack) this.fallBack(load)
+      // Under `fallbackFirst`, callers would otherwise never meet an error that `fallbackIf` refuses.
+      else if (policy.isBackground && method.settings.fallbackFirst && load.standing === 'current')
+        this.store(load, undefined, undefined, false)
+      this.settle(load, false, (waiter) => waiter.fail(waiter === leader ? 'failed' : 'failedWait', error))
+    })
+  }
+
+  /** The real call was not made. That concerns its leader alone, so the others start over. */
+  private drop(load: Load, { error }: Dropped): void {
+    const { request, leader, policy } = load
+    if (policy.isBackground) request.method.backoffs.failed(request.key)
+    this.parts.events.after(() =>
+      this.settle(load, false, (waiter) => {
+        if (waiter === leader) waiter.fail('failed', error)
+        else this.startOver(waiter)
+      }),
+    )
+  }
+
+  /**
+   * Ends a read or a load, and answers its callers. Two kinds start over: those who came after a tag
+   * invalidation that has overtaken the value, and those who joined a load that turned out to be private.
+   */
+  private settle(owner: Read | Load, isOvertaken: boolean, answer: (waiter: Waiter) => void): void {
+    owner.end()
+    for (const waiter of owner.waiters.take()) {
+      const isTooLate = isOvertaken && waiter.since > owner.since
+      if (isTooLate || (owner.standing === 'private' && waiter !== owner.leader)) this.startOver(waiter)
+      else answer(waiter)
+    }
+  }
+
+  /** With its own arguments, in its own context. The remote tiers may delay a call only once, so it skips them. */
+  private startOver(waiter: Waiter): void {
+    waiter.hasStartedOver = true
+    waiter.inOwnContext(() => {
+      if (!waiter.isOver && !this.answerLocally(waiter)) this.goOn(waiter, {})
+    })
+  }
+
+  private goOn(waiter: Waiter, detour: Detour | undefined): void {
+    if (waiter.wouldLoad) this.load([waiter], detour)
+    else waiter.findNothing()
+  }
+
+  /** Clears away an entry that has run out. A listener to that, or the time since, may have left a fresh one. */
+  private answerLocally(waiter: Waiter): boolean {
+    const fresh = this.parts.entries.fresh(waiter.method, waiter.key)
+    if (fresh) waiter.hit('local', fresh.value, fresh, fresh.cost)
+    return fresh !== undefined
+  }
+
+  /** Gives a load's callers the last good value, and says whether there was one. */
+  private fallBack({ request, leader, policy, waiters }: Load): boolean {
+    const take = (): Waiter[] => waiters.take((waiter) => policy.insists && waiter === leader)
+    return this.serveFallback(request.method, request.key, 'fallback', take, leader)
+  }
+
+  private serveFallback(
+    method: Method,
+    key: Key,
+    outcome: 'fallback' | 'fallbackFirst',
+    takeWaiters: () => Waiter[],
+    leader?: Waiter,
+  ): boolean {
+    const { events, entries } = this.parts
+    return events.after(() => {
+      const entry = entries.fallback(method, key)
+      for (const waiter of entry ? takeWaiters() : []) {
+        waiter.answer(outcome === 'fallback' && waiter !== leader ? 'wait' : outcome, entry!.value, entry)
+      }
+      return entry !== undefined
+    })
+  }
+
+  private allowsFallback({ settings: { fallback, fallbackIf } }: Method, error: unknown): boolean {
+    try {
+      return fallback && (!fallbackIf || Boolean(fallbackIf(error)))
+    } catch (thrown) {
+      this.parts.events.error(thrown)
+      return false
+    }
+  }
+}

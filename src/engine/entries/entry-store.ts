@@ -1,0 +1,157 @@
+import type { Key } from '../../keys/key.js'
+import type { Entry } from '../../local/entry.js'
+import type { Arrival, LocalTier } from '../../local/local-tier.js'
+import type { Encoded } from '../../remote/codec/envelope.js'
+import type { Lease, Stamp } from '../../remote/coordinator/protocol.js'
+import type { Address } from '../../remote/names.js'
+import type { Found, Outgoing, Reading } from '../../remote/remote-tiers.js'
+import type { Step } from '../../runtime/step.js'
+import type { Life } from '../life.js'
+import type { Method } from '../method.js'
+import type { EntryOverrides } from '../plan.js'
+import type { Request } from '../request.js'
+import { ttlOfFound } from './lifetime.js'
+import { adoptEntry, prepareEntry, type Prepared, type PrepareParts } from './prepare-entry.js'
+
+/**
+ * Which copies a load's result shows to be outdated. `'tiers'`: the remote ones go, even if it brings nothing
+ * to store. `'everywhere'`: other processes drop theirs too, and no earlier load can store its value any more.
+ */
+export type Outdates = 'nothing' | 'tiers' | 'everywhere'
+
+/** What is known of the load that brought an entry. */
+export interface Origin {
+  outdates: Outdates
+  reading: Reading | undefined
+  step: Step | undefined
+  stamp: Stamp | undefined
+}
+
+export interface EntryParts extends PrepareParts {
+  local: LocalTier<Method>
+  life: Life
+}
+
+/** Other processes know a key only by its digest, so with a coordinator each local entry has that as a tag. */
+export function keyTag(label: string): string {
+  return `\0${label}`
+}
+
+/** Moves values in and out of the tiers. The `store` methods must be called inside `events.after`. */
+export class EntryStore {
+  constructor(private readonly parts: EntryParts) {}
+
+  fresh(method: Method, key: Key): Entry<Method> | undefined {
+    const { local, events } = this.parts
+    const now = Date.now()
+    events.after(() => local.current(method.table, key, now))
+    const entry = method.table.get(key)
+    return entry && local.isFresh(entry, now) ? entry : undefined
+  }
+
+  fallback(method: Method, key: Key): Entry<Method> | undefined {
+    const { local } = this.parts
+    const entry = local.current(method.table, key, Date.now())
+    return entry && local.useFallback(entry) ? entry : undefined
+  }
+
+  /** Goes through the remote tiers. Never rejects. */
+  read(request: Request, step: Step | undefined): Promise<Reading> {
+    const { remote, events } = this.parts
+    const { method, args } = request
+    return remote.read(
+      request.address(),
+      (value, facts) => events.reporting(() => ttlOfFound(method, value, args, facts)) ?? 0,
+      step,
+    )
+  }
+
+  prepare(
+    method: Method,
+    result: unknown,
+    args: unknown[],
+    cost: number,
+    overrides: EntryOverrides,
+  ): { value: unknown; entry?: Prepared } {
+    return prepareEntry(this.parts, method, result, args, cost, overrides)
+  }
+
+  /** Readies a remote entry for the local tier, unless a callback throws. */
+  adopt({ method, args }: Request, found: Found): Arrival | undefined {
+    return this.parts.events.reporting(() => adoptEntry(method, args, found))
+  }
+
+  /** Readies a remote entry that is past its ttl, if the method takes those as a fallback. */
+  asFallback(request: Request, stale: Found): Arrival | undefined {
+    const { fallback, remoteFallback } = request.method.settings
+    return fallback && remoteFallback ? this.adopt(request, stale) : undefined
+  }
+
+  /** Other processes that wait on `lease` are told to look only once the entry is written. */
+  storeLoaded(request: Request, entry: Prepared | undefined, origin: Origin, lease: Lease | undefined): void {
+    const { remote, life } = this.parts
+    const written = remote.remotes.length > 0 ? this.share(request, entry?.encoded, origin) : undefined
+    const result = entry?.encoded ? 'stored' : 'unshared'
+    if (written) life.work.track(written.then(() => lease?.release(result)))
+    else lease?.release(result)
+    this.storeLocally(request.method, request.key, entry?.arrival)
+  }
+
+  storeFound(
+    request: Request,
+    found: Found,
+    arrival: Arrival,
+    reading: Reading,
+    step: Step | undefined,
+  ): void {
+    const { method, key } = request
+    if (found.depth > 0)
+      void this.parts.remote.write(outgoing(method, request.address(), found.encoded, step), reading)
+    this.storeLocally(method, key, arrival)
+  }
+
+  storeFallback({ method, key }: Request, arrival: Arrival): void {
+    const own = this.fallback(method, key)
+    if (!own || own.createdAt < arrival.createdAt) this.storeLocally(method, key, arrival)
+  }
+
+  /** With nothing to store, the entry that it would have replaced goes all the same: it is outdated. */
+  storeLocally(method: Method, key: Key, arrival: Arrival | undefined): void {
+    const { local, remote, sampler, life, clock } = this.parts
+    if (arrival && !life.isClosed) {
+      sampler?.stored(method, key, arrival.ttl)
+      if (remote.coordinator) arrival.tags = [...(arrival.tags ?? []), keyTag(method.label(key))]
+      return local.put(method.table, key, arrival, clock.now())
+    }
+    const entry = method.table.get(key)
+    if (entry) local.remove(entry, 'replaced')
+  }
+
+  private share(
+    request: Request,
+    encoded: Encoded | undefined,
+    origin: Origin,
+  ): Promise<unknown> | undefined {
+    const { remote } = this.parts
+    const { outdates, reading, step, stamp } = origin
+    const address = request.address()
+    const entry = encoded && outgoing(request.method, address, encoded, step)
+    if (outdates === 'everywhere')
+      return remote.invalidate([{ kind: 'key', address }], entry && { ...entry, load: { stamp } })
+    if (!entry) return outdates === 'tiers' ? remote.remove(address) : undefined
+    entry.encoded.stamp = stamp
+    return remote.write(entry, reading)
+  }
+}
+
+export function outgoing(
+  method: Method,
+  address: Address,
+  encoded: Encoded,
+  step: Step | undefined,
+): Outgoing {
+  const { fallback, remoteFallback, fallbackTtl } = method.settings
+  const { createdAt, ttl } = encoded.facts
+  const keepUntil = createdAt + ttl + (fallback && remoteFallback ? fallbackTtl : 0)
+  return { address, encoded, keepUntil, step }
+}

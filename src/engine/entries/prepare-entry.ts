@@ -1,0 +1,135 @@
+// Works out a value's lifetime, tags, size and encoding. It runs the user's callbacks, and changes no tier.
+import { isToken } from '../../keys/tokenize.js'
+import type { Arrival } from '../../local/local-tier.js'
+import { estimateSize } from '../../local/size.js'
+import { amount, tagList } from '../../options/rules.js'
+import type { Encoded, Facts } from '../../remote/codec/envelope.js'
+import type { Found, RemoteTiers } from '../../remote/remote-tiers.js'
+import type { Clock } from '../../runtime/clock.js'
+import { messageOf } from '../../runtime/errors.js'
+import type { Events } from '../events.js'
+import type { Method } from '../method.js'
+import { ABSENT, type EntryOverrides } from '../plan.js'
+import type { Sampler } from '../recorder.js'
+import { snapshot } from '../request.js'
+import { ttlOfNew } from './lifetime.js'
+
+/** A new value, ready for the tiers. */
+export interface Prepared {
+  facts: Facts
+  arrival: Arrival
+  /** Absent if the value stays local. */
+  encoded: Encoded | undefined
+}
+
+export interface PrepareParts {
+  remote: RemoteTiers
+  clock: Clock
+  events: Events
+  sampler: Sampler | undefined
+}
+
+/** Encodes the value before any caller can change it. There is no entry for `ABSENT`, or if a callback threw. */
+export function prepareEntry(
+  parts: PrepareParts,
+  method: Method,
+  result: unknown,
+  args: unknown[],
+  cost: number,
+  own: EntryOverrides,
+): { value: unknown; entry?: Prepared } {
+  if (result === ABSENT) return { value: undefined }
+  let value = result
+  try {
+    value = method.intake(result)
+    const tags = tagsOf(method, value, args, own)
+    const ttl = own.ttl ?? ttlOfNew(method, value, args)
+    const facts: Facts = {
+      createdAt: parts.clock.now(),
+      clockSetBack: parts.clock.setBack,
+      ttl,
+      ownTtl: own.ttl !== undefined,
+      ttlFunction: own.ttl === undefined ? method.ttlFunction : undefined,
+      refreshAfter: own.refreshAfter,
+      cost,
+      tags,
+    }
+    parts.sampler?.loaded(method, ttl)
+    const arrival = arrivalOf(method, args, value, facts, facts.createdAt, ttl)
+    const encoded = ttl > 0 && method.usesRemote ? encode(parts, method, value, facts) : undefined
+    return { value, entry: { facts, arrival, encoded } }
+  } catch (error) {
+    method.warnOnce('callback', `a result was not cached, as a callback failed: ${messageOf(error)}`)
+    parts.events.error(error)
+    return { value }
+  }
+}
+
+/** Readies a remote entry for the local tier, where it keeps its age. */
+export function adoptEntry(
+  method: Method,
+  args: unknown[],
+  { value, encoded, createdAt, ttl }: Found,
+): Arrival {
+  return arrivalOf(method, args, method.intake(value), encoded.facts, createdAt, ttl)
+}
+
+/** The callback gets a copy of the arguments: a later reload must find them as they were. */
+function tagsOf(method: Method, value: unknown, args: unknown[], own: EntryOverrides): string[] | undefined {
+  const given = own.tags ?? method.settings.tags
+  const tags = given && [...new Set(tagList(given(value, snapshot(method, [...args])), 'result of tags'))]
+  return tags?.length ? tags : undefined
+}
+
+function arrivalOf(
+  method: Method,
+  args: unknown[],
+  value: unknown,
+  facts: Facts,
+  createdAt: number,
+  ttl: number,
+): Arrival {
+  const {
+    localTtl,
+    localMaxBytes,
+    sizeOf = estimateSize,
+    fallback,
+    fallbackTtl,
+    refreshAfter,
+  } = method.settings
+  const bytes = localMaxBytes === Infinity ? 0 : Math.ceil(amount(sizeOf(value), 'result of sizeOf'))
+  if (bytes > localMaxBytes) {
+    method.warnOnce('size', `a result of ${bytes} bytes was not kept locally. Raise localMaxBytes.`)
+  }
+  return {
+    value,
+    createdAt,
+    ttl,
+    localLife: localTtl === Infinity ? ttl : Math.min(ttl, Date.now() - createdAt + localTtl),
+    fallbackLife: fallback && ttl > 0 ? ttl + fallbackTtl : 0,
+    refreshAfter: facts.refreshAfter ?? refreshAfter,
+    cost: facts.cost,
+    bytes,
+    tags: facts.tags,
+    args: method.traits.showsOwnKeys && !(method.hasPlainKeys && isToken(args[0])) ? args : undefined,
+  }
+}
+
+function encode(
+  { remote, events }: PrepareParts,
+  method: Method,
+  value: unknown,
+  facts: Facts,
+): Encoded | undefined {
+  try {
+    return remote.encode(value, facts)
+  } catch (cause) {
+    const message = `a result stays out of the remote tiers, as ${messageOf(cause)}.`
+    method.warnOnce(
+      'local',
+      `${message} Return plain data, list its class in \`classes\`, or give a \`codec\`.`,
+    )
+    events.error(new TypeError(`glasscache: ${method.title}: ${message}`, { cause }))
+    return undefined
+  }
+}

@@ -1,0 +1,179 @@
+import { AsyncResource } from 'node:async_hooks'
+import type { Key } from '../../keys/key.js'
+import { KeyMap } from '../../keys/key-map.js'
+import { isThenable } from '../../runtime/callbacks.js'
+import { chunks, Collector } from '../../runtime/collector.js'
+import type { Batching } from '../plan.js'
+import type { Request } from '../request.js'
+import {
+  DROPPED,
+  RealCall,
+  type Dropped,
+  type Job,
+  type Loading,
+  type Pending,
+  type Result,
+} from './real-calls.js'
+
+/** The load of one key of a batch. Its arguments are that key alone. */
+export interface BatchedLoad {
+  readonly request: Request
+  /** A key has two loads only if one is no longer current. A private one is for another key by now. */
+  readonly standing: string
+}
+
+/** Turns the loads that are wanted in one tick into real calls of several keys. Each takes one slot. */
+export class Batches {
+  private readonly collector = new Collector<Share>((shares) => {
+    for (const group of groupsOf(shares)) {
+      const { batching } = group[0]
+      for (const chunk of chunks(group, batching.maxSize)) new Batch(this.loading, batching, chunk).send()
+    }
+  })
+
+  constructor(private readonly loading: Loading) {}
+
+  add(batching: Batching, load: BatchedLoad, job: Job, isAwaited: boolean): Pending {
+    const share = new Share(batching, load, job, isAwaited)
+    this.collector.add(share)
+    return share
+  }
+}
+
+/** One load's share of a batch. What is done to it reaches the real call once all shares agree. */
+class Share implements Pending {
+  readonly result: Promise<Result>
+  readonly context = new AsyncResource('glasscache')
+  resolve!: (result: Result) => void
+  batch: Batch | undefined = undefined
+  /** Where its key stands in the real call; -1 if it is not in it. */
+  place = -1
+  isWanted = true
+
+  constructor(
+    readonly batching: Batching,
+    readonly load: BatchedLoad,
+    readonly job: Job,
+    public isAwaited: boolean,
+  ) {
+    this.result = new Promise((resolve) => (this.resolve = resolve))
+  }
+
+  setAwaited(isAwaited: boolean): void {
+    if (isAwaited !== this.isAwaited) this.batch?.countAwaited(isAwaited ? 1 : -1)
+    this.isAwaited = isAwaited
+  }
+
+  abort(reason: unknown): void {
+    if (this.leave()) this.batch!.call.abort(reason)
+  }
+
+  cancel(): void {
+    this.resolve(DROPPED)
+    if (this.leave()) this.batch!.call.cancel()
+  }
+
+  /** Says whether it was the last that its batch was wanted for. */
+  leave(): boolean {
+    if (!this.isWanted) return false
+    this.isWanted = false
+    return this.batch !== undefined && --this.batch.wanted === 0
+  }
+}
+
+/** One real call for several loads. It runs in the context, and under the span, of the first that can lead. */
+class Batch {
+  readonly call: RealCall
+  wanted = 0
+  private awaited = 0
+  private readonly leader: Share
+
+  constructor(
+    loading: Loading,
+    { loadMany }: Batching,
+    private readonly shares: Share[],
+  ) {
+    this.leader = shares.find(canLead) ?? shares[0]
+    const job: Job = {
+      ...this.leader.job,
+      invoke: loadMany,
+      begin: () => this.keys(),
+      followers: () => shares.reduce((sum, { job }) => sum + job.followers(), 0),
+    }
+    this.call = new RealCall(loading, job, false)
+    for (const share of shares) {
+      share.batch = this
+      if (share.isWanted) this.wanted++
+      if (share.isAwaited) this.countAwaited(1)
+    }
+  }
+
+  countAwaited(change: number): void {
+    this.awaited += change
+    this.call.setAwaited(this.awaited > 0)
+  }
+
+  send(): void {
+    const { leader, shares, call } = this
+    const { step } = leader.job
+    for (const share of shares) if (step && share !== leader) share.job.step?.link(step)
+    leader.context.runInAsyncScope(() => call.start())
+    void call.result.then((result) => {
+      if (result.is === 'value') this.divide(result.value as unknown[], result.duration)
+      else for (const share of shares) share.resolve(result)
+    })
+  }
+
+  /** The keys that are still wanted, each once. */
+  private keys(): unknown[] | Dropped {
+    const keys: unknown[] = []
+    const mayRepeat = this.shares.some(({ load }) => load.standing !== 'current')
+    const placed = mayRepeat ? new KeyMap<{ key: Key; place: number }>() : undefined
+    for (const share of this.shares) {
+      const args = share.job.begin(true)
+      if (!Array.isArray(args)) {
+        share.leave()
+        share.resolve(args)
+        continue
+      }
+      const { key } = share.load.request
+      const others = share.load.standing === 'private' ? undefined : placed
+      share.place = others?.get(key)?.place ?? keys.push(args[0]) - 1
+      others?.add({ key, place: share.place })
+    }
+    return keys.length > 0 ? keys : DROPPED
+  }
+
+  /** A promise among the values has settled by now, and its rejection fails its own key alone. */
+  private divide(values: unknown[], total: number): void {
+    const duration = total / values.length
+    for (const { place, resolve } of this.shares) {
+      if (place < 0) continue
+      const give = (value: unknown): void => resolve({ is: 'value', value, duration })
+      const value = values[place]
+      if (!isThenable(value)) give(value)
+      else Promise.resolve(value).then(give, (error: unknown) => resolve({ is: 'error', error }))
+    }
+  }
+}
+
+function canLead({ load, context, isWanted }: Share): boolean {
+  return isWanted && context.runInAsyncScope(() => load.request.isInScope())
+}
+
+/** A batch never mixes loaders or scopes, nor makes callers wait for background reloads. */
+function groupsOf(shares: Share[]): Share[][] {
+  const loaders = new Map<Batching, KeyMap<{ key: Key; foreground: Share[]; background: Share[] }>>()
+  for (const share of shares) {
+    let scopes = loaders.get(share.batching)
+    if (!scopes) loaders.set(share.batching, (scopes = new KeyMap()))
+    const key = share.load.request.scope
+    let scope = scopes.get(key)
+    if (!scope) scopes.add((scope = { key, foreground: [], background: [] }))
+    scope[share.job.isBackground ? 'background' : 'foreground'].push(share)
+  }
+  return [...loaders.values()]
+    .flatMap((scopes) => [...scopes.values()])
+    .flatMap(({ foreground, background }) => [foreground, background])
+    .filter((group) => group.length > 0)
+}

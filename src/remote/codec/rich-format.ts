@@ -1,0 +1,117 @@
+// devalue's format, for values that JSON would change. See docs/format.md.
+//
+// An instance is written as a plain object with one more property, which names its class. A devalue reviver
+// runs only once its fields are complete, so it could not close a cycle that passes through the instance.
+import { types } from 'node:util'
+import { defaultParseOperations, parse, stringify, type ParseOptions, type StringifyOptions } from 'devalue'
+import { setField } from '../../keys/copy.js'
+import { bytesOf, kindOf } from '../../keys/kinds.js'
+import { Budget } from './budget.js'
+
+/** Alone, the property that names a class. As a prefix, it escapes itself and `__proto__`, which devalue refuses. */
+const MARK = '~'
+const LONE_SURROGATE = /\p{Surrogate}/gu
+
+const reducers = {
+  // Decimal digits take more than linear time both ways.
+  BigInt: (value: unknown) => typeof value === 'bigint' && value.toString(16),
+  Buffer: (value: unknown) => Buffer.isBuffer(value) && ownBytes(value),
+}
+
+const writing: StringifyOptions = {
+  operations: {
+    isThenable: () => false,
+    tagOf(value: object) {
+      const { type, className } = kindOf(value)
+      return type === 'instance' ? 'Object' : className
+    },
+    viewInfo(view: Uint8Array) {
+      const { byteLength, length } = view
+      return { buffer: ownBytes(view), byteOffset: 0, byteLength, length, bufferByteLength: byteLength }
+    },
+    shapeOf(value: object) {
+      const keys = Object.keys(value).map((key) =>
+        key[0] === MARK || key === '__proto__' ? MARK + key : key,
+      )
+      // Last, so that a reader sets the fields before the class's setters can see them.
+      if (kindOf(value).type === 'instance') keys.push(MARK)
+      return { kind: Object.getPrototypeOf(value) === null ? 'null-proto' : 'plain', keys }
+    },
+    get(value: Record<string | number, unknown>, key: string | number) {
+      if (typeof key === 'number' || key[0] !== MARK) return value[key]
+      return key === MARK ? kindOf(value).className : value[key.slice(1)]
+    },
+  },
+}
+
+/** The memory around a view may be another's, such as the rest of Node's Buffer pool. */
+function ownBytes(view: ArrayBufferView): ArrayBuffer {
+  return new Uint8Array(bytesOf(view)).buffer
+}
+
+export function writeRich(value: unknown): string {
+  const text = stringify(value, reducers, writing)
+  return text.isWellFormed()
+    ? text
+    : text.replace(LONE_SURROGATE, (unit) => JSON.stringify(unit).slice(1, -1))
+}
+
+/** @param prototypes Those of the listed classes, by name. */
+export function richReader(prototypes: ReadonlyMap<unknown, object>): (text: string) => unknown {
+  const budget = new Budget()
+  // Many views can lie over one buffer, and `results: 'cloned'` would copy it for each.
+  const counted = <View extends ArrayBufferView>(view: View): View => {
+    budget.spend(view.byteLength)
+    return view
+  }
+  const revivers = {
+    BigInt(hex: unknown) {
+      const digits = stringIn(hex)
+      budget.spend(digits.length)
+      return digits[0] === '-' ? -BigInt(`0x${digits.slice(1)}`) : BigInt(`0x${digits}`)
+    },
+    Buffer: (bytes: unknown) => (types.isArrayBuffer(bytes) ? counted(Buffer.from(bytes)) : malformed()),
+  }
+  const reading: ParseOptions = {
+    operations: {
+      box: malformed,
+      fromViewInfo: (...info) => counted(defaultParseOperations.fromViewInfo(...info)),
+      fromISOString: (iso) => new Date(stringIn(iso)),
+      fromRegExpInfo(source, flags = '') {
+        budget.regexp(stringIn(source))
+        return new RegExp(source, stringIn(flags))
+      },
+      fromStringValue(tag, content) {
+        if (tag === 'URL') budget.url(stringIn(content))
+        else if (tag === 'URLSearchParams') budget.params(stringIn(content))
+        else malformed()
+        return defaultParseOperations.fromStringValue(tag, content)
+      },
+      createSparseArray(length) {
+        budget.slots(length)
+        return defaultParseOperations.createSparseArray(length)
+      },
+      set(target: Record<string | number, unknown>, key, value) {
+        if (typeof key === 'number') target[key] = value
+        else if (key !== MARK) setField(target, key[0] === MARK ? key.slice(1) : key, value)
+        else Object.setPrototypeOf(target, prototypes.get(value) ?? unlisted())
+      },
+    },
+  }
+  return (text) => {
+    budget.spent = 0
+    return parse(text, revivers, reading) as unknown
+  }
+}
+
+function stringIn(value: unknown): string {
+  return typeof value === 'string' ? value : malformed()
+}
+
+function malformed(): never {
+  throw new SyntaxError('its payload is malformed')
+}
+
+function unlisted(): never {
+  throw new TypeError('it holds a class that is not listed in `classes`')
+}

@@ -1,0 +1,213 @@
+import type { Settings } from '../../options/settings.js'
+import { chunks, Collector } from '../../runtime/collector.js'
+import type { Work } from '../../runtime/work.js'
+import { InvalidationQueue } from '../invalidation-queue.js'
+import type {
+  Claim,
+  ClaimOptions,
+  MemberListener,
+  Identity,
+  Joinable,
+  Membership,
+  Notice,
+  Stamp,
+  Stamped,
+} from './protocol.js'
+import type { Encoded } from '../codec/envelope.js'
+import { GuardedConnection, type Attempt, type RemoteWatcher } from '../guarded-connection.js'
+import type { Address, Target } from '../names.js'
+import { StoreErrors } from '../stores/store-errors.js'
+
+const NAME = 'coordinator'
+/** Redis runs nothing else while it checks a batch. */
+const MOST_AT_ONCE = 500
+
+/** What the engine does about news from the fleet. */
+export interface CoordinatorNews {
+  invalidated(notice: Notice, lag: number): void
+  lostTrack(): void
+  /** Local entries may be served for this many ms more. */
+  trustFor(time: number): void
+}
+
+/** A new value for a key that is being invalidated. */
+export interface Replacement {
+  address: Address
+  encoded: Encoded
+  /** Set if a load brought the value, rather than `set`. Its stamp is missing if the coordinator was away. */
+  load?: { stamp: Stamp | undefined }
+}
+
+type Grant = Extract<Claim, { justLoaded: boolean }>
+type Claiming = [Identity, ClaimOptions]
+
+interface Question<Asked, Answer> {
+  /** Unset for one who only keeps step with the others. */
+  asked: Asked | undefined
+  /** On the monotonic clock: a call's remote operations share one allowance. */
+  deadline: number
+  resolve(answer: Answer | undefined): void
+}
+
+function noticeOf(target: Target): Notice {
+  switch (target.kind) {
+    case 'key':
+      return ['key', target.address.key]
+    case 'tag':
+      return ['tag', target.tag]
+    case 'method':
+      return ['method', target.methodMarker]
+    case 'all':
+      return ['all', '']
+  }
+}
+
+/** If one load of a batch has to read again, all do, and so they still reach the backend together. */
+function inStep(asked: Claiming[], claims: Claim[]): Claim[] {
+  const batched = claims.filter(
+    (claim, index) => claim.holder === undefined && asked[index][1].isBatched,
+  ) as Grant[]
+  if (batched.some((claim) => claim.justLoaded)) for (const claim of batched) claim.justLoaded = true
+  return claims
+}
+
+/** A cache's way to its coordinator, with deadlines, a breaker and retries as for a tier. Nothing here rejects. */
+export class CoordinatorClient implements MemberListener {
+  readonly connection: GuardedConnection
+  readonly queue: InvalidationQueue
+  private readonly membership: Membership
+  private readonly claims: Collector<Question<Claiming, Claim>>
+  private readonly checks: Collector<Question<Stamped, boolean>>
+  private isJoined = false
+  /** Whether anything was cached before the first contact, when invalidations went unheard. */
+  private hasGoneAhead = false
+
+  constructor(
+    coordinator: Joinable,
+    settings: Settings,
+    private readonly news: CoordinatorNews,
+    private readonly watcher: RemoteWatcher,
+    work: Work,
+  ) {
+    this.connection = new GuardedConnection({
+      name: NAME,
+      timeout: settings.remoteTimeout,
+      watcher,
+      errors: new StoreErrors(undefined),
+      probe: () => this.membership.reach(),
+      onRecovery: () => this.queue.retry(),
+    })
+    this.queue = new InvalidationQueue({ connection: this.connection, watcher, work }, (target) =>
+      this.membership.publish(noticeOf(target)),
+    )
+    this.claims = this.batched('lease', (asked: Claiming[], attempt) => this.take(asked, attempt))
+    this.checks = this.batched('get', async (asked: Stamped[]) => {
+      const parts = chunks(asked, MOST_AT_ONCE).map((part) => this.membership.verify(part))
+      return (await Promise.all(parts)).flat()
+    })
+    this.membership = coordinator.join(settings.subject, this)
+    if (!this.isJoined) news.trustFor(this.membership.maxLag)
+  }
+
+  /**
+   * Resolves to whether the coordinator took it. A `replacement` for the key gets the stamp under which it may
+   * be stored, unless it is a load's result and another invalidation has overtaken that load.
+   */
+  async invalidate(target: Target, replacement?: Replacement): Promise<boolean> {
+    const publish = async (): Promise<void> => {
+      const stamp = await this.publish(target, replacement)
+      if (replacement) replacement.encoded.stamp = stamp
+    }
+    const isConfirmed = await this.queue.submit(target, this.queue.send(target, publish))
+    this.goAhead()
+    return isConfirmed
+  }
+
+  claim(load: Identity, options: ClaimOptions, deadline: number): Promise<Claim | undefined> {
+    return new Promise((resolve) => this.claims.add({ asked: [load, options], deadline, resolve }))
+  }
+
+  /** Whether there is an entry, and no invalidation in any process has overtaken its load. */
+  async isValid(address: Address, entry: Encoded | undefined, deadline: number): Promise<boolean> {
+    const tags = entry?.facts.tags
+    const stamp = entry?.stamp
+    const asked = stamp && !this.queue.distrusts(address, tags) ? { ...address, tags, stamp } : undefined
+    return (await new Promise((resolve) => this.checks.add({ asked, deadline, resolve }))) === true
+  }
+
+  /** Gives the first contact one deadline to come about. */
+  async joined(): Promise<void> {
+    if (!this.isJoined && this.connection.isUp)
+      await this.connection.run('get', () => this.membership.reach()).catch(() => {})
+  }
+
+  /** Notes that something may be cached now. */
+  goAhead(): void {
+    this.hasGoneAhead ||= !this.isJoined
+  }
+
+  close(): void {
+    this.queue.close()
+    this.connection.close()
+    this.membership.leave()
+  }
+
+  invalidated(notice: Notice, lag: number): void {
+    this.news.invalidated(notice, lag)
+  }
+
+  lostTrack(): void {
+    this.news.lostTrack()
+  }
+
+  inTouch(trustFor: number): void {
+    if (!this.isJoined && this.hasGoneAhead) this.news.lostTrack()
+    this.isJoined = true
+    this.news.trustFor(trustFor)
+  }
+
+  error(error: unknown): void {
+    this.watcher.error(error)
+  }
+
+  private async publish(target: Target, replacement: Replacement | undefined): Promise<Stamp | undefined> {
+    const load = replacement?.load
+    if (load?.stamp) {
+      const { address, encoded } = replacement!
+      return this.membership.replace({ ...address, tags: encoded.facts.tags, stamp: load.stamp })
+    }
+    const stamp = await this.membership.publish(noticeOf(target))
+    return load ? undefined : stamp
+  }
+
+  /** All or nothing: a lease that nobody knows of would renew itself for ever. */
+  private async take(asked: Claiming[], attempt: Attempt): Promise<Claim[]> {
+    const results = await Promise.allSettled(
+      asked.map(([load, options]) => this.membership.claim(load, options)),
+    )
+    const claims = results.flatMap((result) => (result.status === 'fulfilled' ? [result.value] : []))
+    const failure = results.find((result) => result.status === 'rejected')
+    if (!failure && !attempt.timedOut) return inStep(asked, claims)
+    for (const claim of claims) if (claim.holder === undefined) claim.lease?.release('failed')
+    throw failure?.reason
+  }
+
+  /** A tick's questions are answered together, so that the loads of a batch stay together. */
+  private batched<Asked, Answer>(
+    operation: 'lease' | 'get',
+    ask: (asked: Asked[], attempt: Attempt) => Promise<Answer[]>,
+  ): Collector<Question<Asked, Answer>> {
+    return new Collector((all) => {
+      const now = performance.now()
+      const due = all.filter(({ asked, deadline }) => asked && this.connection.isUp && deadline > now)
+      const finish = (answers: Answer[]): void => {
+        answers.forEach((answer, index) => due[index].resolve(answer))
+        for (const { resolve } of all) resolve(undefined)
+      }
+      if (due.length === 0) return finish([])
+      const asked = due.map((question) => question.asked!)
+      const limit = due.reduce((least, { deadline }) => Math.min(least, deadline - now), Infinity)
+      this.connection.run(operation, (attempt) => ask(asked, attempt), limit).then(finish, () => finish([]))
+    })
+  }
+}

@@ -1,0 +1,73 @@
+// All that the engine knows of a coordinator.
+
+/** A place in the order of a fleet's invalidations. Places of different epochs cannot be compared. */
+export type Stamp = readonly [epoch: string, position: number]
+
+/** An invalidation as other processes get it. A key or method is named as in the remote tiers. */
+export type Notice = readonly [kind: 'key' | 'tag' | 'method' | 'all', name: string]
+
+/** An entry or a load, by the names under which it can be invalidated. */
+export interface Identity {
+  key: string
+  methodMarker: string
+  tags: readonly string[] | undefined
+}
+
+export type Stamped = Identity & { stamp: Stamp }
+
+/** The right to load a key for the whole fleet. It renews itself until it is released. */
+export interface Lease {
+  /** @param result `'unshared'` says that the value cannot be stored remotely, so waiting for it is futile. */
+  release(result: 'stored' | 'failed' | 'unshared'): void
+}
+
+export type Claim =
+  /** Go ahead. With `justLoaded`, a load may have been stored since the claimant's read. */
+  | { stamp: Stamp; lease: Lease | undefined; justLoaded: boolean; holder?: undefined }
+  /** Another is loading. `changed` resolves when it is worth looking again. */
+  | { stamp: Stamp; holder: string; traceparent: string; changed: Promise<void> }
+
+export interface ClaimOptions {
+  /** Whether the result may carry tags, so that any tag invalidation may have overtaken a running load. */
+  mayHaveTags: boolean
+  /** Names the claimant's span for those who will wait on it. */
+  traceparent: string
+  /** When the claimant's last read of the tiers began, on the monotonic clock. */
+  readAt: number
+  /** Whether the load is to share a real call with others of its tick. */
+  isBatched: boolean
+}
+
+/** One cache's part in the fleet. Operations reject, or hang, while the coordinator is out of reach. */
+export interface Membership {
+  /** How long local entries are trusted without being in touch. */
+  readonly maxLag: number
+  /** Resolves once it is in touch. */
+  reach(): Promise<void>
+  /** Bars the entries loaded before it, and has the other members drop their copies. */
+  publish(notice: Notice): Promise<Stamp>
+  /**
+   * Publishes the invalidation of a key in favour of a value just loaded. In the same step, unless an
+   * invalidation has overtaken that load, it moves the key's lease to the new stamp and returns that stamp.
+   */
+  replace(load: Stamped): Promise<Stamp | undefined>
+  claim(load: Identity, options: ClaimOptions): Promise<Claim>
+  /** For each entry, whether no invalidation has come after its stamp. */
+  verify(entries: readonly Stamped[]): Promise<boolean[]>
+  leave(): void
+}
+
+export interface MemberListener {
+  /** @param lag Milliseconds since the coordinator took the invalidation. */
+  invalidated(notice: Notice, lag: number): void
+  /** Invalidations may have been missed. */
+  lostTrack(): void
+  /** It has caught up, so local entries may be trusted for this many ms more. */
+  inTouch(trustFor: number): void
+  error(error: unknown): void
+}
+
+export interface Joinable {
+  /** The coordinator does not keep `listener` alive. */
+  join(subject: string, listener: MemberListener): Membership
+}

@@ -1,0 +1,165 @@
+import pLimit from 'p-limit'
+import type { Work } from '../runtime/work.js'
+import { backoff, weakTimer, type Timer } from '../runtime/timers.js'
+import type { Attempt, GuardedConnection, RemoteWatcher } from './guarded-connection.js'
+import type { Address, Target } from './names.js'
+
+type Deliver = (target: Target, attempt: Attempt) => Promise<unknown>
+
+/** Few enough that a deadline measures the store, and not the burst that it is part of. */
+const MOST_AT_ONCE = 128
+const MOST_RETRIES_QUEUED = 1000
+const FIRST_PAUSE = 100
+const LONGEST_PAUSE = 2000
+
+/** An invalidation that is not yet confirmed. A later one of the same target takes its place. */
+interface Pending {
+  id: string
+  target: Target
+  /** The attempt under way. It never rejects. */
+  attempt: Promise<boolean> | undefined
+}
+
+function idOf(target: Target): string {
+  switch (target.kind) {
+    case 'key':
+      return target.address.key
+    case 'tag':
+      return `#${target.tag}`
+    case 'method':
+      return target.methodMarker
+    case 'all':
+      return '*'
+  }
+}
+
+/** Sends invalidations to a tier or a coordinator, and retries them. What they cover is distrusted until they are confirmed. */
+export class InvalidationQueue {
+  /** How often a full retry queue has become one invalidation of the whole subject. */
+  collapses = 0
+  private readonly pending = new Map<string, Pending>()
+  private readonly failed = new Set<Pending>()
+  private readonly limit = pLimit(MOST_AT_ONCE)
+  private timer: Timer | undefined
+  private rounds = 0
+  private closed = false
+
+  constructor(
+    private readonly parts: { connection: GuardedConnection; watcher: RemoteWatcher; work: Work },
+    private readonly deliver: Deliver,
+  ) {}
+
+  distrusts(address: Address, tags: readonly string[] | undefined): boolean {
+    return this.pending.size > 0 && this.covering(address, tags).length > 0
+  }
+
+  /** Settles when the attempts now under way that cover this entry have ended. */
+  attemptsCovering(address: Address, tags: readonly string[] | undefined): Promise<unknown> | undefined {
+    if (this.pending.size === 0) return undefined
+    return Promise.all(this.covering(address, tags).map(({ attempt }) => attempt))
+  }
+
+  /** Keeps the target until it is confirmed. Resolves as the first attempt, `sending`, does. */
+  submit(target: Target, sending: Promise<boolean>): Promise<boolean> {
+    return this.try(this.enlist(target), sending)
+  }
+
+  /** Tries the failed ones again now. */
+  retry(): void {
+    this.timer?.cancel()
+    this.timer = undefined
+    if (!this.parts.connection.isUp) return
+    const due = [...this.failed]
+    this.failed.clear()
+    for (const pending of due) void this.try(pending, this.send(pending.target))
+  }
+
+  /** As `retry`, but past an open breaker: one goes as a trial, and if it succeeds the others follow. */
+  flush(): void {
+    const [trial] = this.failed
+    if (!trial || this.parts.connection.isUp) return this.retry()
+    this.failed.delete(trial)
+    void this.try(trial, this.sendAnyway(trial.target))
+  }
+
+  close(): void {
+    this.closed = true
+    this.timer?.cancel()
+    if (this.pending.size === 0) return
+    const { connection, watcher } = this.parts
+    watcher.error(
+      new Error(
+        `glasscache: closed with ${this.pending.size} invalidation(s) not confirmed by ${connection.name}`,
+      ),
+    )
+  }
+
+  private covering({ key, methodMarker }: Address, tags: readonly string[] = []): Pending[] {
+    const ids = ['*', methodMarker, key, ...tags.map((tag) => idOf({ kind: 'tag', tag }))]
+    return ids.flatMap((id) => this.pending.get(id) ?? [])
+  }
+
+  private enlist(target: Target): Pending {
+    const pending: Pending = { id: idOf(target), target, attempt: undefined }
+    const earlier = this.pending.get(pending.id)
+    if (earlier) this.failed.delete(earlier)
+    this.pending.set(pending.id, pending)
+    return pending
+  }
+
+  private try(pending: Pending, sending: Promise<boolean>): Promise<boolean> {
+    pending.attempt = sending.then((isConfirmed) => {
+      pending.attempt = undefined
+      if (this.pending.get(pending.id) !== pending) return isConfirmed
+      if (isConfirmed || this.closed) this.pending.delete(pending.id)
+      else this.retryLater(pending)
+      if (this.pending.size === 0) this.rounds = 0
+      return isConfirmed
+    })
+    this.parts.work.track(pending.attempt)
+    return pending.attempt
+  }
+
+  private retryLater(pending: Pending): void {
+    this.failed.add(pending)
+    if (this.failed.size > MOST_RETRIES_QUEUED) {
+      for (const { id } of this.failed) this.pending.delete(id)
+      this.failed.clear()
+      this.failed.add(this.enlist({ kind: 'all' }))
+      this.collapses++
+      const { connection, watcher } = this.parts
+      watcher.error(
+        new Error(
+          `glasscache: too many invalidations wait for ${connection.name}; the whole subject will be invalidated`,
+        ),
+      )
+    }
+    this.timer ??= weakTimer(this, backoff(++this.rounds, FIRST_PAUSE, LONGEST_PAUSE), retryNow)
+  }
+
+  /** One attempt. Resolves to whether it showed no failure. */
+  send(target: Target, deliver = this.deliver): Promise<boolean> {
+    return this.limit(() =>
+      this.parts.connection.isUp ? this.sendAnyway(target, deliver) : this.reportDown(),
+    )
+  }
+
+  private async sendAnyway(target: Target, deliver = this.deliver): Promise<boolean> {
+    try {
+      await this.parts.connection.run('invalidate', (attempt) => deliver(target, attempt))
+      return true
+    } catch {
+      return false
+    }
+  }
+
+  reportDown(): false {
+    const { connection, watcher } = this.parts
+    watcher.error(new Error(`glasscache: ${connection.name} is down; the invalidation is queued for retry`))
+    return false
+  }
+}
+
+function retryNow(queue: InvalidationQueue): void {
+  queue.retry()
+}

@@ -1,0 +1,153 @@
+// A marker is a key that holds a random token. An entry records the tokens of its subject, its method and
+// its tags, and counts only while they are all still there. So deleting one marker invalidates any number
+// of entries, and a marker that the store lost can only cause misses.
+//
+// A token is written once and never renewed: without compare-and-set, a renewal could undo another
+// process's delete. A tag's marker has to expire all the same, so a tag has two slots. A new token takes
+// the slot that ends sooner while the entries under the other live on.
+import { randomBytes } from 'node:crypto'
+import type { BaseTokens, Encoded, Seal, TagToken } from '../codec/envelope.js'
+import type { Address, Names } from '../names.js'
+import type { Store } from '../stores/store.js'
+import type { Distrusts, Row, Validity } from './validity.js'
+
+const PREFIX = 'gc1 marker '
+/** A tag's first token barely outlives its entry, as many tags have only one. */
+const FIRST_TAG_LIFE = 1.1
+/** The least that lets two slots take turns without cutting an entry short. */
+const LATER_TAG_LIFE = 2
+
+function tokenIn(stored: unknown): string | undefined {
+  return typeof stored === 'string' && stored.startsWith(PREFIX) ? stored.slice(PREFIX.length) : undefined
+}
+
+function endOf(token: string | undefined): number {
+  return parseInt(token?.split('.')[1] ?? '', 36) || 0
+}
+
+function methodMarkersOf(rows: readonly Row[]): string[] {
+  return [...new Set(rows.map(({ address }) => address.methodMarker))]
+}
+
+export class Markers implements Validity {
+  /** Concurrent writes share a look-up; each making its own token would orphan the others' entries. */
+  private readonly lookups = new Map<string, Promise<unknown>>()
+
+  constructor(
+    private readonly store: Store,
+    private readonly names: Names,
+  ) {}
+
+  keysToFetch(rows: readonly Row[]): string[] {
+    return [this.names.subjectMarker, ...methodMarkersOf(rows)]
+  }
+
+  /** Tags are known only from the entries, so their markers take a second read. */
+  checkInStore(
+    rows: readonly Row[],
+    fetched: readonly unknown[],
+    distrusts: Distrusts,
+  ): Promise<void> | void {
+    const [subjectToken, ...methodTokens] = fetched.map(tokenIn)
+    const bases = new Map<string, BaseTokens>()
+    methodMarkersOf(rows).forEach((marker, index) => {
+      if (subjectToken && methodTokens[index]) bases.set(marker, [subjectToken, methodTokens[index]])
+    })
+    for (const row of rows) {
+      const base = (row.base = bases.get(row.address.methodMarker))
+      const sealed = row.envelope?.seal.base
+      if (!base || sealed?.[0] !== base[0] || sealed[1] !== base[1]) row.envelope = undefined
+    }
+    const tagged = rows.filter(({ envelope }) => envelope?.facts.tags)
+    if (tagged.length > 0) return this.checkTags(tagged, distrusts)
+  }
+
+  checkElsewhere(): undefined {}
+
+  canSeal(): boolean {
+    return true
+  }
+
+  async seal(
+    address: Address,
+    { facts }: Encoded,
+    until: number,
+    known: BaseTokens | undefined,
+  ): Promise<Seal> {
+    const tagTokens = (facts.tags ?? []).map((tag) => this.tagToken(tag, until))
+    const [base, ...tags] = await Promise.all([known ?? this.baseTokens(address.methodMarker), ...tagTokens])
+    return { until, base, tags }
+  }
+
+  forgetLookups(): void {
+    this.lookups.clear()
+  }
+
+  /** A key has no marker of its own, so only a new token for its method makes those writes harmless. */
+  async barEarlierWrites({ methodMarker }: Address): Promise<'method'> {
+    await this.store.delete(methodMarker)
+    return 'method'
+  }
+
+  private async checkTags(rows: Row[], distrusts: Distrusts): Promise<void> {
+    const markerAt = new Map<string, number>()
+    const checks = rows.map((row) => {
+      const { facts, seal } = row.envelope!
+      const wanted = seal.tags.map(([tag, slot, token]) => {
+        const key = this.names.tagMarker(tag, slot)
+        if (!markerAt.has(key)) markerAt.set(key, markerAt.size)
+        return { at: markerAt.get(key)!, token }
+      })
+      return { row, wanted, isDistrusted: distrusts(row.address, facts.tags) }
+    })
+    const stored = markerAt.size > 0 ? await this.store.getMany([...markerAt.keys()]) : []
+    for (const { row, wanted, isDistrusted } of checks) {
+      if (isDistrusted || wanted.some(({ at, token }) => tokenIn(stored[at]) !== token))
+        row.envelope = undefined
+    }
+  }
+
+  private baseTokens(methodMarker: string): Promise<BaseTokens> {
+    return Promise.all([this.lastingToken(this.names.subjectMarker), this.lastingToken(methodMarker)])
+  }
+
+  private async tagToken(tag: string, until: number): Promise<TagToken> {
+    const keys = this.names.tagMarkers(tag)
+    const lookUp = (): Promise<TagToken> => this.shared(keys[0], () => this.findTagToken(tag, keys, until))
+    const first = await lookUp()
+    // A shared look-up may have been for an entry that ends sooner.
+    return endOf(first[2]) >= until ? first : lookUp()
+  }
+
+  private lastingToken(key: string): Promise<string> {
+    return this.shared(key, async () => {
+      const [stored] = await this.store.getMany([key])
+      return tokenIn(stored) ?? this.create(key, Infinity)
+    })
+  }
+
+  private async findTagToken(tag: string, keys: string[], until: number): Promise<TagToken> {
+    const tokens = (await this.store.getMany(keys)).map(tokenIn)
+    const later = endOf(tokens[1]) > endOf(tokens[0]) ? 1 : 0
+    if (endOf(tokens[later]) >= until) return [tag, later, tokens[later]!]
+    const now = Date.now()
+    const life = (until - now) * (endOf(tokens[later]) > now ? LATER_TAG_LIFE : FIRST_TAG_LIFE)
+    return [tag, 1 - later, await this.create(keys[1 - later], life)]
+  }
+
+  private async create(key: string, wanted: number): Promise<string> {
+    const life = Math.min(Math.ceil(wanted), this.store.longestTtl)
+    const token = `${randomBytes(9).toString('base64url')}.${Math.ceil(Date.now() + life).toString(36)}`
+    await this.store.set(key, PREFIX + token, life)
+    return token
+  }
+
+  private shared<T>(key: string, lookUp: () => Promise<T>): Promise<T> {
+    let lookup = this.lookups.get(key) as Promise<T> | undefined
+    if (!lookup) {
+      lookup = lookUp().finally(() => this.lookups.get(key) === lookup && this.lookups.delete(key))
+      this.lookups.set(key, lookup)
+    }
+    return lookup
+  }
+}

@@ -1,0 +1,42 @@
+// With a coordinator, an entry carries the position of the latest invalidation before its load. It is valid
+// while no invalidation that covers it has a later position.
+import type { BaseTokens, Encoded, Seal } from '../codec/envelope.js'
+import type { CoordinatorClient } from '../coordinator/coordinator-client.js'
+import type { Address } from '../names.js'
+import type { Row, Validity } from './validity.js'
+
+/** What a stamped entry has in place of marker tokens. */
+const NO_TOKENS: BaseTokens = ['', '']
+
+export class Stamps implements Validity {
+  constructor(private readonly coordinator: CoordinatorClient) {}
+
+  keysToFetch(): string[] {
+    return []
+  }
+
+  checkInStore(rows: readonly Row[]): void {
+    for (const row of rows) if (row.envelope?.seal.base.some(Boolean)) row.envelope = undefined
+  }
+
+  /** A row with no entry waits too, so that the keys of a batch reach their load together. */
+  async checkElsewhere(row: Row, deadline: number): Promise<void> {
+    if (!(await this.coordinator.isValid(row.address, row.envelope, deadline))) row.envelope = undefined
+  }
+
+  canSeal({ stamp }: Encoded): boolean {
+    return stamp !== undefined
+  }
+
+  async seal(_address: Address, { facts: { tags = [] } }: Encoded, until: number): Promise<Seal> {
+    return { until, base: NO_TOKENS, tags: tags.map((tag) => [tag, 0, '']) }
+  }
+
+  forgetLookups(): void {}
+
+  /** It need not wait: the coordinator's own queue distrusts the key until the invalidation is confirmed. */
+  async barEarlierWrites(address: Address): Promise<'key'> {
+    void this.coordinator.invalidate({ kind: 'key', address })
+    return 'key'
+  }
+}

@@ -1,0 +1,37 @@
+import type { BaseTokens, Encoded, Envelope, Seal } from '../codec/envelope.js'
+import type { Address } from '../names.js'
+
+/** One key of a read, and what has been learnt of it so far. */
+export interface Row {
+  readonly address: Address
+  /** The stored entry. A check that finds it invalid takes it away. */
+  envelope?: Envelope | undefined
+  /** The tokens seen on the way, which spare the write after a miss a round trip. */
+  base?: BaseTokens | undefined
+  error?: unknown
+}
+
+/** Whether this process has invalidated the entry, and the tier has yet to confirm that. */
+export type Distrusts = (address: Address, tags: readonly string[] | undefined) => boolean
+
+/**
+ * How one tier tells whether a stored entry is still valid: by markers in the store, or by a stamp that a
+ * coordinator judges. A read calls the first three members in order.
+ */
+export interface Validity {
+  /** The keys to fetch together with the entries of these rows. */
+  keysToFetch(rows: readonly Row[]): string[]
+  /** The checks that need the store, within the read's deadline. `fetched` is what those keys held. */
+  checkInStore(rows: readonly Row[], fetched: readonly unknown[], distrusts: Distrusts): Promise<void> | void
+  /** The checks that need anything else, by `deadline` on the monotonic clock. Never rejects. */
+  checkElsewhere(row: Row, deadline: number): Promise<void> | undefined
+
+  /** Whether a later read could find this entry valid. */
+  canSeal(encoded: Encoded): boolean
+  /** What a new entry is to be stored under. */
+  seal(address: Address, encoded: Encoded, until: number, base: BaseTokens | undefined): Promise<Seal>
+  /** Keeps later writes from waiting on look-ups that hang, or that an invalidation has outdated. */
+  forgetLookups(): void
+  /** Makes the key's earlier writes invalid, whenever they arrive. Says how far that reached. */
+  barEarlierWrites(address: Address): Promise<'key' | 'method'>
+}
