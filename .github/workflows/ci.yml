@@ -24,7 +24,7 @@ jobs:
       - uses: actions/checkout@v5
         with:
           persist-credentials: false
-          # The package tests install from this clone by a git URL.
+          # The package tests install from this clone by a git URL, and the releases come from its history.
           fetch-depth: 0
       # The runner's user owns the checkout, and git in the container runs as root.
       - run: chown -R "$(id -u):$(id -g)" .

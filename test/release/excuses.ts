@@ -1,0 +1,15 @@
+/** The only grounds on which a released test may fail today. Any other failure is a break. */
+export const KINDS = ['corrected wrong result', 'lifted refusal'] as const
+
+export interface Excuse {
+  /** The release whose suite has the test, as in releases.ts. */
+  version: string
+  /** The exact full title: those of the enclosing suites and of the test, joined by spaces. */
+  title: string
+  kind: (typeof KINDS)[number]
+  /** What the release did, and why no program can have relied on it. */
+  reason: string
+}
+
+/** An entry that matches no test, or whose test passes, is a failure. */
+export const EXCUSES: Excuse[] = []

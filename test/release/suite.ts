@@ -1,0 +1,66 @@
+// Runs the quick suite of a release, unchanged, against the working tree's source.
+import { spawnSync } from 'node:child_process'
+import { cpSync, existsSync, symlinkSync } from 'node:fs'
+import { join } from 'node:path'
+import { cleanEnv, readJson, ROOT, scratch, write } from '../package/tarball.js'
+import { EXCUSES } from './excuses.js'
+import { checkOut } from './history.js'
+import type { Release } from './releases.js'
+import { judge, type Result } from './verdict.js'
+
+export const MOCHA = join(ROOT, 'node_modules/mocha/bin/mocha.js')
+const PROOF = 'test/loads-today.ts'
+
+/** The release's files around today's source. Its own source is never unpacked, so no test can load it. */
+function prepare(release: Release) {
+  const folder = checkOut(release, ['src'])
+  for (const name of ['src', 'node_modules']) symlinkSync(join(ROOT, name), join(folder, name))
+  // Today's `paths` say where the entry points are, both to tsx and to the tests of the types.
+  write(join(folder, 'tsconfig.json'), JSON.stringify({ extends: join(ROOT, 'tsconfig.json') }))
+  cpSync(join(import.meta.dirname, 'loads-today.ts'), join(folder, PROOF))
+  return folder
+}
+
+function runTests(folder: string): Result[] {
+  const output = join(scratch(), 'results.json')
+  const reporter = [
+    '--reporter',
+    join(import.meta.dirname, 'reporter.cjs'),
+    '--reporter-option',
+    `output=${output}`,
+  ]
+  const { status, signal } = spawnSync(process.execPath, [MOCHA, ...reporter, PROOF, 'test/**/*.test.ts'], {
+    cwd: folder,
+    env: { ...cleanEnv, WORKING_TREE: ROOT },
+    stdio: 'inherit',
+  })
+  const results: Result[] = existsSync(output) ? readJson(output) : []
+  // Mocha exits with its count of failures. Any other status is a crash, which may come after the last test.
+  const failed = results.filter(({ state }) => state === 'fail').length
+  if (status === Math.min(failed, 255)) return results
+  return [
+    ...results,
+    { title: 'Mocha', state: 'fail', isHook: true, error: `ended with ${signal ?? status}` },
+  ]
+}
+
+/** Prints the totals in Mocha's words, which .ci/run adds up. */
+export function passesSuite(release: Release) {
+  console.log(`\nThe quick suite of release ${release.version}, against the working tree`)
+  const folder = prepare(release)
+  const results = runTests(folder)
+  const isProof = ({ file }: Result) => file === join(folder, PROOF)
+  const proof = judge(results.filter(isProof), [])
+  const suite = judge(
+    results.filter((result) => !isProof(result)),
+    EXCUSES.filter(({ version }) => version === release.version),
+  )
+
+  const failures = [...proof.failures, ...suite.failures]
+  console.log(`\n\n  ${proof.passed + suite.passed} passing`)
+  if (suite.skipped > 0) console.log(`  ${suite.skipped} pending`)
+  if (suite.excused > 0) console.log(`  ${suite.excused} excused`)
+  if (failures.length > 0) console.log(`  ${failures.length} failing`)
+  for (const [index, failure] of failures.entries()) console.log(`\n  ${index + 1}) ${failure}`)
+  return failures.length === 0
+}
