@@ -1,0 +1,49 @@
+// What cannot travel between processes as JSON. Each process makes its own, and the tests ask for it by name.
+import { deserialize, serialize } from 'node:v8'
+import fc from 'fast-check'
+import { Account, graphs, Row, values, withFields } from '../support/values.js'
+
+const account = () => withFields(new Account(), [['opened', new Date(5)]])
+const generated = (arbitrary: fc.Arbitrary<unknown>) => fc.sample(arbitrary, { seed: 1, numRuns: 200 })
+
+export const VALUES: Record<string, () => unknown[]> = {
+  'plain data': () => [{ id: 7, names: ['é 😀', null] }, 0, false, '', null, 'nul \0 \n \ud800'],
+  'numbers that JSON loses': () => [undefined, NaN, -0, -Infinity, 255n, -(2n ** 200n)],
+  'Dates, Maps and other built-ins': () => [
+    { at: new Date(5), roles: new Map([[{ id: 1n }, new Set(['a'])]]) },
+    [/a+/gu, new URL('https://example.com/a?b=c'), new URLSearchParams('a=1&a=2')],
+  ],
+  'binary data': () => [
+    Buffer.from([0, 255]),
+    new Int16Array([7, -1, 7]).subarray(1),
+    new DataView(new Uint8Array([1, 2]).buffer),
+    new Uint8Array([3]).buffer,
+  ],
+  'listed classes': () => [account(), new Map([['owner', account()]]), new Row()],
+  'generated values, with cycles and shared references': () => generated(graphs),
+}
+
+export const SAMPLES: Record<string, () => unknown[]> = {
+  ...VALUES,
+  keys: () => [
+    ...generated(values([Object.prototype, null])),
+    account(),
+    'x'.repeat(1025),
+    Array(49).fill(0),
+  ],
+  // Shared memory takes it only if it is compressed.
+  large: () => ['é'.repeat(1_000_000)],
+  // Only the custom codec can store it.
+  errors: () => [new Map([['last', Object.assign(new RangeError('too far'), { stack: 'none' })]])],
+}
+
+export const CLASSES = [Account, Row]
+
+/** Its text holds a lone surrogate, which the envelope has to quote. */
+export const CODEC = {
+  encode: (value: unknown) => `\ud800${serialize(value).toString('base64')}`,
+  decode(text: string) {
+    if (text[0] !== '\ud800') throw new Error('the text has changed')
+    return deserialize(Buffer.from(text.slice(1), 'base64'))
+  },
+}

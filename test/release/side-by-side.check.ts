@@ -1,0 +1,48 @@
+import { expect } from 'chai'
+import { pathToFileURL } from 'node:url'
+import { ROOT } from '../package/tarball.js'
+import { describeEntries } from './entries.js'
+import { describeInvalidations } from './invalidations.js'
+import { describeLeases } from './leases.js'
+import { usePair, type Setup } from './pair.js'
+import { RELEASES } from './releases.js'
+
+const SETUPS: Setup[] = [
+  { tier: 'Redis', isCoordinated: false },
+  { tier: 'Redis', isCoordinated: true },
+  { tier: 'shared memory', isCoordinated: false },
+  { tier: 'shared memory', isCoordinated: true },
+]
+const ORDERS = [
+  ['release', 'today'],
+  ['today', 'release'],
+] as const
+
+for (const release of RELEASES) {
+  describe(`release ${release.version} beside today's source`, function () {
+    this.timeout(30_000)
+    const { processes, entryPoints, useStores } = usePair(release)
+
+    it('runs a different build in each process', async () => {
+      const source = `${pathToFileURL(ROOT)}/src/`
+      for (const name of ['glasscache', 'glasscache/redis', 'glasscache/shared-memory']) {
+        expect(await processes.today.ask('locate', name)).to.include(source)
+        expect(await processes.release.ask('locate', name))
+          .to.equal(entryPoints[name])
+          .and.not.include(source)
+      }
+    })
+
+    for (const setup of SETUPS) {
+      for (const [first, second] of ORDERS) {
+        const stores = `${setup.tier} ${setup.isCoordinated ? 'with' : 'without'} a coordinator`
+        describe(`on ${stores}, ${first} first and ${second} second:`, () => {
+          const test = useStores(setup, first, second)
+          describeEntries(test, setup)
+          describeInvalidations(test, setup)
+          if (setup.isCoordinated) describeLeases(test)
+        })
+      }
+    }
+  })
+}
