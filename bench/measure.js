@@ -20,11 +20,8 @@ export async function medians(probe, settings, rounds) {
   )
 }
 
-/**
- * The best result of each variant, as a shared host only ever slows a process down. Variants take turns, in an
- * order that rotates, so drift hits all alike.
- */
-export async function interleaved(probe, variants, rounds, best = Math.min) {
+/** Every round's result for each variant. Variants take turns, in an order that rotates, so drift hits all alike. */
+export async function allRounds(probe, variants, rounds) {
   const names = Object.keys(variants)
   const results = Object.fromEntries(names.map((name) => [name, []]))
   for (let round = 0; round < rounds; round++) {
@@ -33,7 +30,13 @@ export async function interleaved(probe, variants, rounds, best = Math.min) {
       results[name].push(await once(probe, variants[name]))
     }
   }
-  return Object.fromEntries(names.map((name) => [name, best(...results[name])]))
+  return results
+}
+
+/** The best result of each variant, as a shared host only ever slows a process down. */
+export async function interleaved(probe, variants, rounds, best = Math.min) {
+  const results = await allRounds(probe, variants, rounds)
+  return Object.fromEntries(Object.entries(results).map(([name, all]) => [name, best(...all)]))
 }
 
 export function forEachCache(caches, settings) {

@@ -8,6 +8,7 @@ import { advice } from './sections/advice.js'
 import { backendCalls } from './sections/eviction.js'
 import { fleet } from './sections/fleet.js'
 import { batches, hits, misses, telemetry } from './sections/local.js'
+import { release } from './sections/release.js'
 import { redisHits, sharedMemory } from './sections/remote.js'
 import { flatHeap, growth, pauses } from './sections/scale.js'
 import { http, imports } from './sections/service.js'
@@ -17,6 +18,7 @@ const sections = {
   telemetry,
   misses,
   batches,
+  release,
   redisHits,
   sharedMemory,
   fleet,

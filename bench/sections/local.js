@@ -2,7 +2,7 @@ import { chart } from '../chart.js'
 import { forEachCache, interleaved, OURS, PEERS, ratioToBest, table, target, whole } from '../measure.js'
 
 const CACHES = [OURS, ...PEERS]
-const SHAPES = {
+export const SHAPES = {
   number: 'a number',
   string: 'a string',
   pair: 'two strings',
