@@ -94,7 +94,7 @@ export class EntryStore {
     const result = entry?.encoded ? 'stored' : 'unshared'
     if (written) life.work.track(written.then(() => lease?.release(result)))
     else lease?.release(result)
-    this.storeLocally(request.method, request.key, entry?.arrival)
+    this.storeLocally(request.method, request.key, entry?.arrival, entry?.facts.createdAt)
   }
 
   storeFound(
@@ -116,12 +116,12 @@ export class EntryStore {
   }
 
   /** With nothing to store, the entry that it would have replaced goes all the same: it is outdated. */
-  storeLocally(method: Method, key: Key, arrival: Arrival | undefined): void {
+  storeLocally(method: Method, key: Key, arrival: Arrival | undefined, now?: number): void {
     const { local, remote, sampler, life, clock } = this.parts
     if (arrival && !life.isClosed) {
       sampler?.stored(method, key, arrival.ttl)
       if (remote.coordinator) arrival.tags = [...(arrival.tags ?? []), keyTag(method.label(key))]
-      return local.put(method.table, key, arrival, clock.now())
+      return local.put(method.table, key, arrival, now ?? clock.now())
     }
     const entry = method.table.get(key)
     if (entry) local.remove(entry, 'replaced')

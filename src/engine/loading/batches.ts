@@ -138,7 +138,10 @@ class Batch {
       }
       const { key } = share.load.request
       const others = share.load.standing === 'private' ? undefined : placed
-      share.place = others?.get(key)?.place ?? keys.push(args[0]) - 1
+      const twin = others?.get(key)
+      share.place = twin ? twin.place : keys.push(args[0]) - 1
+      // Two loads of one key make one update of it.
+      if (twin) share.job.method.counts.update--
       others?.add({ key, place: share.place })
     }
     return keys.length > 0 ? keys : DROPPED
