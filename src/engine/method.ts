@@ -29,6 +29,8 @@ interface MethodParts {
 /** One cached function: its settings, its keys, and what the cache holds for it. */
 export class Method {
   table: Table<Method>
+  /** Whether a real call may get its caller's own objects. It ends once they are seen to change under one. */
+  lendsArguments = true
   readonly index: number
   readonly counts: Counts
   readonly backoffs = new Backoffs()

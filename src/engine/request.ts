@@ -25,7 +25,8 @@ export class Request {
   readonly key: Key
   readonly args: unknown[]
   readonly scope: Key
-  private sharesArguments = false
+  /** Whether `args` hold something of the caller's that could not be copied. */
+  sharesArguments = false
   private remoteAddress: Address | undefined = undefined
 
   /** Must be made in the caller's context. */
@@ -54,9 +55,9 @@ export class Request {
     return sameKey(this.key, this.method.keyOrUnique(args))
   }
 
-  /** Whether an argument that could not be copied now stands for another key. */
-  hasChanged(): boolean {
-    return this.sharesArguments && this.isInScope() && !this.matches(this.args)
+  /** Whether arguments that the cache or the real call has in common with the caller now stand for another key. */
+  differs(args: unknown[]): boolean {
+    return this.isInScope() && !this.matches(args)
   }
 
   /** A copy for one load, which may change it. */

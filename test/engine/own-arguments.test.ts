@@ -63,6 +63,24 @@ describe('arguments that change after the call', () => {
     expect(await svc.get(new Query(1))).to.equal('row 1')
   })
 
+  it('cost one result if they are plain data, which is copied from then on', async () => {
+    const { svc, backend } = counting({}, (query) => settle().then(() => rowOf(query)))
+    for (const [id, ownRow] of [
+      [1, 'row 0'],
+      [2, 'row 2'],
+    ] as const) {
+      const first = { id: id as number }
+      const answers = [svc.get(first), svc.get({ id })]
+      first.id = 0
+      expect([...(await Promise.all(answers)), await svc.get({ id })]).to.eql([
+        ownRow,
+        `row ${id}`,
+        `row ${id}`,
+      ])
+    }
+    expect([backend.loads, warnings]).to.eql([3, []])
+  })
+
   it('give a caller who starts over after a tag its own connection', async () => {
     const { svc, channel, calls } = manual({
       methods: { get: { key: (id: number) => id, tags: () => ['t'] } },

@@ -336,6 +336,14 @@ describe('cacheBatch', () => {
     })
   })
 
+  it('counts one update for a key that two loads of a tick want', async () => {
+    const batches: number[][] = []
+    const row = cacheBatch((ids: number[]) => (batches.push(ids), new Map(ids.map((id) => [id, id]))))
+    await Promise.all([row(1), row.delete(1), row(1)])
+    expect([batches, row.channel.stats().total.update]).to.eql([[[1]], 1])
+    await row.channel.close()
+  })
+
   it('refuses bad input', () => {
     const { user } = instant()
     for (const keys of ['abc', 1, undefined, {}])

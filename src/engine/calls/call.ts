@@ -61,6 +61,7 @@ export class Call {
   readonly step: Step | undefined
   readonly startedAt: number
   isOver = false
+  private hasMissed = false
   missReason: MissReason | undefined = undefined
   onAbort: ((reason: unknown) => void) | undefined = undefined
   private resolve!: (value: unknown) => void
@@ -109,6 +110,8 @@ export class Call {
 
   /** Counts the call as a miss, and finds out why for whoever is looking. */
   miss(): void {
+    if (this.hasMissed) return
+    this.hasMissed = true
     const { method, parts } = this
     if (this.plan.describes) return
     method.counts.miss++

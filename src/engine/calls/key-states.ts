@@ -79,6 +79,8 @@ export class Load implements Awaited {
   readonly waiters: Waiters = new Waiters(this)
   /** With a coordinator: its place among the invalidations of all processes. */
   stamp: Stamp | undefined = undefined
+  /** The leader's own argument objects, if the real call was given those. */
+  lent: unknown[] | undefined = undefined
   #standing: Standing
   #phase: Phase = 'awaitingLease'
   #since: number

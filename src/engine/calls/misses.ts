@@ -19,7 +19,7 @@ import type { CallParts } from './call.js'
 import type { FollowUps } from './follow-ups.js'
 import type { KeyStates, Load, Read } from './key-states.js'
 import { acquireLease, type LeaseParts } from './lease.js'
-import { argumentsFor, keyChanged } from './load-arguments.js'
+import { argumentsFor, checkArguments, invokeFor } from './load-arguments.js'
 import { Waiter } from './waiters.js'
 
 export interface MissParts extends CallParts {
@@ -191,7 +191,7 @@ export class Misses {
 
     const job: Job = {
       method,
-      invoke: plan.invoke!,
+      invoke: (args) => invokeFor(load, args),
       step,
       isBackground: policy.isBackground,
       followers: () => load.followers,
@@ -219,7 +219,7 @@ export class Misses {
     const { request, leader } = load
     const { method, args, plan } = request
     method.backoffs.succeeded(request.key)
-    if (request.hasChanged()) keyChanged(load)
+    checkArguments(load)
     // This runs the user's callbacks, so what is current can be judged only after it.
     const { value, entry } = entries.prepare(method, result, args, Math.round(duration * 1000), plan)
     const isOvertaken = entry ? tags.overtook(load.since, entry.facts.tags) : tags.version !== load.since
@@ -261,7 +261,7 @@ export class Misses {
     const { events } = this.parts
     const { request, leader, policy } = load
     const { method } = request
-    if (request.hasChanged()) keyChanged(load)
+    checkArguments(load)
     const { standing } = load
     const mayFallBack = standing !== 'abandoned' && this.allowsFallback(method, error)
 
@@ -342,6 +342,8 @@ export class Misses {
     return events.after(() => {
       const entry = entries.fallback(method, key)
       for (const waiter of entry ? takeWaiters() : []) {
+        // A leader who still awaits the lease has not been counted yet.
+        if (outcome === 'fallback' && waiter === leader) waiter.miss()
         waiter.answer(outcome === 'fallback' && waiter !== leader ? 'wait' : outcome, entry!.value, entry)
       }
       return entry !== undefined
