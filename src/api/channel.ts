@@ -68,6 +68,33 @@ export interface Channel<Name extends string = string, Key = string> extends Eve
   close(): Promise<void>
 }
 
+/** Registered, so that the other build of this package, or another install, finds it too. */
+const ENGINE = Symbol.for('glasscache.engine')
+
+/** The members that work without their channel, as in `const { stats, on } = proxy.channel`. */
+const BOUND = [
+  'stats',
+  'advise',
+  'clear',
+  'invalidate',
+  'size',
+  'pending',
+  'flush',
+  'close',
+  'off',
+  'once',
+  'prependOnceListener',
+  'removeListener',
+  'removeAllListeners',
+  'emit',
+] as const
+const ADDING = ['on', 'addListener', 'prependListener'] as const
+
+/** The engine behind a channel of any entry point, or `undefined` for anything else. */
+export function engineOf(channel: unknown): Engine | undefined {
+  return (channel as { [ENGINE]?: Engine } | null | undefined)?.[ENGINE]
+}
+
 /** Every entry point starts here: a channel with a new engine behind it. */
 export class EngineChannel extends EventEmitter<ChannelEvents<unknown>> implements Channel<string, unknown> {
   readonly #engine: Engine
@@ -77,9 +104,24 @@ export class EngineChannel extends EventEmitter<ChannelEvents<unknown>> implemen
   constructor(settings: Settings, hasMethod: (name: string) => boolean) {
     super()
     const advisor = settings.advise ? new Advisor(settings.localMax) : undefined
-    this.#engine = new Engine(settings, this, (engine) => new Telemetry(engine), advisor)
+    const onActivity = (): void => this.#intervals.wake()
+    this.#engine = new Engine(settings, this, (engine) => new Telemetry(engine, onActivity), advisor)
     this.#intervals = new Intervals(this.#engine)
     this.#hasMethod = hasMethod
+
+    const define = (name: PropertyKey, value: unknown): unknown =>
+      Object.defineProperty(this, name, { value, writable: true, configurable: true })
+    define(ENGINE, this.#engine)
+    for (const name of BOUND) define(name, (this[name] as () => unknown).bind(this))
+    for (const name of ADDING) {
+      define(name, (...given: unknown[]) => {
+        Reflect.apply(EventEmitter.prototype[name], this, given)
+        // Some timers run only for a listener.
+        if (given[0] === 'stats') onActivity()
+        this.#engine.wake()
+        return this
+      })
+    }
   }
 
   static engineOf(channel: EngineChannel): Engine {

@@ -20,6 +20,8 @@ export class Counts {
   loaded = 0
   aborted = 0
   bypass = 0
+  unstoredByStoreIf = 0
+  unstoredUsableOnce = 0
   auditsSame = 0
   auditsChanged = 0
   auditsFailed = 0
@@ -32,6 +34,8 @@ export const AUDIT_COUNTERS = {
   changed: 'auditsChanged',
   failed: 'auditsFailed',
 } as const
+
+export const UNSTORED_COUNTERS = { storeIf: 'unstoredByStoreIf', usableOnce: 'unstoredUsableOnce' } as const
 
 export const OUTCOMES: readonly Outcome[] = [
   'local',

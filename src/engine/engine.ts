@@ -39,7 +39,7 @@ export class Engine {
   readonly loading: Loading
   readonly calls: Calls
   readonly invalidations: Invalidations
-  private readonly life = new Life()
+  private readonly life: Life
   private readonly states = new KeyStates()
   private readonly names: Names
   private readonly clock: Clock
@@ -53,9 +53,10 @@ export class Engine {
     makeRecorder: (engine: Engine) => Recorder,
     readonly sampler: Sampler | undefined,
   ) {
-    const { methods, ledger, life, states } = this
+    const { methods, ledger, states } = this
     const names = (this.names = new Names(settings.subject))
     const events = (this.events = new Events(settings.subject, channel, settings.observers))
+    const life = (this.life = new Life(settings, events))
     const clock = (this.clock = new Clock(settings.checkPeriod, (by) => (local.trustedUntil -= by)))
     const tags = new TagVersions()
 
@@ -78,7 +79,9 @@ export class Engine {
     const { coordinator } = remote
     // After the tiers, which may refuse a store: telemetry must not keep a cache that was never made.
     const recorder = (this.recorder = makeRecorder(this))
-    const entries = new EntryStore({ local, remote, clock, events, sampler, life })
+    const sweeper = (this.sweeper = new Sweeper({ settings, local, clock, events, recorder }))
+    const onStored = (): void => sweeper.wake()
+    const entries = new EntryStore({ local, remote, clock, events, sampler, life, onStored })
     const loading = (this.loading = { slots: new Slots(settings.concurrency), events, recorder, active: 0 })
 
     const followUps = (this.background = new Background({
@@ -110,11 +113,11 @@ export class Engine {
     })
     this.calls = new Calls({ misses, followUps, loading, local, events, recorder, sampler, life })
 
-    const sweeper = (this.sweeper = new Sweeper({ settings, local, clock, events, recorder }))
     this.invalidations = new Invalidations({
       methods,
       names,
       states,
+      calls: this.calls,
       misses,
       entries,
       tags,
@@ -141,6 +144,11 @@ export class Engine {
     methods.set(name, method)
     if (settings.bgUpdate) this.background.rounds.start()
     return method
+  }
+
+  /** Call it when a listener has been added: some timers run only for one. */
+  wake(): void {
+    this.background.rounds.wake()
   }
 
   size(): number {

@@ -10,10 +10,12 @@ import type { Outgoing, RemoteTiers } from '../remote/remote-tiers.js'
 import type { Rounds } from './background/rounds.js'
 import type { Sweeper } from './background/sweeper.js'
 import { passThrough } from './calls/bypass.js'
+import type { Calls } from './calls/calls.js'
 import type { KeyStates } from './calls/key-states.js'
 import type { Misses } from './calls/misses.js'
 import { bump, type Ledger } from './counts.js'
 import { keyTag, outgoing, type EntryStore } from './entries/entry-store.js'
+import { isUsableOnce } from './entries/refusal.js'
 import type { TagVersions } from './entries/tag-versions.js'
 import type { Events } from './events.js'
 import type { Life } from './life.js'
@@ -26,6 +28,7 @@ interface InvalidationParts {
   methods: ReadonlyMap<string, Method>
   names: Names
   states: KeyStates
+  calls: Calls
   misses: Misses
   entries: EntryStore
   tags: TagVersions
@@ -55,7 +58,9 @@ export class Invalidations {
     return this.ofKey('expire', method, key, undefined, () => {
       const now = Date.now()
       const entry = this.parts.local.current(method.table, key, now)
-      if (entry) this.parts.local.expire(entry, now)
+      if (!entry) return
+      this.parts.local.expire(entry, now)
+      this.parts.sweeper.wake()
     })
   }
 
@@ -68,7 +73,11 @@ export class Invalidations {
   ): Promise<boolean> {
     const { entries, life } = this.parts
     const args = snapshot(method, given)
-    const entry = life.isClosed ? undefined : entries.prepare(method, value, args, 0, overrides).entry
+    const isOff = life.isClosed || !method.settings.enabled
+    const entry =
+      isOff || isUsableOnce(method, value)
+        ? undefined
+        : entries.prepare(method, value, args, 0, overrides).entry
     const replacement = entry?.encoded && outgoing(method, method.address(key), entry.encoded, undefined)
     return this.ofKey('set', method, key, replacement, () =>
       entries.storeLocally(method, keepKey(key), entry?.arrival),
@@ -77,7 +86,8 @@ export class Invalidations {
 
   /** Gives the result of a new real call. The old entry goes only once that has brought a value. */
   refresh(method: Method, key: Key, args: unknown[]): Promise<unknown> {
-    const { life, misses } = this.parts
+    const { life, misses, calls } = this.parts
+    if (!method.settings.enabled) return calls.call(method, args)
     if (life.isClosed) return passThrough(method.plan, args).finally(() => this.delete(method, key))
     const request = new Request(method, key, args, method.plan)
     const signals = signalsIn(args)

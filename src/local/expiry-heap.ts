@@ -13,6 +13,11 @@ export class ExpiryHeap<Item extends Expiring> {
   /** When each item is due, side by side, so that comparing them reads no item. */
   private readonly dues: number[] = []
 
+  /** When the next item is due, counted from the origin. */
+  get next(): number {
+    return this.dues.length > 0 ? this.dues[0] : Infinity
+  }
+
   /** An item whose time has run out, if there is one. It stays until it is removed. `now` counts from the origin. */
   due(now: number): Item | undefined {
     return this.dues.length > 0 && this.dues[0] <= now ? this.items[0] : undefined

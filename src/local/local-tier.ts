@@ -64,6 +64,15 @@ export class LocalTier<Owner> {
     return this.fallbacks.size
   }
 
+  get isEmpty(): boolean {
+    return this.eviction.size === 0 && this.fallbacks.size === 0
+  }
+
+  /** The time of day at which the next entry runs out. */
+  nextExpiry(): number {
+    return this.clock.origin + this.expiry.next
+  }
+
   /** Whether the entry may answer a call. A negative age means that the clock was set back. */
   isFresh(entry: Entry<Owner>, now: number): boolean {
     const age = now - this.clock.origin - entry.sinceOrigin

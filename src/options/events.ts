@@ -17,6 +17,9 @@ export type MissReason = 'cold' | 'expired' | 'evicted' | 'invalidated'
 /** How the backend's answer compared with what a hit had served. */
 export type AuditResult = 'same' | 'changed' | 'failed'
 
+/** Why a result went to its callers without being stored. */
+export type UnstoredReason = 'storeIf' | 'usableOnce'
+
 /** Why an entry left the local tier. */
 export type RemovalReason = 'expired' | 'evicted' | 'invalidated' | 'replaced'
 
@@ -47,6 +50,7 @@ export type CacheEvent = { subject: string } & (
   | { type: 'breaker'; tier: RemoteName; open: boolean }
   | { type: 'removed'; method: string; reason: RemovalReason; age: number }
   | { type: 'invalidation'; reason: InvalidationReason; method?: string }
+  | { type: 'unstored'; method: string; reason: UnstoredReason }
   | { type: 'audit'; method: string; result: AuditResult }
   | { type: 'error'; error: unknown }
 )

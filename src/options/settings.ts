@@ -1,4 +1,5 @@
 import type { MeterProvider, TracerProvider } from '@opentelemetry/api'
+import { classes } from './classes.js'
 import type { CacheEvent } from './events.js'
 import {
   amount,
@@ -20,7 +21,7 @@ import {
   type Parsed,
   type Rule,
 } from './rules.js'
-import type { Codec, DataClass, RemoteStore } from './types.js'
+import type { Codec, RemoteStore } from './types.js'
 
 /** A user's function of a result and its arguments. What it returns is checked on each use. */
 type OfResult = (value: unknown, args: unknown[]) => unknown
@@ -42,6 +43,7 @@ export const entryRules = {
   fallback: flag,
   fallbackFirst: flag,
   fallbackIf: syncCallback<(error: unknown) => unknown>(),
+  storeIf: syncCallback<OfResult>(),
   bgUpdate: flag,
   results: oneOf('shared', 'frozen', 'cloned'),
   version: rule('a string or a number', (value) =>
@@ -82,19 +84,9 @@ export type OtelSettings = Parsed<typeof otelRules>
 const otel: Rule<OtelSettings | false> = (value, name) =>
   typeof value === 'boolean' ? value && {} : objectOf(otelRules)(value, name)
 
-const dataClass = rule('a class with a name', (value) =>
-  typeof value === 'function' && value.prototype && value.name ? (value as DataClass) : undefined,
-)
-
-const classes: Rule<DataClass[]> = (value, name) => {
-  const listed = [...new Set(listOf(dataClass)(value, name))]
-  const names = new Set(listed.map((type) => type.name))
-  if (names.size < listed.length) throw invalid(name, value, 'classes with distinct names')
-  return listed
-}
-
 export const cacheRules = {
   ...entryRules,
+  enabled: flag,
   subject: text,
   localMax: count,
   localMaxBytes: count,
@@ -109,6 +101,7 @@ export const cacheRules = {
   concurrency: count,
   scope: syncCallback<() => unknown>(),
   background: callback<(run: () => Promise<void>) => unknown>(),
+  waitUntil: callback<(work: Promise<void>) => unknown>(),
   remoteCache: tiers,
   remoteTimeout: positiveTime,
   remoteFallback: flag,
@@ -123,6 +116,7 @@ export const cacheRules = {
 }
 
 const defaults = {
+  enabled: true,
   ttl: 60_000,
   randomTtl: false,
   localTtl: Infinity,
@@ -167,6 +161,7 @@ export function cacheSettings(given: Given & { subject: string }): Settings {
   if (given.advise && given.localMax === Infinity) {
     throw invalid('options.localMax', Infinity, 'a finite number, as `advise` simulates multiples of it')
   }
+  if (given.enabled === false) return { ...defaults, ...given, remoteCache: [], coordinator: undefined }
   return { ...defaults, ...given }
 }
 

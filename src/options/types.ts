@@ -1,4 +1,5 @@
 import type { MeterProvider, TracerProvider } from '@opentelemetry/api'
+import type { ClassEntry } from './classes.js'
 import type { CacheEvent } from './events.js'
 import type { Time } from './time.js'
 
@@ -7,9 +8,6 @@ export interface Codec {
   encode(value: unknown): string
   decode(text: string): unknown
 }
-
-/** A class whose instances are wholly described by their public fields. */
-export type DataClass = abstract new (...args: never[]) => object
 
 /** Gives caches invalidation and single flight across processes. `glasscache/redis` makes one. */
 export interface Coordinator {
@@ -66,6 +64,8 @@ export interface EntryOptions<Value = unknown, Args = unknown[]> {
   fallbackFirst?: boolean
   /** Says which errors the fallback value may stand in for. Default: all. */
   fallbackIf?: (error: unknown) => boolean
+  /** Says which results are stored. One that it refuses goes to its callers, and the last good value stays. */
+  storeIf?: (value: Value, args: Args) => boolean
   /** Reloads known keys in rounds, one key at a time. */
   bgUpdate?: boolean
   /** `'frozen'` deep-freezes results; `'cloned'` gives each caller its own copy. Default `'shared'`. */
@@ -84,6 +84,8 @@ export interface IdentityOptions<Value, Args extends unknown[]> {
 
 /** Settings of a whole cache, common to all entry points. */
 export interface CacheOptions {
+  /** `false` passes every call through and touches no store. All members still work. Default `true`. */
+  enabled?: boolean
   /** Prefix of the keys, and the cache's name in telemetry. It must be stable across restarts. */
   subject?: string
   /** Most local entries. Default 10 000. */
@@ -112,6 +114,8 @@ export interface CacheOptions {
   scope?: () => unknown
   /** Wraps each background reload, to give it a fresh context or to keep a serverless host awake. */
   background?: (run: () => Promise<void>) => unknown
+  /** Is given all work that outlives a call, remote writes included, so that a serverless host stays awake. */
+  waitUntil?: (work: Promise<void>) => unknown
   /** One remote tier, or several, nearest first. */
   remoteCache?: RemoteStore | RemoteTierOptions | readonly (RemoteStore | RemoteTierOptions)[] | null
   /** Deadline for each remote operation. Default 250 ms. */
@@ -121,7 +125,7 @@ export interface CacheOptions {
   /** Gzips remote entries above 1 KiB. */
   compress?: boolean
   /** Classes whose instances are keyed by their fields, and revived on a remote hit. */
-  classes?: readonly DataClass[]
+  classes?: readonly ClassEntry[]
   /** Replaces the built-in codec. */
   codec?: Codec
   /** Makes the processes that share it act as one cache. */

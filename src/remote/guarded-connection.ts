@@ -1,5 +1,6 @@
 import type { RemoteOperation, RemoteName } from '../options/events.js'
 import { TimeoutError } from '../runtime/errors.js'
+import { nextTurn } from '../runtime/soon.js'
 import { Timer } from '../runtime/timers.js'
 import { Breaker } from './breaker.js'
 import type { ErrorSubscriber, StoreErrors } from './stores/store-errors.js'
@@ -88,7 +89,7 @@ export class GuardedConnection implements ErrorSubscriber {
       }
       // Timers run before I/O, so after a stall the answer may be waiting unread.
       const onDeadline = (): unknown =>
-        performance.now() - started > timeout + LATE ? setImmediate(timeOut) : timeOut()
+        performance.now() - started > timeout + LATE ? nextTurn(timeOut) : timeOut()
       const timer = new Timer(timeout, onDeadline, operation !== 'probe')
 
       work(attempt).then(

@@ -1,5 +1,4 @@
-// The named import stays the real function when a test fakes `process.nextTick`.
-import { nextTick } from 'node:process'
+import { nextTick } from './soon.js'
 
 const resolved = Promise.resolve()
 

@@ -1,7 +1,11 @@
 // Globals are looked up on each use, so that fake timers installed after import take effect.
+import { AsyncResource } from 'node:async_hooks'
 
 /** Past this delay, `setTimeout` fires at once. */
 const LONGEST_DELAY = 2 ** 31 - 1
+
+/** The async context of the import. Housekeeping runs in it, and not in the request that happened to start it. */
+const outsideRequests = new AsyncResource('glasscache')
 
 /** A one-shot timer for any delay, `Infinity` included. It keeps the process alive only if `held`. */
 export class Timer {
@@ -17,8 +21,8 @@ export class Timer {
 
   hold(held: boolean): void {
     this.held = held
-    if (held) this.handle?.ref()
-    else this.handle?.unref()
+    if (held) this.handle?.ref?.()
+    else this.handle?.unref?.()
   }
 
   cancel(): void {
@@ -30,26 +34,28 @@ export class Timer {
       delay > LONGEST_DELAY
         ? setTimeout(() => this.arm(delay - LONGEST_DELAY), LONGEST_DELAY)
         : setTimeout(this.fire, delay)
-    if (!this.held) this.handle.unref()
+    // In a test's jsdom, a timer is a number.
+    if (!this.held) this.handle.unref?.()
   }
 }
 
-/** Keeps the process alive until it is cancelled. */
+/** Keeps the process alive until it is cancelled, or for 24 days. */
 export function keepAlive(): Timer {
-  return new Timer(Number.MAX_SAFE_INTEGER, () => {}, true)
+  return new Timer(LONGEST_DELAY, () => {}, true)
 }
 
-/** A timer that keeps neither the process nor `owner` alive. `fire` must not capture the owner. */
+/** A timer that keeps neither the process, nor `owner`, nor a request's context alive. `fire` must not capture the owner. */
 export function weakTimer<Owner extends object>(
   owner: Owner,
   delay: number,
   fire: (owner: Owner) => void,
 ): Timer {
   const reference = new WeakRef(owner)
-  return new Timer(delay, () => {
+  const ring = (): void => {
     const alive = reference.deref()
     if (alive) fire(alive)
-  })
+  }
+  return outsideRequests.runInAsyncScope(() => new Timer(delay, ring))
 }
 
 /** Pauses that double from `first` up to `longest`; `failures` counts from 1. */

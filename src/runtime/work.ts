@@ -3,21 +3,27 @@ export class Work {
   private running = 0
   private waiters: (() => void)[] = []
 
-  begin(): void {
-    this.running++
-  }
-
-  end(): void {
-    if (--this.running === 0) for (const wake of this.waiters.splice(0)) wake()
-  }
+  /** @param onWork Is given each piece, as a promise that never rejects, in the context that started it. */
+  constructor(private readonly onWork?: (done: Promise<void>) => void) {}
 
   track(work: Promise<unknown>): void {
-    this.begin()
-    const end = (): void => this.end()
-    work.then(end, end)
+    this.running++
+    const done = work.then(this.end, this.end)
+    this.onWork?.(done)
+  }
+
+  /** For work that has no promise yet. Returns the way to end it. */
+  begin(): () => void {
+    let end!: () => void
+    this.track(new Promise<void>((resolve) => (end = resolve)))
+    return end
   }
 
   async idle(): Promise<void> {
     while (this.running > 0) await new Promise<void>((wake) => this.waiters.push(wake))
+  }
+
+  private readonly end = (): void => {
+    if (--this.running === 0) for (const wake of this.waiters.splice(0)) wake()
   }
 }

@@ -1,6 +1,6 @@
 import type { Counts, Ledger } from '../engine/counts.js'
 import type { Engine } from '../engine/engine.js'
-import { weakTimer, type Timer } from '../runtime/timers.js'
+import { Period } from '../runtime/period.js'
 
 /** The 13 counters. */
 export interface Counters {
@@ -66,15 +66,20 @@ function sum(all: Counters[]): Counters {
   return counters((name) => all.reduce((total, each) => total + each[name], 0))
 }
 
-/** Reads the engine's counts as intervals, and emits `'stats'` at the end of each. */
+/** Reads the engine's counts as intervals, and emits `'stats'` at the end of each. Idle and unheard, it has no timer. */
 export class Intervals {
   private readonly ledger: Ledger
   private atStart = new Map<string, Counts>()
-  private timer: Timer | undefined
+  private readonly period: Period
 
   constructor(private readonly engine: Engine) {
     this.ledger = engine.ledger
-    this.schedule()
+    this.period = new Period(engine.settings.statsInterval, () => this.end())
+  }
+
+  /** Call it when something is counted, or a listener is added. */
+  wake(): void {
+    if (!this.period.isArmed) this.period.arm()
   }
 
   stats(): Stats {
@@ -90,23 +95,16 @@ export class Intervals {
     }
   }
 
-  end(): void {
+  private end(): void {
     const stats = this.stats()
-    this.schedule()
+    // A call that began in this interval may be counted again in the next.
+    if (this.engine.events.isHeard('stats') || Object.values(stats.current).some(Boolean)) this.period.arm()
     const atEnd = new Map([...this.ledger.methods].map(([method, counts]) => [method, { ...counts }]))
     this.engine.events.emit('stats', stats)
     this.atStart = atEnd
   }
 
   stop(): void {
-    this.timer?.cancel()
+    this.period.stop()
   }
-
-  private schedule(): void {
-    this.timer = weakTimer(this, this.engine.settings.statsInterval, endInterval)
-  }
-}
-
-function endInterval(intervals: Intervals): void {
-  intervals.end()
 }

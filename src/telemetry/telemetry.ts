@@ -25,7 +25,11 @@ export class Telemetry implements Recorder {
   private looks = 0
   private quietAt = NaN
 
-  constructor(private readonly engine: Engine) {
+  /** @param onActivity Is told at least once in each millisecond in which the cache counts something. */
+  constructor(
+    private readonly engine: Engine,
+    private readonly onActivity: () => void,
+  ) {
     const { otel, subject } = engine.settings
     const guard = guardFor(subject)
     this.metrics = otel ? new Metrics(engine, otel.meterProvider, guard) : undefined
@@ -53,6 +57,7 @@ export class Telemetry implements Recorder {
   }
 
   startCall(method: Method, key: Key): Step | undefined {
+    this.onActivity()
     this.metrics?.follow()
     const span = this.spans?.startCall(method, key)
     return this.tap ? this.tap.startCall(method, span) : span
@@ -72,6 +77,7 @@ export class Telemetry implements Recorder {
   }
 
   load({ name }: Method, duration: number, type: string | undefined): void {
+    this.onActivity()
     this.tap?.load(name, duration)
     if (this.metrics?.isOn()) this.metrics.record('load.duration', duration, { 'cache.method': name }, type)
   }
@@ -96,6 +102,7 @@ export class Telemetry implements Recorder {
   }
 
   tick(): void {
+    this.onActivity()
     this.metrics?.follow()
   }
 
@@ -108,6 +115,7 @@ export class Telemetry implements Recorder {
     this.looks = now === this.lookedAt ? this.looks + 1 : 1
     this.lookedAt = now
     if (this.looks <= LOOKS_PER_MILLISECOND) {
+      this.onActivity()
       this.metrics?.follow()
       this.spans?.currentTracer()
     }

@@ -63,6 +63,23 @@ describe('arguments that change after the call', () => {
     expect(await svc.get(new Query(1))).to.equal('row 1')
   })
 
+  it('are cached if the method itself changed them as it began', async () => {
+    const { svc, backend } = counting({ methods }, (query) => `row ${query.id++}`)
+    const answers = await Promise.all([1, 2, 3].map(() => svc.get(new Query(1))))
+    expect([answers, await svc.get(new Query(1)), backend.loads]).to.eql([Array(3).fill('row 1'), 'row 1', 1])
+  })
+
+  it('do not line callers up if every load sees a change', async () => {
+    const { svc, calls } = manual({ methods })
+    for (let i = 0; i < 6; i++) watch(svc.get(new Query(1)))
+    for (const round of [0, 1]) {
+      calls[round].args[0].id++
+      calls[round].resolve('v')
+      await settle()
+    }
+    expect(calls).to.have.length(6)
+  })
+
   it('cost one result if they are plain data, which is copied from then on', async () => {
     const { svc, backend } = counting({}, (query) => settle().then(() => rowOf(query)))
     for (const [id, ownRow] of [

@@ -45,6 +45,12 @@ describe('a write that arrives late, with a coordinator', () => {
     expect(await readAfterItArrives()).to.equal('new')
   })
 
+  it('does not undo a reload', async () => {
+    const { cache, flush } = await withLostWrite({ refreshAfter: 0 })
+    await cache.get(1).then(flush)
+    expect(await readAfterItArrives()).to.equal('new')
+  })
+
   it('does not undo a reload that brought nothing to store', async () => {
     const ttl = (value: string) => (value === 'old' ? 60_000 : 0)
     const { cache, flush } = await withLostWrite({ refreshAfter: 0, ttl })

@@ -1,11 +1,10 @@
-// The named import stays the real function when a test fakes the global one.
-import { setImmediate } from 'node:timers'
 import { isDeepStrictEqual } from 'node:util'
 import type { Key } from '../../keys/key.js'
 import type { AuditResult } from '../../options/events.js'
 import type { Settings } from '../../options/settings.js'
 import type { CoordinatorClient } from '../../remote/coordinator/coordinator-client.js'
 import type { Stamp } from '../../remote/coordinator/protocol.js'
+import { nextTurn } from '../../runtime/soon.js'
 import type { Step } from '../../runtime/step.js'
 import { Timer } from '../../runtime/timers.js'
 import type { KeyStates, Load } from '../calls/key-states.js'
@@ -96,7 +95,7 @@ export class Audits {
   private schedule(hit: Hit): Promise<void> {
     return new Promise((resolve) => {
       // A real call may begin with synchronous work, and a microtask would run it ahead of the hit's caller.
-      setImmediate(() => {
+      nextTurn(() => {
         const patience = new Timer(LONGEST_WAIT, resolve)
         const start = (): Promise<void> => {
           patience.cancel()
@@ -136,13 +135,13 @@ export class Audits {
   private callBackend(load: Load): Promise<Result> {
     const { request, step } = load
     const begin = (): ReturnType<typeof argumentsFor> => {
-      load.run(load.since)
+      load.markRunning(load.since)
       return argumentsFor(load, true)
     }
     const { method, plan } = request
     const job = { method, invoke: plan.invoke!, step, isBackground: true, begin, followers: () => 0 }
     const call = new RealCall(this.parts.loading, job, false)
-    load.queue(call)
+    load.markQueued(call)
     call.startWithoutSlot()
     return call.result
   }

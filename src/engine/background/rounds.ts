@@ -2,6 +2,7 @@ import { AsyncResource } from 'node:async_hooks'
 import type { Key } from '../../keys/key.js'
 import { KeyMap } from '../../keys/key-map.js'
 import type { Settings } from '../../options/settings.js'
+import { Period } from '../../runtime/period.js'
 import { weakTimer, type Timer } from '../../runtime/timers.js'
 import type { Events } from '../events.js'
 import type { Life } from '../life.js'
@@ -26,14 +27,15 @@ interface Round {
   updatedSize: number
 }
 
-/** `bgUpdate`: reloads the keys in use, one at a time. Between steps only a weak timer refers to it. */
+/** `bgUpdate`: reloads the keys in use, one at a time. Between steps only a weak timer refers to it, and with no keys none. */
 export class Rounds {
   /** In the order of their last read. */
   private readonly members = new Set<Member>()
   private readonly byMethod = new Map<Method, KeyMap<Member>>()
   private round: Round | undefined
   private timer: Timer | undefined
-  private isStarted = false
+  /** The pause between two rounds. Unset until a method has `bgUpdate`. */
+  private period: Period | undefined
 
   constructor(
     private readonly parts: { settings: Settings; events: Events; life: Life },
@@ -41,8 +43,15 @@ export class Rounds {
   ) {}
 
   start(): void {
-    if (!this.isStarted) this.pause(this.parts.settings.bgUpdatePeriodDelay)
-    this.isStarted = true
+    this.period ??= new Period(Math.max(this.parts.settings.bgUpdatePeriodDelay, 1), () => void this.step())
+    this.wake()
+  }
+
+  /** An empty round is made only for a listener. */
+  wake(): void {
+    const { life, events } = this.parts
+    if (!life.isClosed && !this.round && (this.members.size > 0 || events.isHeard('bg.stats')))
+      this.period?.arm()
   }
 
   /** A little less than the time between two reloads of one key. */
@@ -78,6 +87,7 @@ export class Rounds {
     }
     keys.add(member)
     this.members.add(member)
+    if (!this.period!.isArmed) this.wake()
     if (this.members.size > this.parts.settings.localMax) this.breakOff(this.members.values().next().value!)
   }
 
@@ -94,6 +104,7 @@ export class Rounds {
 
   stop(): void {
     this.timer?.cancel()
+    this.period?.stop()
     this.clear(undefined)
   }
 
@@ -138,10 +149,11 @@ export class Rounds {
   }
 
   private finish({ startedAt, delayTime, updateTime, updatedSize }: Round): void {
-    const { events, settings, life } = this.parts
+    const { events, life } = this.parts
     this.round = undefined
     if (life.isClosed) return
-    this.pause(settings.bgUpdatePeriodDelay)
+    this.period!.restart()
+    this.wake()
     events.emit('bg.stats', { cycleTime: Date.now() - startedAt, delayTime, updateTime, updatedSize })
   }
 

@@ -1,6 +1,7 @@
 import type { LocalTier } from '../../local/local-tier.js'
 import type { Settings } from '../../options/settings.js'
 import type { Clock } from '../../runtime/clock.js'
+import { Period } from '../../runtime/period.js'
 import { weakTimer, type Timer } from '../../runtime/timers.js'
 import type { Events } from '../events.js'
 import type { Method } from '../method.js'
@@ -10,6 +11,8 @@ import type { Recorder } from '../recorder.js'
 const ENTRIES_PER_STEP = 8
 /** The longest that one slice holds the event loop, in ms. */
 const SLICE = 2
+/** For this many periods after it stored something, a cache looks for an SDK that has started late. */
+const WAKEFUL_PERIODS = 60
 
 interface SweeperParts {
   settings: Settings
@@ -19,14 +22,25 @@ interface SweeperParts {
   recorder: Recorder
 }
 
-/** Clears away expired and invalidated entries in slices. Reads never depend on it. */
+/**
+ * Clears away expired and invalidated entries in slices. With nothing to expire it has no timer. Reads never
+ * depend on it, except that its timer is how an idle cache learns that the clock was set back.
+ */
 export class Sweeper {
-  private periodic: Timer | undefined
+  private readonly period: Period
   private continuation: Timer | undefined
+  private wakeful = 0
   private isStopped = false
 
   constructor(private readonly parts: SweeperParts) {
-    this.schedule()
+    this.period = new Period(parts.settings.checkPeriod, () => this.tick())
+  }
+
+  /** Call it when an entry has been stored, or its life has changed. */
+  wake(): void {
+    const wasAsleep = this.wakeful === 0
+    this.wakeful = WAKEFUL_PERIODS
+    if (wasAsleep) this.period.arm()
   }
 
   /** Leaves expired entries to the next sweep, so that an invalidation pays only for its own. */
@@ -40,21 +54,22 @@ export class Sweeper {
     this.slice(() => Date.now())
   }
 
-  tick(): void {
-    this.schedule()
-    this.parts.clock.check()
-    this.parts.recorder.tick()
-    this.sweep()
-  }
-
   stop(): void {
     this.isStopped = true
-    this.periodic?.cancel()
+    this.period.stop()
     this.continuation?.cancel()
   }
 
-  private schedule(): void {
-    this.periodic = weakTimer(this, this.parts.settings.checkPeriod, tick)
+  private tick(): void {
+    const { clock, recorder, local } = this.parts
+    clock.check()
+    recorder.tick()
+    this.sweep()
+    const now = Date.now()
+    const untilExpiry = local.nextExpiry() - now
+    this.wakeful = untilExpiry === Infinity ? 0 : Math.max(this.wakeful - 1, 0)
+    const untilDistrust = local.trustedUntil > now && !local.isEmpty ? local.trustedUntil - now : Infinity
+    this.period.arm(this.wakeful > 0 ? 0 : Math.max(Math.min(untilExpiry, untilDistrust), 0))
   }
 
   private slice(now: () => number): void {
@@ -66,10 +81,6 @@ export class Sweeper {
       return
     }
   }
-}
-
-function tick(sweeper: Sweeper): void {
-  sweeper.tick()
 }
 
 function sweep(sweeper: Sweeper): void {

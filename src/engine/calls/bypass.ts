@@ -20,6 +20,22 @@ export function passThrough(plan: Plan, args: unknown[]): Promise<unknown> {
   return new Promise((resolve) => resolve(plan.invoke?.(args)))
 }
 
+/** A call on a cache that is not enabled. It is counted, but has no slot, no deadline, and its own signal. */
+export function passDisabled(
+  parts: CallParts,
+  method: Method,
+  plan: Plan,
+  args: unknown[],
+): Promise<unknown> {
+  const call = new Call(parts, method, NO_KEY, plan, undefined)
+  const invoke = (): Promise<unknown> => passThrough(plan, args)
+  ;(call.step ? call.step.run(invoke) : invoke()).then(
+    (value) => call.answer('bypass', value),
+    (error: unknown) => call.fail('bypass', error),
+  )
+  return call.promise
+}
+
 /** Runs a call that has no key: uncached, but within `concurrency` and `timeout`. */
 export function bypass(
   parts: BypassParts,
@@ -30,6 +46,7 @@ export function bypass(
 ): Promise<unknown> {
   const { life, events, loading } = parts
   if (life.isClosed) return passThrough(plan, args)
+  if (!method.settings.enabled) return passDisabled(parts, method, plan, args)
   if (reason instanceof Unkeyable) {
     const remedy = 'Give the method a `key` function, or the class a toJSON or a place in `classes`.'
     method.warnOnce('bypass', `a call was not cached, as its key would hold ${reason.message}. ${remedy}`)

@@ -84,10 +84,11 @@ export class Call {
     if (signals) this.watch(signals)
   }
 
-  answer(outcome: Outcome, value: unknown, source?: Source): void {
+  /** @param isOwn Whether the value is this caller's alone, so that it needs no copy. */
+  answer(outcome: Outcome, value: unknown, source?: Source, isOwn = outcome === 'bypass'): void {
     if (this.isOver) return
     try {
-      const own = outcome === 'bypass' ? value : this.method.handOut(value)
+      const own = isOwn ? value : this.method.handOut(value)
       this.resolve(this.plan.describes ? source && describe(own, source) : own)
     } catch (error) {
       this.reject(error)

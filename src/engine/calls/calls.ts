@@ -11,7 +11,7 @@ import type { Method } from '../method.js'
 import type { Plan } from '../plan.js'
 import { isSampled, type Recorder, type Sampler } from '../recorder.js'
 import { Request } from '../request.js'
-import { bypass, passThrough, type BypassParts } from './bypass.js'
+import { bypass, passDisabled, passThrough, type BypassParts } from './bypass.js'
 import { reportCall } from './call.js'
 import type { FollowUps } from './follow-ups.js'
 import type { Misses } from './misses.js'
@@ -56,6 +56,11 @@ export class Calls {
     return bypass(this.parts, method, args, plan, reason)
   }
 
+  /** Runs a call of a cache that is closed or not enabled. */
+  pass(method: Method, args: unknown[], plan: Plan): Promise<unknown> {
+    return this.parts.life.isClosed ? passThrough(plan, args) : passDisabled(this.parts, method, plan, args)
+  }
+
   private hit(
     method: Method,
     entry: Entry<Method>,
@@ -94,7 +99,7 @@ export class Calls {
     hasEntry: boolean,
   ): Promise<unknown> {
     const { life, misses, sampler } = this.parts
-    if (life.isClosed) return passThrough(plan, args)
+    if (life.isClosed || !method.settings.enabled) return this.pass(method, args, plan)
     if (sampler && !plan.describes) {
       const print = fingerprint(key, method.table.seed)
       if (isSampled(sampler, print)) sampler.requested(method, print, Date.now())

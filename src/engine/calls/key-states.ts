@@ -23,12 +23,12 @@ import { POLICIES, type Policy, type Trigger } from './triggers.js'
 import { Waiters, type Awaited, type Waiter } from './waiters.js'
 
 /**
- * Only what is `current` is in a slot. `superseded`: its value may be outdated. `private`: its value may be
+ * What is `current` is in its slot until it ends. `superseded`: its value may be outdated. `private`: its value may be
  * another key's, so it is for the leader alone. `abandoned`: all its callers have aborted.
  */
 export type Standing = 'current' | 'superseded' | 'private' | 'abandoned'
 
-/** A load passes through these in order. It awaits a lease only with a coordinator. */
+/** A load passes through these in order. With no coordinator, it leaves the first at once. */
 export type Phase = 'awaitingLease' | 'queued' | 'running' | 'done'
 
 /** One pass through the remote tiers, for all callers of a key. */
@@ -79,12 +79,12 @@ export class Load implements Awaited {
   readonly waiters: Waiters = new Waiters(this)
   /** With a coordinator: its place among the invalidations of all processes. */
   stamp: Stamp | undefined = undefined
-  /** The leader's own argument objects, if the real call was given those. */
-  lent: unknown[] | undefined = undefined
+  /** Arguments that the running real call has in common with its caller, who may change them. */
+  exposed: unknown[] | undefined = undefined
   #standing: Standing
   #phase: Phase = 'awaitingLease'
   #since: number
-  #isSlow = false
+  #endWork: (() => void) | undefined = undefined
   #lease: Lease | undefined = undefined
   #realCall: Pending | undefined = undefined
 
@@ -117,7 +117,7 @@ export class Load implements Awaited {
 
   /** Whether it is past `softTimeout`, and its callers have been given the fallback. */
   get isSlow(): boolean {
-    return this.#isSlow
+    return this.#endWork !== undefined
   }
 
   /** Whether its result would be stored, or would answer anybody. */
@@ -148,19 +148,20 @@ export class Load implements Awaited {
     return lease
   }
 
-  queue(realCall: Pending): void {
+  markQueued(realCall: Pending): void {
     this.#phase = 'queued'
     this.#realCall = realCall
   }
 
   /** Nothing has been loaded yet, so no tag invalidation up to version `since` can have overtaken it. */
-  run(since: number): void {
+  markRunning(since: number): void {
     this.#phase = 'running'
     this.#since = since
   }
 
-  markSlow(): void {
-    this.#isSlow = true
+  /** @param endWork Ends the background work that it has become. */
+  markSlow(endWork: () => void): void {
+    this.#endWork = endWork
   }
 
   supersede(): void {
@@ -169,12 +170,13 @@ export class Load implements Awaited {
 
   makePrivate(): void {
     this.leaveSlot()
-    this.#standing = 'private'
+    if (this.#standing !== 'abandoned') this.#standing = 'private'
   }
 
   end(): void {
     this.leaveSlot()
     this.#phase = 'done'
+    this.#endWork?.()
   }
 
   /** For a cache that closes. A load that callers wait for goes on. */
@@ -187,7 +189,7 @@ export class Load implements Awaited {
   }
 
   lastCallerAborted(reason: unknown): void {
-    if (this.policy.isBackground || this.#isSlow) return
+    if (this.policy.isBackground || this.isSlow) return
     // An aborted real call may fail or answer in part, so no later caller may join it.
     this.leaveSlot()
     this.#standing = 'abandoned'
@@ -274,7 +276,10 @@ export class KeyStates {
     return load
   }
 
-  /** For the callers of a superseded read. They came before the invalidation, and must not undo a `set`. */
+  /**
+   * A load that is in no slot, and stores nothing. It is for the callers of a superseded read, who must not undo
+   * a `set`, and for a caller who needs a value of its own.
+   */
   startSupersededLoad(leader: Waiter, since: number): Load {
     return new Load(undefined, leader.request, POLICIES.miss, leader, leader.step, since)
   }

@@ -22,10 +22,11 @@ export function argumentsFor(load: Load, isLate: boolean): unknown[] | Dropped {
   // A leader who may leave before the load ends is then free to change its arguments.
   const waitsToTheEnd = leader && !leader.signals && method.settings.softTimeout === Infinity
   if (waitsToTheEnd && method.lendsArguments && (!isLate || request.matches(leader.args))) {
-    if (leader.args !== request.args) load.lent = leader.args
+    if (leader.args !== request.args) load.exposed = leader.args
     return leader.args
   }
   const copy = request.copyOfArgs()
+  if (request.sharesArguments) load.exposed = request.args
   if (request.matches(copy)) return copy
   keyChanged(load)
   return leader && !leader.isOver ? copy : DROPPED
@@ -34,15 +35,15 @@ export function argumentsFor(load: Load, isLate: boolean): unknown[] | Dropped {
 /** Calls the backend. What has changed the leader's arguments by the time that this returns is the method itself. */
 export function invokeFor(load: Load, args: unknown[]): unknown {
   const result = load.request.plan.invoke!(args)
-  if (load.lent && !load.request.matches(load.lent)) load.lent = undefined
+  if (load.exposed && !load.request.matches(load.exposed)) load.exposed = undefined
   return result
 }
 
 /** Makes a load private if its arguments changed while it ran, as the method may have read them after that. */
 export function checkArguments(load: Load): void {
-  const { request, lent } = load
+  const { request, exposed } = load
+  if (!exposed || load.standing === 'abandoned' || !request.differs(exposed)) return
   if (request.sharesArguments && request.differs(request.args)) return keyChanged(load)
-  if (!lent || !request.differs(lent)) return
   // Whether its callers change them or the method does, copies are safe from here on.
   request.method.lendsArguments = false
   load.makePrivate()

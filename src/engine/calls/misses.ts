@@ -1,9 +1,10 @@
 // A call that the local tier did not answer, from its arrival to its answer:
 //
-//   admit → read → load → run → succeed, fail or drop → settle
+//   admit → readTiers → joinOrLead → run → callBackend → succeed, refuse, fail or drop → settle
 //
 // The callers of a key share one read and one load. key-states.ts has the states that those go through.
-import type { Key } from '../../keys/key.js'
+// A listener may call the cache, so each change of state is made whole inside `events.after`.
+import type { UnstoredReason } from '../../options/events.js'
 import type { Found, Reading } from '../../remote/remote-tiers.js'
 import type { Step } from '../../runtime/step.js'
 import { Timer } from '../../runtime/timers.js'
@@ -13,9 +14,9 @@ import type { TagVersions } from '../entries/tag-versions.js'
 import type { Life } from '../life.js'
 import type { Batches } from '../loading/batches.js'
 import { RealCall, type Dropped, type Job, type Loading, type Result } from '../loading/real-calls.js'
-import type { Method } from '../method.js'
 import type { Request } from '../request.js'
 import type { CallParts } from './call.js'
+import { allowsFallback, fallBack, fallBackFirst } from './fallbacks.js'
 import type { FollowUps } from './follow-ups.js'
 import type { KeyStates, Load, Read } from './key-states.js'
 import { acquireLease, type LeaseParts } from './lease.js'
@@ -34,11 +35,17 @@ export interface MissParts extends CallParts {
   leases: LeaseParts | undefined
 }
 
-/** How callers came to a load, if not straight from their call. */
-interface Detour {
-  reading?: Reading | undefined
+/** How callers came to a load. */
+interface Route {
+  /** Whether their calls lie in the past, so that their arguments or their scope may have changed. */
+  isLate: boolean
+  /** The read that found nothing, and whether an invalidation came during it. */
+  reading?: Reading
   isSuperseded?: boolean
 }
+
+const AT_ONCE: Route = { isLate: false }
+const LATE: Route = { isLate: true }
 
 export class Misses {
   constructor(private readonly parts: MissParts) {}
@@ -54,9 +61,9 @@ export class Misses {
     // A call does not wait for a reload or a refresh while a remote tier may have the entry.
     const state = method.usesRemote ? states.get(method, key) : undefined
     const reads = method.usesRemote && !(waiter.wouldLoad && state?.load?.policy.followsRead)
-    if (!reads) this.goOn(waiter, undefined)
+    if (!reads) this.goOn(waiter, AT_ONCE)
     else if (state?.read && (state.read.leader.wouldLoad || !waiter.wouldLoad)) state.read.join(waiter)
-    else void this.read(states.startRead(waiter, tags.version))
+    else void this.readTiers(states.startRead(waiter, tags.version))
     return waiter
   }
 
@@ -65,34 +72,33 @@ export class Misses {
     const { states, tags } = this.parts
     const waiter = new Waiter(this.parts, request, args, signals, tags.version)
     if (!waiter.isOver)
-      void this.run(states.startLoad('refresh', request, waiter, waiter.step, tags.version), undefined)
+      void this.run(states.startLoad('refresh', request, waiter, waiter.step, tags.version), AT_ONCE)
     return waiter
   }
 
   /** Loads a key that no caller waits for. Resolves to whether that brought a value. */
   reload(request: Request, step: Step | undefined): Promise<boolean> {
     const { states, tags } = this.parts
-    return this.run(states.startLoad('reload', request, undefined, step, tags.version), {})
+    return this.run(states.startLoad('reload', request, undefined, step, tags.version), LATE)
   }
 
-  private async read(read: Read): Promise<void> {
+  private async readTiers(read: Read): Promise<void> {
     const { entries, tags, events } = this.parts
     const reading = await entries.read(read.request, read.step)
     if (reading.fresh) return this.found(read, reading.fresh, reading, false)
 
-    const { stale } = reading
-    const arrival = stale && entries.asFallback(read.request, stale)
+    const arrival = reading.stale && entries.asFallback(read.request, reading.stale)
+    const isSuperseded = read.standing === 'superseded'
+    // What was read before an invalidation is of no use to the write after it.
+    const route = { isLate: true, reading: isSuperseded ? { ...reading, bases: [] } : reading, isSuperseded }
     events.after(() => {
       if (arrival && read.standing === 'current' && !tags.overtook(read.since, arrival.tags))
         entries.storeFallback(read.request, arrival)
+      read.end()
+      for (const lookUp of read.waiters.takeIf((waiter) => !waiter.wouldLoad)) lookUp.findNothing()
+      const loaders = read.waiters.takeAll().filter((waiter) => !(isSuperseded && this.answerLocally(waiter)))
+      loaders[0]?.inOwnContext(() => this.joinOrLead(loaders, route))
     })
-    for (const lookUp of read.waiters.take((waiter) => waiter.wouldLoad)) lookUp.findNothing()
-    read.end()
-    const loaders = read.waiters.take()
-    const isSuperseded = read.standing === 'superseded'
-    // What was read before an invalidation is of no use to the write after it.
-    const detour = { reading: isSuperseded ? { ...reading, bases: [] } : reading, isSuperseded }
-    loaders[0]?.inOwnContext(() => this.load(loaders, detour))
   }
 
   /** A remote tier had a fresh entry: at the first read, or after waiting for another process to load it. */
@@ -123,32 +129,32 @@ export class Misses {
   }
 
   /** Takes callers of one key to its load. If there is none, the first leads a new one, in its own context. */
-  private load(waiters: Waiter[], detour: Detour | undefined): void {
-    const { states, tags, followUps } = this.parts
+  private joinOrLead(waiters: Waiter[], route: Route): void {
+    const { states, entries, tags, followUps, events } = this.parts
     const [first] = waiters
     const { request } = first
     const { method, key } = request
     const running = states.get(method, key)?.load
 
-    if (method.settings.fallbackFirst && this.serveFallback(method, key, 'fallbackFirst', () => waiters)) {
+    if (method.settings.fallbackFirst && events.after(() => fallBackFirst(entries, waiters))) {
       if (!running) followUps.reload(request, first.step)
     } else if (running) {
       for (const waiter of waiters) running.join(waiter)
-      if (running.isSlow) this.fallBack(running)
+      if (running.isSlow) events.after(() => fallBack(entries, running))
     } else {
-      const load = detour?.isSuperseded
+      const load = route.isSuperseded
         ? states.startSupersededLoad(first, tags.version)
         : states.startLoad('miss', request, first, first.step, tags.version)
       for (let i = 1; i < waiters.length; i++) load.join(waiters[i])
-      void this.run(load, detour)
+      void this.run(load, route)
     }
   }
 
   /** Never rejects. Resolves to whether the load brought a value. */
-  private async run(load: Load, detour: Detour | undefined): Promise<boolean> {
-    const { leases, life } = this.parts
+  private async run(load: Load, route: Route): Promise<boolean> {
+    const { leases } = this.parts
     const softDeadline = this.softDeadline(load)
-    let reading = detour?.reading
+    let reading = route.reading
     try {
       if (leases) {
         const lease = await acquireLease(leases, load, reading)
@@ -158,14 +164,13 @@ export class Misses {
         if (load.phase === 'done') return !lease.mustStartOver
       }
 
-      const result = await this.callBackend(load, detour !== undefined || leases !== undefined)
+      const result = await this.callBackend(load, route.isLate || leases !== undefined)
       if (result.is === 'value') this.succeed(load, result.value, result.duration, reading)
       else if (result.is === 'error') this.fail(load, result.error)
       else this.drop(load, result)
       return result.is === 'value'
     } finally {
       softDeadline?.cancel()
-      if (load.isSlow) life.work.end()
     }
   }
 
@@ -173,11 +178,11 @@ export class Misses {
   private softDeadline(load: Load): Timer | undefined {
     const { softTimeout, fallback } = load.request.method.settings
     if (softTimeout === Infinity || !fallback || load.policy.insists) return undefined
-    const slow = (): void => {
-      if (load.standing === 'abandoned' || !this.fallBack(load)) return
-      load.markSlow()
-      this.parts.life.work.begin()
-    }
+    const { entries, events, life } = this.parts
+    const slow = (): void =>
+      events.after(() => {
+        if (load.standing !== 'abandoned' && fallBack(entries, load)) load.markSlow(life.work.begin())
+      })
     return new Timer(softTimeout, slow, load.waiters.count > 0)
   }
 
@@ -198,7 +203,7 @@ export class Misses {
       begin(wasQueued) {
         const args = argumentsFor(load, isLate || wasQueued)
         if (!Array.isArray(args)) return args
-        load.run(tags.version)
+        load.markRunning(tags.version)
         method.counts.update++
         if (policy.isBackground) method.counts.background++
         return args
@@ -208,7 +213,7 @@ export class Misses {
     const call = plan.batching
       ? batches.add(plan.batching, load, job, isAwaited)
       : new RealCall(loading, job, isAwaited)
-    load.queue(call)
+    load.markQueued(call)
     if (call instanceof RealCall) call.start()
     return call.result
   }
@@ -218,52 +223,71 @@ export class Misses {
     const { entries, tags, events, followUps } = this.parts
     const { request, leader } = load
     const { method, args, plan } = request
-    method.backoffs.succeeded(request.key)
     checkArguments(load)
+    const refusal = entries.refusalOf(request, result, load.step)
+    if (refusal) return events.after(() => this.refuse(load, result, refusal))
+    method.backoffs.succeeded(request.key)
     // This runs the user's callbacks, so what is current can be judged only after it.
     const { value, entry } = entries.prepare(method, result, args, Math.round(duration * 1000), plan)
     const isOvertaken = entry ? tags.overtook(load.since, entry.facts.tags) : tags.version !== load.since
     // An overtaken refresh stores nothing, yet has shown the old entry to be outdated.
-    const stores = load.standing === 'current' && !(entry && isOvertaken && !load.policy.insists)
+    const isUseless = entry !== undefined && isOvertaken && !load.policy.insists
+    const stores = load.standing === 'current' && !isUseless
 
     events.after(() => {
       if (stores) {
-        const readers = this.store(load, isOvertaken ? undefined : entry, reading, !isOvertaken)
+        const read = this.store(load, isOvertaken ? undefined : entry, reading)
+        // Callers who are still reading would have loaded next, so they need not wait for the tiers.
+        const readers = read && !isOvertaken ? read.waiters.takeIf((waiter) => waiter.wouldLoad) : undefined
         const source = entry && readers && { createdAt: entry.facts.createdAt, life: entry.facts.ttl }
-        for (const reader of readers ?? []) reader.answer('wait', value, source)
+        readers?.forEach((reader) => reader.answer('wait', value, source))
         if (leader && method.settings.bgUpdate) followUps.enrol(request)
       }
       this.settle(load, isOvertaken, (waiter) => waiter.answer(waiter === leader ? 'miss' : 'wait', value))
     })
   }
 
-  /**
-   * Puts a load's entry in every tier, or with none removes the old one.
-   * @returns With `takesReaders`, the callers who are still reading, and would have loaded next.
-   */
-  private store(
-    load: Load,
-    entry: Prepared | undefined,
-    reading: Reading | undefined,
-    takesReaders: boolean,
-  ): Waiter[] | undefined {
+  /** Puts a load's entry in every tier, or with none removes the old one. Returns the read that this supersedes. */
+  private store(load: Load, entry: Prepared | undefined, reading: Reading | undefined): Read | undefined {
     const { states, entries } = this.parts
     const { request, policy, step, stamp } = load
     const { read, audit } = states.get(request.method, request.key)!
     entries.storeLoaded(request, entry, { outdates: policy.outdates, reading, step, stamp }, load.takeLease())
     read?.supersede()
     if (audit !== load) audit?.supersede()
-    return takesReaders ? read?.waiters.take((waiter) => !waiter.wouldLoad) : undefined
+    return read
+  }
+
+  /** The real call gave a value that is not to be stored. */
+  private refuse(load: Load, value: unknown, reason: UnstoredReason): void {
+    const { tags } = this.parts
+    const { request, leader, policy } = load
+    const isOvertaken = tags.version !== load.since
+    if (reason === 'storeIf') {
+      // The last good value stays, and would otherwise be reloaded at every hit.
+      if (policy.isBackground) request.method.backoffs.failed(request.key)
+      load.takeLease()?.release('unshared')
+      return this.settle(load, isOvertaken, (waiter) =>
+        waiter.answer(waiter === leader ? 'miss' : 'wait', value),
+      )
+    }
+    if (load.standing === 'current') this.store(load, undefined, undefined)
+    load.end()
+    // Only one caller can use it, so each of the others makes a real call, and they do that side by side.
+    for (const waiter of load.waiters.takeAll()) {
+      if (waiter === leader) waiter.answer('miss', value, undefined, true)
+      else this.loadAlone(waiter)
+    }
   }
 
   /** The real call failed or timed out. Its own callers get the fallback or the error, and readers read on. */
   private fail(load: Load, error: unknown): void {
-    const { events } = this.parts
+    const { entries, events } = this.parts
     const { request, leader, policy } = load
     const { method } = request
     checkArguments(load)
     const { standing } = load
-    const mayFallBack = standing !== 'abandoned' && this.allowsFallback(method, error)
+    const mayFallBack = standing !== 'abandoned' && allowsFallback(events, method, error)
 
     events.after(() => {
       if (policy.isBackground) {
@@ -272,10 +296,10 @@ export class Misses {
         load.step?.fail(error)
       }
       if (policy.isBackground || (load.waiters.count === 0 && standing !== 'abandoned')) events.error(error)
-      if (mayFallBack) this.fallBack(load)
+      if (mayFallBack) fallBack(entries, load)
       // Under `fallbackFirst`, callers would otherwise never meet an error that `fallbackIf` refuses.
       else if (policy.isBackground && method.settings.fallbackFirst && load.standing === 'current')
-        this.store(load, undefined, undefined, false)
+        this.store(load, undefined, undefined)
       this.settle(load, false, (waiter) => waiter.fail(waiter === leader ? 'failed' : 'failedWait', error))
     })
   }
@@ -298,9 +322,12 @@ export class Misses {
    */
   private settle(owner: Read | Load, isOvertaken: boolean, answer: (waiter: Waiter) => void): void {
     owner.end()
-    for (const waiter of owner.waiters.take()) {
+    for (const waiter of owner.waiters.takeAll()) {
       const isTooLate = isOvertaken && waiter.since > owner.since
-      if (isTooLate || (owner.standing === 'private' && waiter !== owner.leader)) this.startOver(waiter)
+      const isMisled = owner.standing === 'private' && waiter !== owner.leader
+      // If every load of the key turns private, its callers would otherwise be answered one after another.
+      if (isMisled && waiter.hasStartedOver) this.loadAlone(waiter)
+      else if (isTooLate || isMisled) this.startOver(waiter)
       else answer(waiter)
     }
   }
@@ -309,12 +336,17 @@ export class Misses {
   private startOver(waiter: Waiter): void {
     waiter.hasStartedOver = true
     waiter.inOwnContext(() => {
-      if (!waiter.isOver && !this.answerLocally(waiter)) this.goOn(waiter, {})
+      if (!waiter.isOver && !this.answerLocally(waiter)) this.goOn(waiter, LATE)
     })
   }
 
-  private goOn(waiter: Waiter, detour: Detour | undefined): void {
-    if (waiter.wouldLoad) this.load([waiter], detour)
+  private loadAlone(waiter: Waiter): void {
+    const { states, tags } = this.parts
+    waiter.inOwnContext(() => void this.run(states.startSupersededLoad(waiter, tags.version), LATE))
+  }
+
+  private goOn(waiter: Waiter, route: Route): void {
+    if (waiter.wouldLoad) this.joinOrLead([waiter], route)
     else waiter.findNothing()
   }
 
@@ -323,39 +355,5 @@ export class Misses {
     const fresh = this.parts.entries.fresh(waiter.method, waiter.key)
     if (fresh) waiter.hit('local', fresh.value, fresh, fresh.cost)
     return fresh !== undefined
-  }
-
-  /** Gives a load's callers the last good value, and says whether there was one. */
-  private fallBack({ request, leader, policy, waiters }: Load): boolean {
-    const take = (): Waiter[] => waiters.take((waiter) => policy.insists && waiter === leader)
-    return this.serveFallback(request.method, request.key, 'fallback', take, leader)
-  }
-
-  private serveFallback(
-    method: Method,
-    key: Key,
-    outcome: 'fallback' | 'fallbackFirst',
-    takeWaiters: () => Waiter[],
-    leader?: Waiter,
-  ): boolean {
-    const { events, entries } = this.parts
-    return events.after(() => {
-      const entry = entries.fallback(method, key)
-      for (const waiter of entry ? takeWaiters() : []) {
-        // A leader who still awaits the lease has not been counted yet.
-        if (outcome === 'fallback' && waiter === leader) waiter.miss()
-        waiter.answer(outcome === 'fallback' && waiter !== leader ? 'wait' : outcome, entry!.value, entry)
-      }
-      return entry !== undefined
-    })
-  }
-
-  private allowsFallback({ settings: { fallback, fallbackIf } }: Method, error: unknown): boolean {
-    try {
-      return fallback && (!fallbackIf || Boolean(fallbackIf(error)))
-    } catch (thrown) {
-      this.parts.events.error(thrown)
-      return false
-    }
   }
 }

@@ -63,13 +63,23 @@ export class Waiters {
     if (waiter.signals) waiter.onAbort = (reason) => this.aborted(reason)
   }
 
-  /** Takes out the callers who still wait, but for those who are to `stay`. */
-  take(stay?: (waiter: Waiter) => boolean): Waiter[] {
-    let taken = this.list ?? []
-    if (taken.length > this.count) taken = taken.filter(isWaiting)
-    this.list = stay && taken.filter(stay)
-    if (stay) taken = taken.filter((waiter) => !stay(waiter))
-    this.count = this.list?.length ?? 0
+  /** Takes out the callers who still wait. */
+  takeAll(): Waiter[] {
+    const list = this.list ?? []
+    return this.keep(undefined, list.length > this.count ? list.filter(isWaiting) : list)
+  }
+
+  takeIf(test: (waiter: Waiter) => boolean): Waiter[] {
+    const waiting = this.list?.filter(isWaiting) ?? []
+    return this.keep(
+      waiting.filter((waiter) => !test(waiter)),
+      waiting.filter(test),
+    )
+  }
+
+  private keep(rest: Waiter[] | undefined, taken: Waiter[]): Waiter[] {
+    this.list = rest
+    this.count = rest?.length ?? 0
     if (this.count === 0) this.owner.setAwaited(false)
     for (const waiter of taken) waiter.onAbort = undefined
     return taken

@@ -1,6 +1,7 @@
 import type { Key } from '../../keys/key.js'
 import type { Entry } from '../../local/entry.js'
 import type { Arrival, LocalTier } from '../../local/local-tier.js'
+import type { UnstoredReason } from '../../options/events.js'
 import type { Encoded } from '../../remote/codec/envelope.js'
 import type { Lease, Stamp } from '../../remote/coordinator/protocol.js'
 import type { Address } from '../../remote/names.js'
@@ -12,6 +13,7 @@ import type { EntryOverrides } from '../plan.js'
 import type { Request } from '../request.js'
 import { ttlOfFound } from './lifetime.js'
 import { adoptEntry, prepareEntry, type Prepared, type PrepareParts } from './prepare-entry.js'
+import { refusalOf } from './refusal.js'
 
 /**
  * Which copies a load's result shows to be outdated. `'tiers'`: the remote ones go, even if it brings nothing
@@ -30,6 +32,7 @@ export interface Origin {
 export interface EntryParts extends PrepareParts {
   local: LocalTier<Method>
   life: Life
+  onStored(): void
 }
 
 /** Other processes know a key only by its digest, so with a coordinator each local entry has that as a tag. */
@@ -76,6 +79,11 @@ export class EntryStore {
     return prepareEntry(this.parts, method, result, args, cost, overrides)
   }
 
+  /** Why a real call's result is not to be stored, if there is a reason. It tells whoever is looking. */
+  refusalOf({ method, args }: Request, result: unknown, step: Step | undefined): UnstoredReason | undefined {
+    return refusalOf(this.parts.events, method, result, args, step)
+  }
+
   /** Readies a remote entry for the local tier, unless a callback throws. */
   adopt({ method, args }: Request, found: Found): Arrival | undefined {
     return this.parts.events.reporting(() => adoptEntry(method, args, found))
@@ -117,8 +125,9 @@ export class EntryStore {
 
   /** With nothing to store, the entry that it would have replaced goes all the same: it is outdated. */
   storeLocally(method: Method, key: Key, arrival: Arrival | undefined, now?: number): void {
-    const { local, remote, sampler, life, clock } = this.parts
+    const { local, remote, sampler, life, clock, onStored } = this.parts
     if (arrival && !life.isClosed) {
+      onStored()
       sampler?.stored(method, key, arrival.ttl)
       if (remote.coordinator) arrival.tags = [...(arrival.tags ?? []), keyTag(method.label(key))]
       return local.put(method.table, key, arrival, now ?? clock.now())
@@ -140,7 +149,10 @@ export class EntryStore {
       return remote.invalidate([{ kind: 'key', address }], entry && { ...entry, load: { stamp } })
     if (!entry) return outdates === 'tiers' ? remote.remove(address) : undefined
     entry.encoded.stamp = stamp
-    return remote.write(entry, reading)
+    const written = remote.write(entry, reading)
+    if (outdates === 'nothing') return written
+    // An older write may yet overwrite this one.
+    return written.then((results) => results.includes('contested') && remote.remove(address))
   }
 }
 

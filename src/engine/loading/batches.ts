@@ -19,7 +19,7 @@ import {
 export interface BatchedLoad {
   readonly request: Request
   /** A key has two loads only if one is no longer current. A private one is for another key by now. */
-  readonly standing: string
+  readonly standing: 'current' | 'superseded' | 'private' | 'abandoned'
 }
 
 /** Turns the loads that are wanted in one tick into real calls of several keys. Each takes one slot. */

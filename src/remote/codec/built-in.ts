@@ -1,5 +1,6 @@
 // The built-in codec: `j` and JSON where that loses nothing, otherwise `d` and devalue's format.
-import type { Codec, DataClass } from '../../options/types.js'
+import type { DataClass } from '../../options/classes.js'
+import type { Codec } from '../../options/types.js'
 import { checkObjectCount } from './budget.js'
 import { richReader, writeRich } from './rich-format.js'
 import { chooseFormat } from './choose-format.js'

@@ -1,0 +1,51 @@
+import { usableOnceIn } from '../../keys/usable-once.js'
+import type { UnstoredReason } from '../../options/events.js'
+import { messageOf } from '../../runtime/errors.js'
+import type { Step } from '../../runtime/step.js'
+import { UNSTORED_COUNTERS } from '../counts.js'
+import type { Events } from '../events.js'
+import type { Method } from '../method.js'
+import { ABSENT } from '../plan.js'
+import { snapshot } from '../request.js'
+
+/** Why a real call's result is not to be stored, if there is a reason. It tells whoever is looking. */
+export function refusalOf(
+  events: Events,
+  method: Method,
+  result: unknown,
+  args: unknown[],
+  step: Step | undefined,
+): UnstoredReason | undefined {
+  if (result === ABSENT) return undefined
+  const reason = isUsableOnce(method, result)
+    ? 'usableOnce'
+    : passesStoreIf(events, method, result, args)
+      ? undefined
+      : 'storeIf'
+  if (!reason) return undefined
+  method.counts[UNSTORED_COUNTERS[reason]]++
+  step?.set({ 'cache.unstored.reason': reason })
+  if (events.isObserved) events.observe({ type: 'unstored', method: method.name, reason })
+  return reason
+}
+
+/** Warns if it is. */
+export function isUsableOnce(method: Method, value: unknown): boolean {
+  const part = usableOnceIn(value)
+  if (part === undefined) return false
+  const what = `a result was neither cached nor shared, as it holds ${part}, which can be read only once`
+  method.warnOnce('once', `${what}. Return what you read from it, or list the method in \`exclude\`.`)
+  return true
+}
+
+function passesStoreIf(events: Events, method: Method, value: unknown, args: unknown[]): boolean {
+  const { storeIf } = method.settings
+  if (!storeIf) return true
+  try {
+    return Boolean(storeIf(value, snapshot(method, [...args])))
+  } catch (error) {
+    method.warnOnce('callback', `a result was not cached, as a callback failed: ${messageOf(error)}`)
+    events.error(error)
+    return false
+  }
+}
