@@ -1,4 +1,5 @@
 export { cacheBatch } from './api/batch.js'
+export { cacheable, cached, cacheOf, invalidates } from './api/decorators.js'
 export { cacheFunction } from './api/function.js'
 export { createCache } from './api/key-value.js'
 export { cacheProxy, cacheProxy as cacheProxyPlus } from './api/proxy.js'
@@ -6,6 +7,7 @@ export { RemoteCache } from './remote/stores/remote-cache.js'
 export { TimeoutError } from './runtime/errors.js'
 
 export type { CacheBatchOptions, CachedBatch } from './api/batch.js'
+export type { CacheableOptions, CachedOptions, CacheOf } from './api/decorator-types.js'
 export type { CachedFunction, CacheFunctionOptions } from './api/function.js'
 export type { CallOptions, CreateCacheOptions, KeyValueCache } from './api/key-value-types.js'
 export type { BatchLoader, BatchResult } from './api/load-many.js'

@@ -23,10 +23,15 @@ function isCallable(value: unknown): value is Callable {
   return !hasMembers && !/^class\b(?!\s*\()/.test(Function.prototype.toString.call(value))
 }
 
-/** Runs no getter. A target that is itself a Proxy may have methods without descriptors. */
+/** Runs no getter. A target that is itself a Proxy may have methods whose descriptors are missing, or empty. */
 export function isMethod(target: object, name: Name): boolean {
   const descriptor = lookUp(target, name)
-  return name !== 'constructor' && isCallable(descriptor ? descriptor.value : Reflect.get(target, name))
+  if (name === 'constructor' || descriptor?.get || descriptor?.set) return false
+  return isCallable(descriptor?.value ?? Reflect.get(target, name))
+}
+
+export function methodNames(target: object): string[] {
+  return memberNames(target).filter((name) => typeof name === 'string' && isMethod(target, name)) as string[]
 }
 
 function memberNames(object: object | null): Name[] {
@@ -70,7 +75,7 @@ export function facadeOf(target: object, wrap: Wrap, extras: Record<string, unkn
       Object.defineProperty(facade, name, { ...shape, value: read(name), writable: true })
     } else {
       const wrapper = isMethod(target, name) ? read(name) : undefined
-      const original: unknown = own?.value
+      const original: unknown = wrapper && members[name]
       // While a function field is unchanged, this getter is small enough to be inlined.
       const get = wrapper
         ? (): unknown => (members[name] === original ? wrapper : read(name))

@@ -39,6 +39,13 @@ const setOptions = objectOf({ ttl: time })
 /** Asked on each use: to store a result tells a proxy that a method is to be cached, while to look does not. */
 export type MethodOf = (use: 'look' | 'store') => Method
 
+/** For a method that is excluded, or a write. */
+export function notCached({ settings }: Engine, name: string): MethodOf {
+  return () => {
+    throw new TypeError(`glasscache: ${settings.subject}.${name} is not cached, so it has no entries`)
+  }
+}
+
 export function membersOf(
   engine: Engine,
   channel: Channel<string, unknown>,

@@ -1,4 +1,5 @@
-import { syncCallback, invalid, listOf, objectOf, recordOf, text, time } from '../options/rules.js'
+import { isProxy, isRegExp } from 'node:util/types'
+import { invalid, listOf, objectOf, recordOf, rule, time } from '../options/rules.js'
 import {
   cacheRules,
   cacheSettings,
@@ -8,34 +9,54 @@ import {
   type Settings,
 } from '../options/settings.js'
 import { warn } from '../runtime/errors.js'
-import { isMethod } from './facade.js'
+import { isHook } from './effects.js'
+import { isMethod, methodNames } from './facade.js'
+import { checkDefaultSubject, defaultSubject } from './subjects.js'
+import { writeRules, type WriteTags } from './write.js'
 
-export type Invalidates = (...args: unknown[]) => unknown
+type Pattern = string | RegExp
 
-const methodRules = { ...entryRules, ...identityRules, invalidates: syncCallback<Invalidates>() }
+const patterns = listOf(
+  rule<Pattern>('a non-empty string or a RegExp', (value) =>
+    isRegExp(value) || (typeof value === 'string' && value) ? value : undefined,
+  ),
+)
 const proxyOptions = objectOf({
   ...cacheRules,
-  exclude: listOf(text),
-  include: listOf(text),
+  exclude: patterns,
+  include: patterns,
   methodTtls: recordOf(time),
-  methods: recordOf(objectOf(methodRules)),
+  methods: recordOf(objectOf({ ...entryRules, ...identityRules, ...writeRules })),
 })
 
-/** What the options say of one method. `'named'` is cached from its first call, whatever it returns. */
+/**
+ * How sure it is that a method is to be cached. `'named'`: from its first call, whatever it returns.
+ * `'matched'`, by a RegExp: once it has returned a thenable. `'unnamed'`: once it has returned a native promise.
+ */
+export type Choice = 'named' | 'matched' | 'unnamed'
+
+/** What the options say of one method. */
 export type Role =
-  | { is: 'write'; invalidates: Invalidates }
+  | { is: 'write'; tags: WriteTags }
   | { is: 'excluded' }
-  | { is: 'named' | 'unnamed'; overrides: MethodOverrides }
+  | { is: 'cached'; choice: Choice; overrides: MethodOverrides }
+
+/** Unlike `test`, `search` keeps no state in a global RegExp. */
+function matches(patterns: Pattern[], name: string): boolean {
+  return patterns.some((pattern) =>
+    typeof pattern === 'string' ? pattern === name : name.search(pattern) >= 0,
+  )
+}
 
 export function readProxyOptions(
   target: object,
   options: unknown,
-): { settings: Settings; roleOf: (name: string) => Role } {
+): { settings: Settings; roleOf: (name: string, method: object) => Role } {
   const { exclude = [], include, methodTtls, methods, ...given } = proxyOptions(options ?? {}, 'options')
   const subject = given.subject ?? defaultSubject(target)
 
-  const lacking = (names: Iterable<string> = []): string[] =>
-    [...names].filter((name) => !isMethod(target, name))
+  const lacking = (names: Iterable<Pattern> = []): Pattern[] =>
+    [...names].filter((name) => typeof name === 'string' && !isMethod(target, name))
   for (const [option, names] of Object.entries({ include, methods: methods?.keys() })) {
     const [name] = lacking(names)
     if (name !== undefined) throw invalid(`options.${option}`, name, `the name of a method of ${subject}`)
@@ -44,49 +65,36 @@ export function readProxyOptions(
     for (const name of lacking(names))
       warn(`${subject}: ${option} names '${name}', which is not a method. Check the spelling.`)
   }
+  // An `exclude` may be shared among services, and a Proxy may not list its methods.
+  for (const pattern of isProxy(target) ? [] : (include ?? []).filter(isRegExp)) {
+    if (!methodNames(target).some((name) => matches([pattern], name)))
+      warn(`${subject}: include has ${pattern}, which matches no method. Check the spelling.`)
+  }
 
   const settings = cacheSettings({ concurrency: 10, ...given, subject })
   if (given.subject === undefined) checkDefaultSubject(target, settings)
 
-  function roleOf(name: string): Role {
-    const { invalidates, ...own } = methods?.get(name) ?? {}
-    if (invalidates) return { is: 'write', invalidates }
-    if (exclude.includes(name) || (include && !include.includes(name))) return { is: 'excluded' }
+  const isLeftOut = (name: string): boolean =>
+    matches(exclude, name) || (!!include && !matches(include, name))
+
+  function roleOf(name: string, method: object): Role {
+    const { invalidates, invalidatesResult, ...own } = methods?.get(name) ?? {}
+    if (invalidates || invalidatesResult) return { is: 'write', tags: { invalidates, invalidatesResult } }
+    if (isLeftOut(name)) return { is: 'excluded' }
     const ttl = methodTtls?.get(name)
-    return {
-      is: include || methods?.has(name) ? 'named' : 'unnamed',
-      overrides: { ...(ttl !== undefined && { ttl }), ...own },
-    }
+    const choice = include?.includes(name) || methods?.has(name) ? 'named' : include ? 'matched' : 'unnamed'
+    if (choice !== 'named' && ttl === undefined && isHook(name, method)) return { is: 'excluded' }
+    return { is: 'cached', choice, overrides: { ...(ttl !== undefined && { ttl }), ...own } }
   }
 
-  for (const [name, own] of methods ?? []) {
-    const idle = Object.keys(own).filter((option) => option !== 'invalidates')
-    if (idle.length === 0 || roleOf(name).is === 'named') continue
-    const why = own.invalidates ? 'it has `invalidates`' : '`exclude` or `include` leaves it out'
+  for (const [name, { invalidates, invalidatesResult, ...own }] of methods ?? []) {
+    const idle = Object.keys(own)
+    const isWrite = invalidates ?? invalidatesResult
+    if (idle.length === 0 || !(isWrite || isLeftOut(name))) continue
+    const why = isWrite
+      ? `it has \`${invalidates ? 'invalidates' : 'invalidatesResult'}\``
+      : '`exclude` or `include` leaves it out'
     warn(`${subject}.${name}: not cached, as ${why}. Change that, or remove its ${idle.join(', ')}.`)
   }
   return { settings, roleOf }
-}
-
-function defaultSubject(target: object): string {
-  const name: unknown = typeof target === 'function' ? target.name : target.constructor?.name
-  return typeof name === 'string' && name !== '' ? name : 'Object'
-}
-
-const defaultSubjects = new WeakMap<object, Map<string, WeakRef<object>>>()
-
-/** Targets that share a subject on one store read each other's entries. */
-function checkDefaultSubject(target: object, { subject, remoteCache }: Settings): void {
-  if (remoteCache.length === 0) return
-  const remedy = 'Set `subject`, or their entries will be mixed up.'
-  if (subject === 'Object') {
-    return warn(`A target with no class name shares the subject 'Object' with all others. ${remedy}`)
-  }
-  let isShared = false
-  for (const { store } of remoteCache) {
-    const targets = defaultSubjects.get(store) ?? new Map<string, WeakRef<object>>()
-    isShared ||= (targets.get(subject)?.deref() ?? target) !== target
-    defaultSubjects.set(store, targets.set(subject, new WeakRef(target)))
-  }
-  if (isShared) warn(`Two targets use the subject '${subject}' on one store. ${remedy}`)
 }

@@ -20,18 +20,22 @@ type ValueOf<Method> = Method extends Returning<infer Result> ? Awaited<Result> 
 type MethodsOf<Target> = NonNullable<Target[AsyncName<Target> & keyof Target]>
 
 /** Marks a write. */
-export interface WriteOptions<Args extends unknown[]> {
+export interface WriteOptions<Args extends unknown[], Result = unknown> {
   /** The method is never cached. These tags are invalidated before its promise settles, also when it throws. */
   invalidates?: (...args: Args) => readonly string[]
+  /** As `invalidates`, for tags that only the result of a write that succeeded can tell, such as a new row's id. */
+  invalidatesResult?: (result: Result, args: Args) => readonly string[]
 }
 
 /** The settings of one method. */
-export type MethodOptions<Method> = WriteOptions<ArgsOf<Method>> &
+export type MethodOptions<Method> = WriteOptions<ArgsOf<Method>, ValueOf<Method>> &
   (Method extends Returning<PromiseLike<unknown>>
     ? EntryOptions<ValueOf<Method>, ArgsOf<Method>> & IdentityOptions<ValueOf<Method>, ArgsOf<Method>>
     : unknown)
 
-type AnyMethodOptions = EntryOptions<never, never> & IdentityOptions<never, never[]> & WriteOptions<never[]>
+type AnyMethodOptions = EntryOptions<never, never> &
+  IdentityOptions<never, never[]> &
+  WriteOptions<never[], never>
 
 /** The options of `cacheProxy`. Name the target's type to have them checked against it. */
 export interface CacheProxyOptions<Target = unknown, Excluded extends string = MethodName<Target>>
@@ -42,9 +46,9 @@ export interface CacheProxyOptions<Target = unknown, Excluded extends string = M
       unknown extends Target ? unknown[] : ArgsOf<MethodsOf<Target>>
     > {
   /** Methods that are never cached. Every write belongs here, unless it is marked with `invalidates`. */
-  exclude?: readonly Excluded[]
+  exclude?: readonly (Excluded | RegExp)[]
   /** Caches only these methods. */
-  include?: readonly AsyncName<Target>[]
+  include?: readonly (AsyncName<Target> | RegExp)[]
   /** A `ttl` for each method named. */
   methodTtls?: { [Name in MethodName<Target>]?: Time } | null
   /** Settings for each method named. */
@@ -58,7 +62,7 @@ export type CacheProxyOptionsType<Target = unknown> = CacheProxyOptions<Target>
 
 /** Names in `exclude` are checked where they are literals. A `string[]` is left to the warning at run time. */
 export interface CheckedExclude<Target, Excluded> {
-  exclude?: readonly (string extends Excluded ? string : MethodName<Target>)[]
+  exclude?: readonly ((string extends Excluded ? string : MethodName<Target>) | RegExp)[]
 }
 
 type CachedName<Target, Excluded> = Exclude<

@@ -3,14 +3,15 @@ import type { Engine } from '../engine/engine.js'
 import type { Method } from '../engine/method.js'
 import type { Invoke } from '../engine/plan.js'
 import { invalid } from '../options/rules.js'
-import type { MethodOverrides } from '../options/settings.js'
 import { isThenable } from '../runtime/callbacks.js'
 import { warn } from '../runtime/errors.js'
 import { EngineChannel } from './channel.js'
+import { looksLikeWrite } from './effects.js'
 import { facadeOf, isMethod, type Callable } from './facade.js'
-import { membersOf, type MethodOf } from './members.js'
-import { readProxyOptions } from './proxy-options.js'
+import { membersOf, notCached, type MethodOf } from './members.js'
+import { readProxyOptions, type Role } from './proxy-options.js'
 import type { Cached, CacheProxyOptions, CacheProxyOptionsType, CheckedExclude } from './proxy-types.js'
+import { resembling } from './wrapper.js'
 import { writeMethod } from './write.js'
 
 /**
@@ -40,17 +41,16 @@ export function cacheProxy(target: object, options?: unknown): object {
     // `then` is the protocol of promises, not a service's method.
     if (typeof name === 'symbol' || name === 'then') return resembling(direct, original)
 
-    const role = roleOf(name)
-    if (role.is === 'named' || role.is === 'unnamed') {
-      const isKnown = role.is === 'named' || Reflect.get(original, Symbol.toStringTag) === 'AsyncFunction'
-      const { call, methodOf } = cachedMethod(engine, name, role.overrides, invoke, isKnown)
-      return resembling(call, original, membersOf(engine, channel, methodOf), isKnown)
+    const role = roleOf(name, original)
+    if (role.is === 'cached') {
+      const isKnown = role.choice === 'named' || Reflect.get(original, Symbol.toStringTag) === 'AsyncFunction'
+      const { call, methodOf } = cachedMethod(engine, name, role, invoke, isKnown)
+      const mayBeWrite = role.choice === 'unnamed' && role.overrides.ttl === undefined && looksLikeWrite(name)
+      const wrapper = mayBeWrite ? warningOfSkips(engine, name, call) : call
+      return resembling(wrapper, original, membersOf(engine, channel, methodOf), isKnown)
     }
-    const notCached = (): never => {
-      throw new TypeError(`glasscache: ${settings.subject}.${name} is not cached, so it has no entries`)
-    }
-    const call = role.is === 'write' ? writeMethod(engine, name, role.invalidates, invoke) : direct
-    return resembling(call, original, membersOf(engine, channel, notCached))
+    const call = role.is === 'write' ? writeMethod(engine, name, role.tags, invoke) : direct
+    return resembling(call, original, membersOf(engine, channel, notCached(engine, name)))
   }
 
   return facadeOf(target, wrap, { channel })
@@ -60,7 +60,7 @@ export function cacheProxy(target: object, options?: unknown): object {
 function cachedMethod(
   engine: Engine,
   name: string,
-  overrides: MethodOverrides,
+  { choice, overrides }: Role & { is: 'cached' },
   invoke: Invoke,
   isKnown: boolean,
 ): { call: Callable; methodOf: MethodOf } {
@@ -82,10 +82,11 @@ function cachedMethod(
     if (cached) return calls.call(cached, args)
     const result = invoke(args)
     // A subclass has members of its own, which a cached call would lack.
-    if (isPromise(result) && result.constructor.name === 'Promise') methodOf('store')
-    else if (!hasWarned && isThenable(result)) {
+    const isNative = isPromise(result) && result.constructor.name === 'Promise'
+    if (isNative || (choice === 'matched' && isThenable(result))) methodOf('store')
+    else if (!hasWarned && engine.settings.enabled && isThenable(result)) {
       hasWarned = true
-      const remedy = 'Name it in `methods` to cache it, or in `exclude`.'
+      const remedy = 'Name it in `methods` or `include` to cache it, or in `exclude`.'
       warn(`${engine.settings.subject}.${name}: not cached, as its result is not a native promise. ${remedy}`)
     }
     return result
@@ -93,15 +94,21 @@ function cachedMethod(
   return { call, methodOf }
 }
 
-/** Gives a wrapper the original's name and length, and its properties too. Those win over `members` unless it `isCached`. */
-function resembling(wrapper: Callable, original: Callable, members: object = {}, isCached = false): Callable {
-  for (const name of ['name', 'length'])
-    Object.defineProperty(wrapper, name, { value: Reflect.get(original, name) })
-  const own = Object.keys(original)
-  if (own.length > 0) Object.setPrototypeOf(wrapper, original)
-  for (const [name, value] of Object.entries(members)) {
-    if (isCached || !own.includes(name))
-      Object.defineProperty(wrapper, name, { value, configurable: true, writable: true })
+/** Warns the first time that a caller is answered without a real call of its own. */
+function warningOfSkips(engine: Engine, name: string, call: Callable): Callable {
+  let hasWarned = false
+  function check(): void {
+    const { counts, title } = engine.methods.get(name)!
+    const { local, remote, wait, fallback, fallbackFirst } = counts
+    if (hasWarned || local + remote + wait + fallback + fallbackFirst === 0) return
+    hasWarned = true
+    const remedy =
+      'If it is one, list it in `exclude` or give it `invalidates`. If not, name it in `methods`.'
+    warn(`${title}: a call was answered from the cache, but its name looks like a write. ${remedy}`)
   }
-  return wrapper
+  return (...args) => {
+    const isCached = engine.methods.has(name)
+    const result = call(...args)
+    return isCached && !hasWarned && isPromise(result) ? result.finally(check) : result
+  }
 }

@@ -1,43 +1,69 @@
 import type { Engine } from '../engine/engine.js'
-import { tagList } from '../options/rules.js'
+import { syncCallback, tagList, type Parsed } from '../options/rules.js'
 import { isThenable } from '../runtime/callbacks.js'
 import { messageOf, warn } from '../runtime/errors.js'
 import type { Callable } from './facade.js'
-import type { Invalidates } from './proxy-options.js'
+import { invalidatingAfter, type Outcome } from './pending-write.js'
 
-/** A method marked with `invalidates`. It invalidates once the write is over, however that ended. */
+export const writeRules = {
+  invalidates: syncCallback<(...args: unknown[]) => unknown>(),
+  invalidatesResult: syncCallback<(result: unknown, args: unknown[]) => unknown>(),
+}
+
+export type WriteTags = Parsed<typeof writeRules>
+
+/** A method that is marked as a write. It invalidates once the write is over, however that ended. */
 export function writeMethod(
-  engine: Engine,
+  { invalidations, events, settings }: Engine,
   name: string,
-  invalidates: Invalidates,
+  { invalidates, invalidatesResult }: WriteTags,
   invoke: (args: unknown[]) => unknown,
 ): Callable {
-  const { invalidations, events, settings } = engine
-  let hasWarned = false
+  if (!settings.enabled) return (...args) => invoke(args)
+  const warned = new Set<string>()
+  function warnOnce(topic: string, message: string): void {
+    if (!warned.has(topic)) warn(`${settings.subject}.${name}: ${message}`)
+    warned.add(topic)
+  }
 
-  /** The tags are read before the write, which may change its arguments. */
-  function plan(args: unknown[]): () => Promise<boolean> | undefined {
+  /** `undefined` says that what the write touches is unknown. */
+  function tagsOf(option: string, ask: () => unknown): string[] | undefined {
     try {
-      const tags = tagList(invalidates(...args), 'result of invalidates')
-      return () => (tags.length > 0 ? invalidations.tags(tags) : undefined)
+      return tagList(ask(), `result of ${option}`)
     } catch (error) {
-      const what = `${settings.subject}.${name}: a write emptied the whole cache, as its \`invalidates\` failed`
-      if (!hasWarned) warn(`${what}. Have it return an array of strings. ${messageOf(error)}`)
-      hasWarned = true
+      const what = `a write emptied the whole cache, as its \`${option}\` failed`
+      warnOnce(option, `${what}. Have it return an array of strings. ${messageOf(error)}`)
       events.error(error)
-      // What the write touches is unknown, so nothing cached can be trusted after it.
-      return () => invalidations.all()
+      return undefined
     }
   }
 
+  function warnUnseen(): void {
+    const what = 'a write returned a query that was not seen to run, so its tags may be invalidated too early'
+    warnOnce('unseen', `${what}. Await the query, or make the method async and run the query inside it.`)
+  }
+
   return (...args) => {
-    const invalidate = plan(args)
+    // Read before the write, which may change its arguments.
+    const known = invalidates ? tagsOf('invalidates', () => invalidates(...args)) : []
+    function invalidate(outcome: Outcome): Promise<boolean> | undefined {
+      const asksResult = outcome && invalidatesResult
+      const learnt = asksResult
+        ? tagsOf('invalidatesResult', () => invalidatesResult(outcome.value, args))
+        : []
+      if (!known || !learnt) return invalidations.all()
+      return known.length + learnt.length > 0 ? invalidations.tags([...known, ...learnt]) : undefined
+    }
+
     let result: unknown
     try {
       result = invoke(args)
-      return isThenable(result) ? Promise.resolve(result).finally(invalidate) : result
-    } finally {
-      if (!isThenable(result)) void invalidate()
+    } catch (error) {
+      void invalidate(undefined)
+      throw error
     }
+    if (isThenable(result)) return invalidatingAfter(result, { invalidate, warnUnseen })
+    void invalidate({ value: result })
+    return result
   }
 }

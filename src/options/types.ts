@@ -112,7 +112,7 @@ export interface CacheOptions {
   concurrency?: number | string
   /** Ambient input, such as a tenant or a locale: read in the caller's context and made part of the key. */
   scope?: () => unknown
-  /** Wraps each background reload, to give it a fresh context or to keep a serverless host awake. */
+  /** Wraps each background reload, to give it a fresh context. */
   background?: (run: () => Promise<void>) => unknown
   /** Is given all work that outlives a call, remote writes included, so that a serverless host stays awake. */
   waitUntil?: (work: Promise<void>) => unknown

@@ -1,0 +1,96 @@
+// The cache of one instance of a decorated class. It is made on first use, when the constructor has set the
+// fields that its options may read.
+import type { Invoke } from '../engine/plan.js'
+import { objectOf } from '../options/rules.js'
+import { cacheRules, cacheSettings, type MethodOverrides } from '../options/settings.js'
+import { EngineChannel } from './channel.js'
+import { isMethod, methodNames, type Callable } from './facade.js'
+import { membersOf, notCached } from './members.js'
+import { checkDefaultSubject, defaultSubject } from './subjects.js'
+import { writeMethod, type WriteTags } from './write.js'
+
+/** What a decorator says of one method. */
+export type Mark = { name: string; original: Callable } & (
+  { is: 'cached'; overrides: MethodOverrides } | { is: 'write'; tags: WriteTags }
+)
+
+export interface InstanceCache {
+  /** What `cacheOf` gives. */
+  readonly members: Record<string, unknown>
+  /** The way to call a marked method. */
+  callOf(mark: Mark): Invoke
+}
+
+interface Registry {
+  /** By class prototype, or for standard decorators by instance. Later ones override earlier ones. */
+  marks: WeakMap<object, Mark[]>
+  /** By class. */
+  options: WeakMap<object, unknown>
+  caches: WeakMap<object, InstanceCache>
+}
+
+/** One for the process, so that a class decorated by one build of this package works with the other. */
+export const registry: Registry = ((globalThis as Record<symbol, Registry | undefined>)[
+  Symbol.for('glasscache.decorators')
+] ??= { marks: new WeakMap(), options: new WeakMap(), caches: new WeakMap() })
+
+export const classOptions = objectOf(cacheRules)
+
+/** The object and its prototypes, the most distant first. */
+function lineage(object: object | null): object[] {
+  return object ? [...lineage(Object.getPrototypeOf(object) as object | null), object] : []
+}
+
+export function marksOf(instance: object): Mark[] {
+  return lineage(instance).flatMap((owner) => registry.marks.get(owner) ?? [])
+}
+
+function optionsOf(instance: object): unknown {
+  const type = typeof instance === 'function' ? instance : instance.constructor
+  const owner = lineage(type).findLast((each) => registry.options.has(each))
+  const given = owner && registry.options.get(owner)
+  return (typeof given === 'function' ? given(instance) : given) ?? {}
+}
+
+export function instanceCache(instance: object): InstanceCache {
+  let cache = registry.caches.get(instance)
+  if (!cache) registry.caches.set(instance, (cache = open(instance)))
+  return cache
+}
+
+function open(instance: object): InstanceCache {
+  const given = classOptions(optionsOf(instance), 'options')
+  const settings = cacheSettings({ subject: defaultSubject(instance), ...given })
+  if (given.subject === undefined) checkDefaultSubject(instance, settings)
+  const isKnown = (name: string): boolean => engine.methods.has(name) || isMethod(instance, name)
+  const channel = new EngineChannel(settings, isKnown)
+  const engine = EngineChannel.engineOf(channel)
+
+  const members = Object.create(null) as Record<string, unknown>
+  for (const name of methodNames(instance))
+    members[name] = membersOf(engine, channel, notCached(engine, name))
+  members.channel = channel
+
+  function makeCall(mark: Mark): Invoke {
+    const { name, original } = mark
+    const invoke: Invoke = (args) => Reflect.apply(original, instance, args)
+    if (mark.is === 'write') {
+      const write = writeMethod(engine, name, mark.tags, invoke)
+      return (args) => write(...args)
+    }
+    // An overridden method is reached through `super`, inside the load of the same key.
+    if (engine.methods.has(name)) return invoke
+    const method = engine.addMethod(name, mark.overrides, { invoke })
+    if (name !== 'channel') members[name] = membersOf(engine, channel, () => method)
+    return (args) => engine.calls.call(method, args)
+  }
+
+  const calls = new Map<Mark, Invoke>()
+  function callOf(mark: Mark): Invoke {
+    let call = calls.get(mark)
+    if (!call) calls.set(mark, (call = makeCall(mark)))
+    return call
+  }
+  for (const mark of marksOf(instance).reverse()) callOf(mark)
+  return { members, callOf }
+}
