@@ -2,6 +2,7 @@
 // runs only when it is awaited, and that a caller may first extend or put in a transaction. So the caller gets
 // a view of that very object, which notices how it is run.
 import { isPromise } from 'node:util/types'
+import { hasMethods } from '../options/rules.js'
 import { isThenable } from '../runtime/callbacks.js'
 import { nextTurn } from '../runtime/soon.js'
 import { Timer } from '../runtime/timers.js'
@@ -18,13 +19,22 @@ export interface WriteWatcher {
 const PATIENCE = 1000
 /** Members that may run a query. If one gives no promise, there is no telling when that ends. */
 const RUNS = /^_?(exec|run|all$|stream|pipe|prepare|cursor|iterat|subscribe|send|end$)|asyncIterator/
+const SHOWS_SQL = ['compile', 'getQuery', 'getSql', 'toSQL']
+
+/** Whether a write that returned this is not over: a thenable, or a builder such as Kysely's that awaits `execute`. */
+export function isPending(result: unknown): result is object {
+  return (
+    isThenable(result) ||
+    (hasMethods(result, 'execute') && SHOWS_SQL.some((name) => hasMethods(result, name)))
+  )
+}
 
 /** Stands in for `result`, and settles only once the write's tags are invalidated. */
-export function invalidatingAfter(result: PromiseLike<unknown>, watcher: WriteWatcher): PromiseLike<unknown> {
+export function invalidatingAfter(result: object, watcher: WriteWatcher): object {
   return isBarePromise(result) ? follow(result, watcher) : new PendingQuery(watcher).watch(result)
 }
 
-function isBarePromise(value: unknown): boolean {
+function isBarePromise(value: unknown): value is Promise<unknown> {
   return isPromise(value) && value.constructor.name === 'Promise' && Object.keys(value).length === 0
 }
 
@@ -48,13 +58,14 @@ class PendingQuery {
 
   constructor(private readonly watcher: WriteWatcher) {}
 
-  watch(query: PromiseLike<unknown>): PromiseLike<unknown> {
+  watch(query: object): object {
     if (!this.observe(query)) this.patience = new Timer(PATIENCE, () => this.lostSight())
     return this.viewOf(query)
   }
 
   /** A promise of another class, or Bluebird's, can be watched without being started. Says whether this is one. */
-  private observe(query: PromiseLike<unknown>): boolean {
+  private observe(query: object): boolean {
+    if (!isThenable(query)) return false
     // Whoever awaits it is about to, and then that invalidates.
     const ended = (outcome: Outcome): void => nextTurn(() => this.isSeen || this.watcher.invalidate(outcome))
     const then = isPromise(query) ? Promise.prototype.then : 'isPending' in query ? query.then : undefined
@@ -71,14 +82,14 @@ class PendingQuery {
     return then !== undefined
   }
 
-  private viewOf(query: PromiseLike<unknown>): PromiseLike<unknown> {
+  private viewOf(query: object): object {
     const through = (value: unknown): unknown => (value === query ? view : value)
     // A Proxy may not replace the members of a frozen target.
     const target = Object.isExtensible(query) ? query : (Object.create(query) as typeof query)
-    const view: PromiseLike<unknown> = new Proxy(target, {
+    const view: object = new Proxy(target, {
       set: (_, name, value) => Reflect.set(query, name, value),
       get: (_, name) => {
-        if (name === 'then' || name === 'catch' || name === 'finally') {
+        if ((name === 'then' || name === 'catch' || name === 'finally') && isThenable(query)) {
           return (...handlers: unknown[]): unknown => {
             const run = this.run(query)
             return Reflect.apply(run[name], run, handlers)
@@ -99,7 +110,7 @@ class PendingQuery {
 
   private returned(member: string | symbol, result: unknown): unknown {
     const runs = RUNS.test(String(member))
-    if (!isThenable(result)) {
+    if (!isPending(result)) {
       if (runs) this.lostSight()
       return result
     }

@@ -1,9 +1,8 @@
 import type { Engine } from '../engine/engine.js'
 import { syncCallback, tagList, type Parsed } from '../options/rules.js'
-import { isThenable } from '../runtime/callbacks.js'
 import { messageOf, warn } from '../runtime/errors.js'
 import type { Callable } from './facade.js'
-import { invalidatingAfter, type Outcome } from './pending-write.js'
+import { invalidatingAfter, isPending, type Outcome } from './pending-write.js'
 
 export const writeRules = {
   invalidates: syncCallback<(...args: unknown[]) => unknown>(),
@@ -62,7 +61,7 @@ export function writeMethod(
       void invalidate(undefined)
       throw error
     }
-    if (isThenable(result)) return invalidatingAfter(result, { invalidate, warnUnseen })
+    if (isPending(result)) return invalidatingAfter(result, { invalidate, warnUnseen })
     void invalidate({ value: result })
     return result
   }

@@ -21,9 +21,14 @@ export interface RemoteStore {
   set(key: string, value: never, ttl: number): unknown
 }
 
+/** A client of ioredis, iovalkey or node-redis: for one server, a Cluster or Sentinel. */
+export interface RedisClient {
+  sendCommand(...given: never[]): unknown
+}
+
 /** A remote store with settings of its own. */
 export interface RemoteTierOptions {
-  store: RemoteStore
+  store: RemoteStore | RedisClient
   /** Cap on the time that an entry stays in this tier. */
   ttl?: Time
   /** Replaces `remoteTimeout` for this tier. */
@@ -117,7 +122,12 @@ export interface CacheOptions {
   /** Is given all work that outlives a call, remote writes included, so that a serverless host stays awake. */
   waitUntil?: (work: Promise<void>) => unknown
   /** One remote tier, or several, nearest first. */
-  remoteCache?: RemoteStore | RemoteTierOptions | readonly (RemoteStore | RemoteTierOptions)[] | null
+  remoteCache?:
+    | RemoteStore
+    | RedisClient
+    | RemoteTierOptions
+    | readonly (RemoteStore | RedisClient | RemoteTierOptions)[]
+    | null
   /** Deadline for each remote operation. Default 250 ms. */
   remoteTimeout?: Time
   /** Keeps remote copies through `fallbackTtl`, for processes that start during an outage. Implies `fallback`. */

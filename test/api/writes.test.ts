@@ -103,6 +103,19 @@ describe('a write', () => {
       }
     }
 
+    it('is followed through a builder that has no `then`', async () => {
+      const builder = (change: any): any =>
+        Object.freeze({
+          where: () => builder(change),
+          compile: () => 'update',
+          execute: async () => change(),
+        })
+      const { svc } = await setUp(builder)
+      const query = await svc.write().where()
+      expect([query.compile(), await svc.get()]).to.eql(['update', 0])
+      expect([await query.execute(), await svc.get(), warnings]).to.eql([1, 1, []])
+    })
+
     it('keeps what its members set, and invalidates when it fails', async () => {
       const { svc } = await setUp((change) => new Query((trx) => (change(), Promise.reject(trx))))
       expect([await rejection(svc.write().transacting('trx')), await svc.get()]).to.eql(['trx', 1])
