@@ -1,6 +1,6 @@
 // Puts the files of page/ together as one document. Having no assets, it works at whatever path it is served.
 import { createHash } from 'node:crypto'
-import { readFileSync } from 'node:fs'
+import { pageFile } from './page-file.js'
 
 const STYLES = ['theme.css', 'layout.css', 'charts.css', 'decisions.css']
 const IMPORT = /^import (\{[^}]*\}) from '\.\/([\w-]+\.js)'$/gm
@@ -51,7 +51,7 @@ function link(name: string, linked: Set<string>): string[] {
 
 /** A browser hashes the text with its line ends normalised. */
 function read(name: string): string {
-  return readFileSync(new URL(`./page/${name}`, import.meta.url), 'utf8').replaceAll('\r\n', '\n')
+  return pageFile(name).replaceAll('\r\n', '\n')
 }
 
 function hashOf(text: string): string {

@@ -1,18 +1,26 @@
-import { inspect } from 'node:util'
+import { inspect, types } from 'node:util'
+import { recogniseCopies } from './copies.js'
 
 /** A real call passed its `timeout`, or a remote operation its `remoteTimeout`. */
 export class TimeoutError extends Error {
   override readonly name = 'TimeoutError'
 }
 
+recogniseCopies(TimeoutError, 'TimeoutError')
+
+/** Under Jest, Node's own errors come from another realm and fail `instanceof`. */
+export function isError(value: unknown): value is Error {
+  return value instanceof Error || types.isNativeError(value)
+}
+
 /** A low-cardinality name for an error, fit for the `error.type` attribute. */
 export function errorType(error: unknown): string {
-  if (!(error instanceof Error)) return '_OTHER'
+  if (!isError(error)) return '_OTHER'
   return error.name === 'Error' ? error.constructor?.name || 'Error' : String(error.name)
 }
 
 export function messageOf(error: unknown): string {
-  return error instanceof Error ? error.message || error.name : show(error)
+  return isError(error) ? error.message || error.name : show(error)
 }
 
 /** A short rendering of a value for a message, without the password of any URL in it. */

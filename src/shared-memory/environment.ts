@@ -13,7 +13,8 @@ type RootClass = new (name: null, options: object) => Lmdb.RootDatabase
 /** Loaded on first use and without `await`, so that this module can be required and can say what is missing. */
 export function loadLmdb(): typeof Lmdb {
   try {
-    return createRequire(import.meta.url)('lmdb') as typeof Lmdb
+    // A user's CommonJS bundle has no `import.meta.url`.
+    return createRequire(import.meta.url ?? __filename)('lmdb') as typeof Lmdb
   } catch (cause) {
     const reason = messageOf(cause).split('\n')[0]
     const message = `glasscache: sharedMemoryStore needs the package lmdb: run "npm install lmdb" (${reason})`

@@ -1,6 +1,7 @@
 import type * as Lmdb from 'lmdb'
 import { lstatSync, mkdirSync, statSync } from 'node:fs'
 import { join, resolve } from 'node:path'
+import { sharedByCopies } from '../runtime/copies.js'
 import { messageOf } from '../runtime/errors.js'
 import { loadLmdb, openEnvironment } from './environment.js'
 import { LAYOUT } from './layout.js'
@@ -24,8 +25,8 @@ export interface Files {
   detach(): Promise<void>
 }
 
-/** LMDB's locks belong to the process, so its stores on one file share one handle. */
-const attached = new Map<string, { files: Files; users: number }>()
+/** LMDB's locks belong to the process, so its stores on one file share one handle, whichever build made them. */
+const attached = sharedByCopies(`files.${LAYOUT}`, () => new Map<string, { files: Files; users: number }>())
 
 export function attach(path: string): Files {
   const lmdb = loadLmdb()

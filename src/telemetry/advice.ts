@@ -1,6 +1,6 @@
 import type { Engine } from '../engine/engine.js'
 import type { Method } from '../engine/method.js'
-import { Advisor, callsOf, FACTORS } from './advisor.js'
+import { callsOf, FACTORS, type Advisor } from './advisor.js'
 
 const FEWEST_AUDITS = 20
 /** The miniatures know no sizes of values. Up to this many such evictions for each call, that hardly matters. */
@@ -30,7 +30,7 @@ export function adviceOf({ settings, methods, sampler, ledger }: Engine): Advice
   const used = [...methods.values()].filter(({ counts }) => callsOf(counts) > 0)
   const calls = used.reduce((sum, { counts }) => sum + callsOf(counts), 0)
   const isBoundByBytes = (ledger.evictions.get('localMaxBytes') ?? 0) > calls * MOST_BYTE_EVICTIONS
-  const advisor = sampler instanceof Advisor && !isBoundByBytes ? sampler : undefined
+  const advisor = isAdvisor(sampler) && !isBoundByBytes ? sampler : undefined
   const ratios = advisor?.predictSizes(used)
 
   let note = 'There is too little data yet.'
@@ -49,6 +49,11 @@ export function adviceOf({ settings, methods, sampler, ledger }: Engine): Advice
     ),
     ...(!ratios && { note }),
   }
+}
+
+/** By shape, as the inspector may be given an engine of the other build. */
+function isAdvisor(sampler: object | undefined): sampler is Advisor {
+  return sampler !== undefined && 'predictSizes' in sampler
 }
 
 function ttlsOf(advisor: Advisor, method: Method): MethodAdvice['ttls'] {

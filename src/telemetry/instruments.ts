@@ -11,6 +11,7 @@ import type {
 } from '@opentelemetry/api'
 import { AUDIT_COUNTERS, counterOf, OUTCOMES, type Ledger } from '../engine/counts.js'
 import type { Engine } from '../engine/engine.js'
+import { sharedByCopies } from '../runtime/copies.js'
 import { SCOPE } from './scope.js'
 import { COUNTERS } from './stats.js'
 
@@ -95,6 +96,15 @@ function build<Name extends string, Options, T>(
   return Object.fromEntries(entries) as Record<Name, T>
 }
 
+type LevelReader = () => Iterable<Point<GaugeName>>
+
+/** Each copy of this code reports the sum over all copies, so it does no harm that their points overwrite each other. */
+function levelReadersOf(provider: MeterProvider): Set<LevelReader> {
+  const byProvider = sharedByCopies('levelReaders', () => new WeakMap<MeterProvider, Set<LevelReader>>())
+  if (!byProvider.has(provider)) byProvider.set(provider, new Set())
+  return byProvider.get(provider)!
+}
+
 /** The instruments of one meter provider, shared by all caches that report to it. */
 export class Instruments {
   private static readonly byProvider = new WeakMap<MeterProvider, Instruments>()
@@ -108,6 +118,7 @@ export class Instruments {
   readonly histograms: Record<HistogramName, Histogram>
   private readonly counters: Record<CounterName, Counter>
   private readonly gauges: Record<GaugeName, ObservableGauge>
+  private readonly levelReaders: Set<LevelReader>
   private readonly sources = new Set<Source>()
   private readonly collected = new FinalizationRegistry<Source>((source) => this.remove(source))
   /** The SDK goes on exporting a gauge's last value, so the series of a cache that is gone must be zeroed. */
@@ -120,6 +131,7 @@ export class Instruments {
     )
     this.counters = build(COUNTER_OPTIONS, (name, options) => meter.createCounter(name, options))
     this.gauges = build(GAUGE_OPTIONS, (name, options) => meter.createObservableGauge(name, options))
+    this.levelReaders = levelReadersOf(provider).add(() => this.ownLevels())
     meter.addBatchObservableCallback((result) => this.collect(result), Object.values(this.gauges))
   }
 
@@ -146,14 +158,22 @@ export class Instruments {
     }
   }
 
+  private *ownLevels(): Generator<Point<GaugeName>> {
+    for (const source of this.sources) {
+      const engine = source.engine.deref()
+      for (const [name, value, own] of engine ? levels(engine) : [])
+        yield [name, value, { 'cache.subject': source.subject, ...own }]
+    }
+  }
+
   private collect(result: BatchObservableResult): void {
+    for (const source of this.sources) this.addNews(source)
     const unused = new Set(this.series.keys())
     for (const point of this.series.values()) point[1] = 0
-    for (const source of this.sources) {
-      this.addNews(source)
-      const engine = source.engine.deref()
-      for (const [name, value, own] of engine ? levels(engine) : []) {
-        const attributes = { 'cache.subject': source.subject, ...own }
+    for (const read of this.levelReaders) {
+      for (const [name, value, attributes] of read()) {
+        // Another release may have more gauges.
+        if (!(name in this.gauges)) continue
         const id = JSON.stringify([name, attributes])
         this.series.set(id, [name, value + (this.series.get(id)?.[1] ?? 0), attributes])
         unused.delete(id)

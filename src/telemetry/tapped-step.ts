@@ -1,4 +1,4 @@
-import { errorType } from '../runtime/errors.js'
+import { errorType, isError } from '../runtime/errors.js'
 import type { Attributes, Step } from '../runtime/step.js'
 
 /** A call that waits for another process reads the remote tiers again and again. */
@@ -118,7 +118,7 @@ export class TappedStep implements Step {
 
 function textsOf(error: unknown): NonNullable<Note['error']> {
   try {
-    const message = error instanceof Error ? String(error.message) : typeof error === 'string' ? error : ''
+    const message = isError(error) ? String(error.message) : typeof error === 'string' ? error : ''
     return { type: shorten(errorType(error)), message: shorten(message) }
   } catch {
     // A getter of the error threw.

@@ -10,8 +10,8 @@ export const SNAPSHOT = join(import.meta.dirname, 'api.snapshot.txt')
  */
 export function readApi(folder: string) {
   const entries = Object.entries<any>(readJson(folder, 'package.json').exports)
-    .filter(([, target]) => target.types)
-    .map(([path, target]) => ({ name: join('glasscache', path), file: join(folder, target.types) }))
+    .filter(([, target]) => target.import)
+    .map(([path, target]) => ({ name: join('glasscache', path), file: join(folder, target.import.types) }))
   const options = {
     module: ts.ModuleKind.NodeNext,
     types: ['node'],

@@ -26,9 +26,9 @@ describe('the generation under test', () => {
         `console.log(import.meta.resolve('${name}'))`,
       ]
       const inChild = fileURLToPath(run(ROOT, process.execPath, args, process.env).trim())
-      for (const file of [createRequire(import.meta.url).resolve(name), inChild]) {
-        expect(realpathSync(file)).to.equal(join(dist, entry, 'index.js'))
-      }
+      expect(realpathSync(inChild)).to.equal(join(dist, entry, 'index.js'))
+      const required = createRequire(import.meta.url).resolve(name)
+      expect(realpathSync(required)).to.equal(join(dist, entry, 'index.cjs'))
     })
   }
 

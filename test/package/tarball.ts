@@ -16,6 +16,11 @@ import { dirname, join, resolve } from 'node:path'
 export const ROOT = resolve(import.meta.dirname, '../..')
 export const readJson = (...path: string[]) => JSON.parse(readFileSync(join(...path), 'utf8'))
 
+/** The names under which a program imports the package. */
+export const ENTRIES = Object.keys(readJson(ROOT, 'package.json').exports ?? {})
+  .filter((path) => path !== './package.json')
+  .map((path) => `glasscache${path.slice(1)}`)
+
 /** `name@version` as the lock file of the checkout has it. */
 export const locked = (name: string) =>
   `${name}@${readJson(ROOT, 'package-lock.json').packages[`node_modules/${name}`].version}`
@@ -77,4 +82,11 @@ export function tarball() {
   const file = join(copy, `${name}-${version}.tgz`)
   const paths = run(copy, 'tar', ['-tzf', file]).trim().split('\n')
   return (packed = { file, paths: paths.map((path) => path.replace(/^package\//, '')) })
+}
+
+let withPeers: string | undefined
+
+/** One project for the tests that only read it or add files of their own: the tarball and what it can load. */
+export function projectWithPeers() {
+  return (withPeers ??= project([tarball().file, ...['@keyv/redis', '@types/node', 'lmdb'].map(locked)]))
 }
