@@ -1,6 +1,4 @@
-import { cpSync } from 'node:fs'
-import { join } from 'node:path'
-import { pathToFileURL } from 'node:url'
+import { createRequire } from 'node:module'
 import { MeterProvider } from '@opentelemetry/sdk-metrics'
 import { expect } from 'chai'
 import sinon from 'sinon'
@@ -8,15 +6,21 @@ import { ask } from '../inspector/support.js'
 import { rejection } from '../support/backend.js'
 import { eventually, needsBinary, startRedis, type RedisServer } from '../support/servers.js'
 import { Reader } from '../telemetry/sdk.js'
-import { projectWithPeers, run, scratch } from './tarball.js'
+import { ENTRIES, projectWithPeers, run, scratch } from './tarball.js'
+
+/** Where a user's process finds the entry points. In this one, their names lead to the source. */
+function resolved(type: string, resolve: string): string[] {
+  const script = `console.log(JSON.stringify(${JSON.stringify(ENTRIES)}.map((name) => ${resolve}(name))))`
+  return JSON.parse(run(projectWithPeers(), process.execPath, [`--input-type=${type}`, '-e', script]))
+}
 
 describe('the two builds in one process', function () {
   this.timeout(600_000)
   let builds: Record<string, any>
   before(async () => {
-    const file = join(projectWithPeers(), 'builds.js')
-    cpSync(join(import.meta.dirname, 'programs/builds.js'), file)
-    ;({ builds } = await import(pathToFileURL(file).href))
+    const imported = await Promise.all(resolved('module', 'import.meta.resolve').map((url) => import(url)))
+    const required = resolved('commonjs', 'require.resolve').map(createRequire(import.meta.url))
+    builds = { import: Object.assign({}, ...imported), require: Object.assign({}, ...required) }
   })
 
   const cleanups: (() => unknown)[] = []
@@ -32,7 +36,14 @@ describe('the two builds in one process', function () {
     return cached
   }
 
-  it('are two', () => expect(builds.import.cacheFunction).not.to.equal(builds.require.cacheFunction))
+  it('are two, and come from the tarball', () => {
+    for (const [way, file] of Object.entries({ import: 'index.js', require: 'index.cjs' })) {
+      expect(() => builds[way].cacheFunction())
+        .to.throw(TypeError)
+        .with.property('stack')
+        .that.includes(`node_modules/glasscache/dist/${file}:`)
+    }
+  })
 
   for (const [own, foreign] of [
     ['import', 'require'],
@@ -86,7 +97,7 @@ describe('the two builds in one process', function () {
       })
 
       it('is not held up by a `nextTick` that is faked after it has loaded', async () => {
-        const batch = one.cacheBatch(async (ids: number[]) => ids, { subject: 'batch' })
+        const batch = one.cacheBatch(async () => new Map([[1, 1]]), { subject: 'batch' })
         const clock = sinon.useFakeTimers({ toFake: ['nextTick'] })
         const call = batch(1)
         await Promise.resolve().then().then().then()

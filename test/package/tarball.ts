@@ -49,10 +49,13 @@ export function write(file: string, text: string) {
   writeFileSync(file, text)
 }
 
+const scratched: string[] = []
+const removeScratched = () => scratched.forEach((folder) => rmSync(folder, { recursive: true, force: true }))
+
 /** A folder outside the checkout, which goes when the process ends. */
 export function scratch() {
   const folder = realpathSync(mkdtempSync(join(tmpdir(), 'glasscache-package-')))
-  process.once('exit', () => rmSync(folder, { recursive: true, force: true }))
+  if (scratched.push(folder) === 1) process.once('exit', removeScratched)
   return folder
 }
 
