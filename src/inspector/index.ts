@@ -1,5 +1,5 @@
 import type { IncomingMessage, Server, ServerResponse } from 'node:http'
-import { EngineChannel, type Channel } from '../api/channel.js'
+import { engineOf, type Channel } from '../api/channel.js'
 import type { Engine } from '../engine/engine.js'
 import { invalid } from '../options/rules.js'
 import { handlerFor } from './handler.js'
@@ -25,14 +25,15 @@ export function inspector(
   options: InspectorOptions = {},
 ): Inspector {
   if (!Array.isArray(channels)) throw invalid('channels', channels, 'an array such as [users.channel]')
-  const engines = new Set(Array.from(channels, engineOf))
+  const engines = new Set(Array.from(channels, checkedEngine))
   const handler = handlerFor(new Watch([...engines], wantsMessages(options)))
   return Object.assign(handler, { listen: (port = 0) => listen(handler, port) })
 }
 
-function engineOf(channel: unknown, index: number): Engine {
-  if (channel instanceof EngineChannel) return EngineChannel.engineOf(channel)
-  throw invalid(`channels[${index}]`, channel, 'the `channel` of a cache made by this copy of glasscache')
+function checkedEngine(channel: unknown, index: number): Engine {
+  const engine = engineOf(channel)
+  if (engine) return engine
+  throw invalid(`channels[${index}]`, channel, 'the `channel` of a cache')
 }
 
 function wantsMessages(options: InspectorOptions): boolean {
