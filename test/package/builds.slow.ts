@@ -96,15 +96,17 @@ describe('the two builds in one process', function () {
         for (const build of [one, other]) expect(await counter(build, { remoteCache })()).to.equal(value)
       })
 
-      it('is not held up by a `nextTick` that is faked after it has loaded', async () => {
-        const batch = one.cacheBatch(async () => new Map([[1, 1]]), { subject: 'batch' })
-        const clock = sinon.useFakeTimers({ toFake: ['nextTick'] })
-        const call = batch(1)
-        await Promise.resolve().then().then().then()
-        const held = clock.countTimers()
-        clock.runMicrotasks()
-        clock.restore()
-        expect([await call, held]).to.deep.equal([1, 0])
+      it('is not held up by a `setImmediate` that is faked after it has loaded', async function () {
+        this.timeout(30_000)
+        const store = one.sharedMemoryStore({ path: scratch(), max: 1 })
+        await store.set('key', 'value')
+        const clock = sinon.useFakeTimers({ toFake: ['setImmediate'] })
+        cleanups.push(
+          () => store.disconnect(),
+          () => clock.restore(),
+        )
+        // Enough reads in a row that the store waits for a turn of the event loop.
+        for (let i = 0; i < 300; i++) expect(await store.get('key')).to.equal('value')
       })
 
       it('opens the same shared-memory store, which outlives the one that closes first', async () => {
@@ -126,12 +128,12 @@ describe('the two builds in one process', function () {
       })
 
       it('inspects a channel, with its decisions and advice', async () => {
-        const cached = counter(other, { advise: true, localMax: 100 })
+        const cached = counter(other, { advise: true, localMax: 40 })
         const server = await one.inspector([cached.channel]).listen()
         cleanups.push(() => server.close())
         const frame = async () => JSON.parse((await ask(server, '/?frame=')).body)
         await frame()
-        for (let i = 0; i < 20_000; i++) await cached(i % 50)
+        for (let i = 0; i < 3000; i++) await cached(i % 2 ? i : 0)
         const { caches, decisions } = await frame()
         const advised = cached.channel.advise().sizes.map(({ hitRatio }: any) => hitRatio)
         expect(advised.length).to.be.above(0)
