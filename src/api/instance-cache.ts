@@ -3,6 +3,7 @@
 import type { Invoke } from '../engine/plan.js'
 import { objectOf } from '../options/rules.js'
 import { cacheRules, cacheSettings, type MethodOverrides } from '../options/settings.js'
+import { sharedByCopies } from '../runtime/copies.js'
 import { EngineChannel } from './channel.js'
 import { isMethod, methodNames, type Callable } from './facade.js'
 import { membersOf, notCached } from './members.js'
@@ -29,10 +30,11 @@ interface Registry {
   caches: WeakMap<object, InstanceCache>
 }
 
-/** One for the process, so that a class decorated by one build of this package works with the other. */
-export const registry: Registry = ((globalThis as Record<symbol, Registry | undefined>)[
-  Symbol.for('glasscache.decorators')
-] ??= { marks: new WeakMap(), options: new WeakMap(), caches: new WeakMap() })
+export const registry = sharedByCopies<Registry>('decorators', () => ({
+  marks: new WeakMap(),
+  options: new WeakMap(),
+  caches: new WeakMap(),
+}))
 
 export const classOptions = objectOf(cacheRules)
 

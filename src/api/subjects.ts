@@ -1,11 +1,15 @@
 import type { Settings } from '../options/settings.js'
+import { sharedByCopies } from '../runtime/copies.js'
 import { warn } from '../runtime/errors.js'
 
 /** What minifiers and compilers leave of a class name: `e`, `Xt`, `e2a`, `_class`, `default_1`. */
 const MINIFIED = /^([\w$]{1,2}|(?![A-Z](?:[a-z]{2}|[A-Z]{2})$)[\w$]{3}|_?(class|default)_?\d*)$/
 const REMEDY = 'Set `subject`, or their entries will be mixed up.'
 
-const targetsByStore = new WeakMap<object, Map<string, WeakRef<object>>>()
+const targetsByStore = sharedByCopies(
+  'defaultSubjects',
+  () => new WeakMap<object, Map<string, WeakRef<object>>>(),
+)
 
 export function defaultSubject(target: object): string {
   const name: unknown = typeof target === 'function' ? target.name : target.constructor?.name

@@ -36,6 +36,7 @@ export function describe(recording: Recording, withMessages: boolean): Omit<Deci
     missReason: text(root, 'cache.miss.reason'),
     age: milliseconds(root, 'cache.entry.age'),
     auditResult: text(root, 'cache.audit.result'),
+    unstoredReason: text(root, 'cache.unstored.reason'),
     error: failureOf(root),
     traceId,
     isSampled,

@@ -23,6 +23,7 @@ export interface MethodState {
 export interface CacheState {
   subject: string
   isClosed: boolean
+  isEnabled: boolean
   entries: number
   localMax: number | null
   loads: { active: number; queued: number }
@@ -77,6 +78,7 @@ export interface Decision {
   /** Of the entry that answered. */
   age?: number
   auditResult?: string
+  unstoredReason?: string
   error?: Failure
   traceId?: string
   isSampled: boolean

@@ -26,6 +26,7 @@ export function stateOf(engine: Engine): CacheState {
   return {
     subject: settings.subject,
     isClosed: engine.isClosed,
+    isEnabled: settings.enabled,
     entries: engine.size(),
     localMax: settings.localMax,
     loads: { active: loading.active, queued: loading.slots.queued },

@@ -9,7 +9,7 @@ import type {
   MeterProvider,
   ObservableGauge,
 } from '@opentelemetry/api'
-import { AUDIT_COUNTERS, counterOf, OUTCOMES, type Ledger } from '../engine/counts.js'
+import { AUDIT_COUNTERS, counterOf, OUTCOMES, UNSTORED_COUNTERS, type Ledger } from '../engine/counts.js'
 import type { Engine } from '../engine/engine.js'
 import { sharedByCopies } from '../runtime/copies.js'
 import { SCOPE } from './scope.js'
@@ -26,6 +26,7 @@ const COUNTER_OPTIONS = {
   events: { unit: '{event}', description: 'The 13 counters of the stats objects' },
   time_saved: { unit: 's', description: 'Load time that hits avoided' },
   audits: { unit: '{audit}', description: 'Hits repeated against the backend, by result' },
+  unstored: { unit: '{result}', description: 'Results that went to their callers without being stored' },
   evictions: { unit: '{entry}', description: 'Entries dropped to keep a bound' },
   invalidations: { unit: '{invalidation}', description: 'Invalidations made' },
 }
@@ -70,6 +71,8 @@ function* totals({ methods, evictions, invalidations }: Ledger): Generator<Point
     for (const [result, counter] of Object.entries(AUDIT_COUNTERS)) {
       yield ['audits', counts[counter], { ...method, 'cache.audit.result': result }]
     }
+    for (const [reason, counter] of Object.entries(UNSTORED_COUNTERS))
+      yield ['unstored', counts[counter], { ...method, 'cache.reason': reason }]
     yield ['time_saved', counts.savedMicroseconds / 1e6, method]
   }
   for (const [reason, total] of evictions) yield ['evictions', total, { 'cache.reason': reason }]

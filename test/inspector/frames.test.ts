@@ -14,6 +14,16 @@ describe('what the inspector reports', () => {
   const clock = useClock()
   useWarnings()
 
+  it('says why a result was not stored, and that a cache is not enabled', async () => {
+    const caches = [{ storeIf: () => false }, { enabled: false }].map((options) =>
+      cacheFunction(() => 1, options),
+    )
+    const { decisions, poll } = await watched(caches)
+    await caches[0]()
+    expect((await decisions('miss'))[0].unstoredReason).to.equal('storeIf')
+    expect((await poll()).caches.map(({ isEnabled }: any) => isEnabled)).to.eql([true, false])
+  })
+
   for (const otel of [true, false]) {
     it(`gives the steps of a miss, a wait and a hit, with ${otel ? 'no SDK' : 'otel: false'}`, async () => {
       const remoteCache = new TextStore()

@@ -56,8 +56,8 @@ function row(decision, isOpen) {
 }
 
 /** @param {Decision} decision */
-function gist({ missReason, auditResult, error, age, steps }) {
+function gist({ missReason, auditResult, unstoredReason, error, age, steps }) {
   const failure = error ?? steps.find((step) => step.error)?.error
-  const parts = [missReason ?? auditResult, failure?.type].filter(Boolean)
+  const parts = [missReason ?? auditResult, unstoredReason && 'not stored', failure?.type].filter(Boolean)
   return parts.join(' · ') || (age === undefined ? '' : `age ${time(age)}`)
 }

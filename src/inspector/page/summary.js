@@ -10,7 +10,7 @@ import { code } from './parts.js'
 const LATEST = 5
 
 /** @type {(cache: CacheState, method: string | undefined) => Element} */
-export function title({ subject, isClosed, entries, localMax, loads, breakers }, method) {
+export function title({ subject, isClosed, isEnabled, entries, localMax, loads, breakers }, method) {
   /** @type {(text: string, tone?: string) => Element} */
   const fact = (text, tone) => html('li', { class: tone }, text)
   return html(
@@ -21,6 +21,7 @@ export function title({ subject, isClosed, entries, localMax, loads, breakers },
       'ul',
       { 'aria-label': 'State of the cache' },
       isClosed && fact('Closed: calls pass straight through', 'bad'),
+      !isEnabled && fact('Not enabled: calls pass straight through', 'bad'),
       fact(`${count(entries)}${localMax === null ? '' : ` of ${count(localMax)}`} entries`),
       fact(`${count(loads.active)} loading, ${count(loads.queued)} queued`),
       breakers.length === 0 && fact('No remote tier'),

@@ -73,12 +73,19 @@ function noteOf({ error, found, queued = 0, isShared, isRunning }) {
   return notes.filter(Boolean).join(', ')
 }
 
+/** @type {Record<string, string>} */
+const UNSTORED_REASONS = {
+  storeIf: 'storeIf refused the result',
+  usableOnce: 'the result can be read only once',
+}
+
 /** @param {Failure} failure */
 const spell = ({ type, message }) => (message ? `${type}: ${message}` : type)
 
 /** @param {Decision} decision */
 function facts(decision) {
-  const { missReason, age, auditResult, waitedForProcess, traceId, isSampled, steps } = decision
+  const { missReason, age, auditResult, unstoredReason, waitedForProcess, traceId, isSampled, steps } =
+    decision
   const errors = new Set([decision, ...steps].flatMap(({ error }) => (error ? spell(error) : [])))
   /** @type {(name: string, ...text: Child[]) => Element} */
   const fact = (name, ...text) => html('div', {}, html('dt', {}, name), html('dd', {}, ...text))
@@ -88,6 +95,7 @@ function facts(decision) {
     missReason && fact('Miss reason', html('strong', {}, missReason), `: ${MISS_REASONS[missReason]}`),
     age !== undefined && fact('Entry age', time(age)),
     auditResult && fact('Result', auditResult),
+    unstoredReason && fact('Not stored', UNSTORED_REASONS[unstoredReason]),
     waitedForProcess && fact('Waited for', 'a load in another process'),
     [...errors].map((error) => fact('Error', error)),
     traceId
