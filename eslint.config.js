@@ -9,7 +9,9 @@ const layers = [
   ['telemetry'],
   ['engine'],
   ['local', 'remote'],
-  ['keys', 'options'],
+  ['keys'],
+  ['values'],
+  ['options'],
   ['runtime'],
 ]
 
@@ -69,7 +71,7 @@ export default tseslint.config(
     },
   },
   {
-    files: ['test/**', 'test-stores/**'],
+    files: ['test/**', 'test-stores/**', 'test-values/**'],
     languageOptions: { globals: globals.mocha },
     rules: { '@typescript-eslint/no-explicit-any': 'off' },
   },

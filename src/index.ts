@@ -14,6 +14,7 @@ export type { BatchLoader, BatchResult } from './api/load-many.js'
 export type { Channel, ChannelEvents, Removal, RoundStats, Selector } from './api/channel.js'
 export type { CacheEntry, CacheMembers } from './api/members.js'
 export type { Cached, CacheProxyOptions, CacheProxyOptionsType, MethodOptions } from './api/proxy-types.js'
+export type { Converter } from './options/classes.js'
 export type { CacheEvent, MissReason, Outcome, RemovalReason, TierName } from './options/events.js'
 export type { Time } from './options/time.js'
 export type {

@@ -4,10 +4,10 @@ import type { Method } from '../engine/method.js'
 import { ABSENT, type Plan } from '../engine/plan.js'
 import { KeyMap } from '../keys/key-map.js'
 import type { Key } from '../keys/key.js'
-import { kindOf } from '../keys/kinds.js'
 import { iterable } from '../options/rules.js'
 import { isThenable } from '../runtime/callbacks.js'
 import { chunks } from '../runtime/collector.js'
+import { kindOf } from '../values/kinds.js'
 
 /** Values by key. A key that is left out is answered with `undefined`, and not stored. */
 export type BatchResult<Key, Value> =

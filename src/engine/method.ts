@@ -1,15 +1,15 @@
-import { deepCopy, eachObject } from '../keys/copy.js'
 import { digest, fingerprint, type Key, type Token } from '../keys/key.js'
-import type { Kind } from '../keys/kinds.js'
 import { isToken, Tokenizer } from '../keys/tokenize.js'
 import { Table } from '../local/entry.js'
 import type { MethodSettings } from '../options/settings.js'
 import type { Address, Names } from '../remote/names.js'
 import type { Clock } from '../runtime/clock.js'
 import { warn } from '../runtime/errors.js'
+import { Classes } from '../values/classes.js'
 import { Backoffs } from './backoffs.js'
 import type { Counts } from './counts.js'
 import type { Plan } from './plan.js'
+import { Results } from './results.js'
 
 /** How an entry point's method differs from a proxy's. */
 export interface Traits {
@@ -47,9 +47,10 @@ export class Method {
   readonly usesRemote: boolean
   /** If `ttl` is a function: a hash of its source. */
   readonly ttlFunction: number | undefined
+  readonly classes: Classes
+  readonly results: Results
   private readonly prefix: string
   private readonly salt: string
-  private readonly classes: ReadonlySet<object>
   private readonly warnings = new Set<string>()
 
   constructor(
@@ -74,7 +75,8 @@ export class Method {
     this.ttlFunction = typeof ttl === 'number' ? undefined : fingerprint(ttl.source, 0) >>> 0
     this.prefix = names.entryPrefix(name)
     this.salt = settings.version === undefined ? '' : `v${JSON.stringify(settings.version)}`
-    this.classes = new Set(settings.classes.map((type) => type.prototype as object))
+    this.classes = new Classes(settings.classes)
+    this.results = new Results(settings, this.classes, (topic, message) => this.warnOnce(topic, message))
   }
 
   /** Throws `Unkeyable`, or whatever the user's `key`, `scope` or `toJSON` throws. */
@@ -88,7 +90,7 @@ export class Method {
     const { key, scope } = this.settings
     const tokenizer = new Tokenizer(this.classes)
     if (scope) tokenizer.addScope(scope())
-    tokenizer.addArguments(key ? [key(...args)] : args)
+    tokenizer.addArguments(key ? [key(...args)] : args, key !== undefined)
     return tokenizer.key()
   }
 
@@ -132,29 +134,15 @@ export class Method {
     return { key: this.label(key), methodMarker: this.marker }
   }
 
-  /** A result as the cache holds it, under the `results` setting. */
-  intake(value: unknown): unknown {
-    if (this.settings.results === 'frozen') eachObject(value, freeze)
-    return this.handOut(value)
-  }
-
   /** A held result as one caller gets it. */
   handOut(value: unknown): unknown {
-    if (!this.clones) return value
-    const onShared = ({ className }: Kind): void =>
-      this.warnOnce('clone', `its callers share a ${className} that cannot be cloned. Return plain data.`)
-    return deepCopy(value, { behaviour: true, onShared })
+    return this.clones ? this.results.clone(value) : value
   }
 
-  warnOnce(topic: string, message: string): void {
+  /** @param message A function, where the message takes work to make. */
+  warnOnce(topic: string, message: string | (() => string)): void {
     if (this.warnings.has(topic)) return
     this.warnings.add(topic)
-    warn(`${this.title}: ${message}`)
+    warn(`${this.title}: ${typeof message === 'string' ? message : message()}`)
   }
-}
-
-/** Binary data cannot be frozen, and a frozen RegExp cannot match. */
-function freeze(value: object, { type }: Kind): void {
-  if (!ArrayBuffer.isView(value) && type !== 'regexp' && type !== 'url' && type !== 'params')
-    Object.freeze(value)
 }

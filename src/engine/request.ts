@@ -1,23 +1,35 @@
-import { deepCopy } from '../keys/copy.js'
 import { keepKey, sameKey, type Key } from '../keys/key.js'
 import { isToken } from '../keys/tokenize.js'
 import type { Address } from '../remote/names.js'
+import { compactString } from '../values/compact.js'
+import { deepCopy } from '../values/copy.js'
 import type { Method } from './method.js'
 import type { Plan } from './plan.js'
 
 /**
  * Arguments as they are now, safe from what their owner does to them later.
- * @param onShared Told if they hold something that cannot be copied.
+ * @param request Told if they hold something that cannot be copied.
  */
-export function snapshot(method: Method, args: unknown[], onShared?: () => void): unknown[] {
-  if (args.every(isToken)) return args
+export function snapshot(method: Method, args: unknown[], request?: Request): unknown[] {
+  const { classes, settings, traits } = method
+  // Rounds and events keep arguments for as long as their entry.
+  const isHeld = settings.bgUpdate || traits.showsOwnKeys
+  if (args.every(isToken)) return isHeld ? compactInPlace(args) : args
+  const onShared = request && ((): void => void (request.sharesArguments = true))
   try {
     // Beside a `key` function, an argument may be a live thing such as a connection.
-    return deepCopy(args, { behaviour: !method.settings.key, keepConstants: true, onShared })
+    return deepCopy(args, { classes, behaviour: !settings.key, keepConstants: true, isHeld, onShared })
   } catch {
     onShared?.()
     return args
   }
+}
+
+/** No value changes, and the array stays the one that the caller's load is compared with. */
+function compactInPlace(args: unknown[]): unknown[] {
+  for (let i = 0; i < args.length; i++)
+    if (typeof args[i] === 'string') args[i] = compactString(args[i] as string)
+  return args
 }
 
 /** What one caller asked for, held for a load that may run long after the call. */
@@ -37,8 +49,8 @@ export class Request {
     readonly plan: Plan,
   ) {
     this.key = keepKey(key)
-    this.args = args.every(isToken) ? args : snapshot(method, args, () => (this.sharesArguments = true))
-    this.scope = scopeOf(method)
+    this.args = snapshot(method, args, this)
+    this.scope = method.settings.bgUpdate ? keepKey(scopeOf(method)) : scopeOf(method)
   }
 
   address(): Address {

@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto'
+import type { Classes } from '../values/classes.js'
 
 /** Names come from code, so only classes made in a loop reach this bound. */
 const MOST_NAMES = 1000
@@ -11,14 +12,18 @@ class ClassNames {
   private readonly names = new WeakMap<object, string>()
   private readonly taken = new Set([''])
 
-  constructor(listed: Iterable<object>) {
-    for (const prototype of listed) this.of(prototype)
+  constructor({ prototypes, converters }: Classes) {
+    for (const { name } of converters.values()) this.taken.add(name)
+    for (const prototype of prototypes.values()) this.of(prototype, prototype)
   }
 
-  of(prototype: object): string {
+  /** @param holder What has the `constructor`. decimal.js puts it on each instance, and not on the prototype. */
+  of(prototype: object, holder: object): string {
     let name = this.names.get(prototype)
     if (name !== undefined) return name
-    name = Object.hasOwn(prototype, 'constructor') ? String(prototype.constructor?.name ?? '') : ''
+    const isNamed = Object.hasOwn(prototype, 'constructor')
+    const type = (isNamed ? prototype : holder).constructor as { name?: unknown; prototype?: unknown } | null
+    name = isNamed || type?.prototype === prototype ? String(type?.name ?? '') : ''
     if (this.taken.has(name) || this.taken.size > MOST_NAMES) name += `#${randomUUID()}`
     else this.taken.add(name)
     this.names.set(prototype, name)
@@ -28,9 +33,9 @@ class ClassNames {
 
 const byMethod = new WeakMap<object, ClassNames>()
 
-/** @param listed The method's own set of listed prototypes, which also stands for the method. */
-export function classNameInKey(prototype: object, listed: ReadonlySet<object>): string {
-  let names = byMethod.get(listed)
-  if (!names) byMethod.set(listed, (names = new ClassNames(listed)))
-  return names.of(prototype)
+/** @param classes The method's own, which also stand for the method. */
+export function classNameInKey(instance: object, classes: Classes): string {
+  let names = byMethod.get(classes)
+  if (!names) byMethod.set(classes, (names = new ClassNames(classes)))
+  return names.of(Object.getPrototypeOf(instance) as object, instance)
 }

@@ -1,4 +1,5 @@
 import { hash } from 'node:crypto'
+import { compactString } from '../values/compact.js'
 
 /**
  * One step of a key. Tokens compare with `===`. A symbol is a mark of this module, never a user's,
@@ -20,9 +21,16 @@ export function sameKey(a: Key, b: Key): boolean {
   return true
 }
 
-/** A key that is safe to hold on to: a compound one may be the caller's own argument array. */
+/**
+ * A key that is safe to hold on to. A compound one may be the caller's own argument array, and a string may
+ * be cut from a far longer one.
+ */
 export function keepKey(key: Key): Key {
-  return isCompound(key) ? key.slice() : key
+  return isCompound(key) ? key.map(keepToken) : keepToken(key)
+}
+
+function keepToken(token: Token): Token {
+  return typeof token === 'string' ? compactString(token) : token
 }
 
 /** 162 bits of SHA-256 over the key. Remote keys hold it, so its text is part of the stored format. */

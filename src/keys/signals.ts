@@ -1,12 +1,6 @@
 // An AbortSignal may be an argument, or the `signal` property of one.
-import { kindOf } from './kinds.js'
-
-/** The global is a getter, which would run on every hit with an object argument. */
-const Signal = AbortSignal
-
-export function isSignal(value: unknown): value is AbortSignal {
-  return typeof value === 'object' && value instanceof Signal
-}
+import { hasHiddenState } from '../values/hidden-state.js'
+import { isSignal } from '../values/kinds.js'
 
 function signalOf(argument: unknown): AbortSignal | undefined {
   if (typeof argument !== 'object' || argument === null) return undefined
@@ -34,7 +28,7 @@ export function withSignal(args: readonly unknown[], signal: AbortSignal): unkno
     if (!signalOf(argument)) return argument
     if (isSignal(argument)) return signal
     const holder = argument as object
-    if (kindOf(holder).hasHiddenState) return overlay(holder, signal)
+    if (hasHiddenState(holder)) return overlay(holder, signal)
     return Object.create(Object.getPrototypeOf(holder) as object | null, {
       ...Object.getOwnPropertyDescriptors(holder),
       signal: { value: signal, enumerable: true, writable: true, configurable: true },

@@ -1,10 +1,14 @@
 // Flattens arguments into tokens. Every container opens with a mark and its size, so two token lists
 // are equal only if the arguments are equal in type, content and order.
 import { hash } from 'node:crypto'
+import type { Converter } from '../options/classes.js'
+import type { Classes } from '../values/classes.js'
+import { bytesOf, isObject, isSignal, kindOf, type Kind } from '../values/kinds.js'
+import { isDescribedByFields, natureOf } from '../values/nature.js'
+import { instanceName, Obstacle } from '../values/obstacle.js'
 import { classNameInKey } from './class-names.js'
 import { digest, type Key, type Token } from './key.js'
-import { bytesOf, kindOf, type Kind } from './kinds.js'
-import { isSignal } from './signals.js'
+import { omittedBy, primitiveFields } from './omitted.js'
 
 /** Text counts by its length, binary data by its bytes, and each member of a container as one slot. */
 const MOST_BYTES = 1 << 20
@@ -24,13 +28,15 @@ const BUILT_IN = Symbol('built-in')
 const EXTRAS = Symbol('extras')
 const FIELDS = Symbol('fields')
 const TO_JSON = Symbol('toJSON')
+const OMITTED = Symbol('omitted')
+const CONVERTED = Symbol('converted')
 const SCOPE = Symbol('scope')
 const DIGEST = Symbol('digest')
 
 type Fields = Record<string, unknown>
 
 /** Arguments whose content cannot be seen. The message completes "they hold …". */
-export class Unkeyable extends Error {}
+export class Unkeyable extends Obstacle {}
 
 /** Whether a value can stand in a key as it is. */
 export function isToken(value: unknown): value is Token {
@@ -43,19 +49,29 @@ export class Tokenizer {
   private readonly tokens: Token[] = []
   private bytes = 0
   private hasLongToken = false
+  private isInOmitted = false
 
-  /** @param classes The prototypes of the `classes` option. */
-  constructor(private readonly classes: ReadonlySet<object>) {}
+  constructor(private readonly classes: Classes) {}
 
   addScope(scope: unknown): void {
     this.tokens.push(SCOPE)
-    this.add(scope, 0)
+    try {
+      this.add(scope, 0)
+    } catch (error) {
+      throw error instanceof Unkeyable ? error.within('scope()', scope) : error
+    }
   }
 
-  addArguments(args: readonly unknown[]): void {
+  /** @param isOwnKey Whether the only one is what a `key` function returned. */
+  addArguments(args: readonly unknown[], isOwnKey: boolean): void {
     let count = args.length
     while (count > 0 && isSignal(args[count - 1])) count--
-    for (let i = 0; i < count; i++) this.add(isSignal(args[i]) ? undefined : args[i], 0)
+    let i = 0
+    try {
+      for (; i < count; i++) this.add(isSignal(args[i]) ? undefined : args[i], 0)
+    } catch (error) {
+      throw error instanceof Unkeyable ? error.within(isOwnKey ? 'key()' : `args[${i}]`, args[i]) : error
+    }
   }
 
   key(): Key {
@@ -75,7 +91,7 @@ export class Tokenizer {
     else if (typeof value === 'number') this.tokens.push(value === 0 ? NEGATIVE_ZERO : NAN)
     else if (typeof value === 'string') this.addLong(value)
     else if (typeof value === 'bigint') this.addBigInt(value)
-    else throw new Unkeyable(`a ${typeof value}`)
+    else throw new Unkeyable(`a ${typeof value}`, value)
   }
 
   private addLong(value: string | bigint): void {
@@ -93,14 +109,17 @@ export class Tokenizer {
   private addObject(value: object, level: number): void {
     if (level > MOST_LEVELS) throw new Unkeyable(`a cycle, or more than ${MOST_LEVELS} levels`)
     const kind = kindOf(value)
-    if (kind.type === 'plain') this.addFields(OBJECT, value, level)
-    else if (kind.type === 'array') this.addArray(value as unknown[], level)
+    if (kind.type === 'plain') return this.addFields(OBJECT, value, level)
+    if (kind.type === 'array') return this.addArray(value as unknown[], level)
+    const converter = this.classes.converterOf(value)
+    if (converter) this.addConverted(value, converter, level)
     else if (kind.type === 'instance') this.addInstance(value, kind, level)
     else this.addBuiltIn(value, kind, level)
   }
 
   private addFields(mark: symbol, value: object, level: number): void {
-    if (Object.getOwnPropertySymbols(value).length > 0) throw new Unkeyable('a property keyed by a symbol')
+    if (Object.getOwnPropertySymbols(value).length > 0)
+      throw new Unkeyable('a property keyed by a symbol', value)
     const names = Object.getOwnPropertyNames(value)
     // Slots are paid for in advance, or a wide cycle would be listed anew on each of its levels.
     this.spend(SLOT_BYTES * names.length)
@@ -135,18 +154,53 @@ export class Tokenizer {
     for (const item of value) this.add(item, level)
   }
 
-  private addInstance(value: object, kind: Kind, level: number): void {
-    const { toJSON } = value as { toJSON?: unknown }
-    const prototype = Object.getPrototypeOf(value) as object
-    if (!kind.hasHiddenState && (this.classes.has(prototype) || !kind.hasBehaviour)) {
-      this.tokens.push(FIELDS, classNameInKey(prototype, this.classes))
-      this.addFields(OBJECT, value, level)
-    } else if (typeof toJSON === 'function') {
-      this.tokens.push(TO_JSON, classNameInKey(prototype, this.classes))
-      this.add(toJSON.call(value), level)
-    } else {
-      throw new Unkeyable(`an instance of ${kind.className}`)
+  private addConverted(value: object, converter: Converter, level: number): void {
+    const data = converter.encode(value)
+    // A converter that only repeats `toJSON` changes no key, so processes with and without it agree.
+    this.tokens.push(isToken(data) && isJsonOf(value, data) ? TO_JSON : CONVERTED, converter.name)
+    try {
+      this.add(data, level)
+    } catch (error) {
+      throw error instanceof Unkeyable ? error.encodedFrom(value, converter) : error
     }
+  }
+
+  private addInstance(value: object, kind: Kind, level: number): void {
+    const { classes, tokens } = this
+    if (isDescribedByFields(value, kind, classes)) {
+      tokens.push(FIELDS, classNameInKey(value, classes))
+      return this.addFields(OBJECT, value, level)
+    }
+    const { toJSON } = value as { toJSON?: unknown }
+    if (typeof toJSON !== 'function') throw new Unkeyable(instanceName(value), value)
+    const json: unknown = toJSON.call(value)
+    const omitted = this.isInOmitted ? undefined : omittedBy(toJSON as () => unknown, value, json)
+    if (omitted) this.addOmitted(omitted, level)
+    tokens.push(TO_JSON, classNameInKey(value, classes))
+    this.add(json, level)
+  }
+
+  /** Adds the data that a `toJSON` left out. What is no data, such as a connection, stays out. */
+  private addOmitted(fields: [string, unknown][], level: number): void {
+    const { tokens } = this
+    // What an omitted field omits in turn is not followed: it may lead back, or on to the whole application.
+    this.isInOmitted = true
+    for (const [name, field] of fields) {
+      const { length } = tokens
+      const { hasLongToken } = this
+      try {
+        tokens.push(OMITTED, name)
+        this.add(field, level)
+      } catch {
+        if (this.bytes > MOST_BYTES) throw new Unkeyable('more than 1 MiB')
+        tokens.length = length
+        this.hasLongToken = hasLongToken
+        if (!isObject(field) || natureOf(field, kindOf(field), this.classes) === 'opaque') continue
+        tokens.push(OMITTED, name)
+        this.add(primitiveFields(field), level)
+      }
+    }
+    this.isInOmitted = false
   }
 
   private addBuiltIn(value: object, { type, className }: Kind, level: number): void {
@@ -174,5 +228,14 @@ export class Tokenizer {
   private spend(bytes: number): void {
     this.bytes += bytes
     if (this.bytes > MOST_BYTES) throw new Unkeyable('more than 1 MiB')
+  }
+}
+
+function isJsonOf(value: object, data: Token): boolean {
+  try {
+    const { toJSON } = value as { toJSON?: unknown }
+    return typeof toJSON === 'function' && toJSON.call(value) === data
+  } catch {
+    return false
   }
 }

@@ -1,8 +1,8 @@
-import { isUnchanged } from '../../keys/compare.js'
-import { deepCopy } from '../../keys/copy.js'
 import { signalsIn } from '../../keys/signals.js'
 import { Unkeyable } from '../../keys/tokenize.js'
 import { messageOf } from '../../runtime/errors.js'
+import { isUnchanged } from '../../values/compare.js'
+import { deepCopy } from '../../values/copy.js'
 import { Call, type CallParts } from './call.js'
 import type { Life } from '../life.js'
 import { DROPPED, RealCall, type Dropped, type Loading } from '../loading/real-calls.js'
@@ -48,8 +48,12 @@ export function bypass(
   if (life.isClosed) return passThrough(plan, args)
   if (!method.settings.enabled) return passDisabled(parts, method, plan, args)
   if (reason instanceof Unkeyable) {
-    const remedy = 'Give the method a `key` function, or the class a toJSON or a place in `classes`.'
-    method.warnOnce('bypass', `a call was not cached, as its key would hold ${reason.message}. ${remedy}`)
+    method.warnOnce('bypass', () => {
+      const { place, remedy } = reason.explain(method.classes)
+      const what = `a call was not cached, as its key would hold ${reason.message}${place}`
+      const source = reason.rootName === 'scope()' ? '`scope`' : '`key`'
+      return `${what}. ${remedy ? `${remedy}, or give` : 'Give'} a ${source} function that returns plain data.`
+    })
   } else {
     method.warnOnce('bypass', `a call was not cached, as making its key threw: ${messageOf(reason)}`)
     events.error(reason)
@@ -59,7 +63,7 @@ export function bypass(
   const { invoke } = plan
   if (!invoke) call.answer('bypass', undefined)
   if (!invoke || call.isOver) return call.promise
-  const asCalled = loading.slots.isFull ? copyOf(args) : args
+  const asCalled = loading.slots.isFull ? copyOf(method, args) : args
   const begin = (): unknown[] | Dropped => {
     if (call.isOver) return DROPPED
     return asCalled === args || isUnchanged(args, asCalled) ? args : asCalled
@@ -78,9 +82,9 @@ export function bypass(
   return call.promise
 }
 
-function copyOf(args: unknown[]): unknown[] {
+function copyOf({ classes }: Method, args: unknown[]): unknown[] {
   try {
-    return deepCopy(args, { behaviour: false, keepConstants: true })
+    return deepCopy(args, { classes, behaviour: false, keepConstants: true })
   } catch {
     return args
   }

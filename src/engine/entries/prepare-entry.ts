@@ -1,12 +1,13 @@
 // Works out a value's lifetime, tags, size and encoding. It runs the user's callbacks, and changes no tier.
 import { isToken } from '../../keys/tokenize.js'
 import type { Arrival } from '../../local/local-tier.js'
-import { estimateSize } from '../../local/size.js'
-import { amount, tagList } from '../../options/rules.js'
+import { tagList } from '../../options/rules.js'
 import type { Encoded, Facts } from '../../remote/codec/envelope.js'
 import type { Found, RemoteTiers } from '../../remote/remote-tiers.js'
 import type { Clock } from '../../runtime/clock.js'
 import { messageOf } from '../../runtime/errors.js'
+import { compactString } from '../../values/compact.js'
+import { Obstacle } from '../../values/obstacle.js'
 import type { Events } from '../events.js'
 import type { Method } from '../method.js'
 import { ABSENT, type EntryOverrides } from '../plan.js'
@@ -41,7 +42,7 @@ export function prepareEntry(
   if (result === ABSENT) return { value: undefined }
   let value = result
   try {
-    value = method.intake(result)
+    value = method.results.intake(result)
     const tags = tagsOf(method, value, args, own)
     const ttl = own.ttl ?? ttlOfNew(method, value, args)
     const facts: Facts = {
@@ -71,14 +72,14 @@ export function adoptEntry(
   args: unknown[],
   { value, encoded, createdAt, ttl }: Found,
 ): Arrival {
-  return arrivalOf(method, args, method.intake(value), encoded.facts, createdAt, ttl)
+  return arrivalOf(method, args, method.results.intake(value), encoded.facts, createdAt, ttl)
 }
 
 /** The callback gets a copy of the arguments: a later reload must find them as they were. */
 function tagsOf(method: Method, value: unknown, args: unknown[], own: EntryOverrides): string[] | undefined {
   const given = own.tags ?? method.settings.tags
   const tags = given && [...new Set(tagList(given(value, snapshot(method, [...args])), 'result of tags'))]
-  return tags?.length ? tags : undefined
+  return tags?.length ? tags.map((tag) => compactString(tag, true)) : undefined
 }
 
 function arrivalOf(
@@ -89,15 +90,8 @@ function arrivalOf(
   createdAt: number,
   ttl: number,
 ): Arrival {
-  const {
-    localTtl,
-    localMaxBytes,
-    sizeOf = estimateSize,
-    fallback,
-    fallbackTtl,
-    refreshAfter,
-  } = method.settings
-  const bytes = localMaxBytes === Infinity ? 0 : Math.ceil(amount(sizeOf(value), 'result of sizeOf'))
+  const { localTtl, localMaxBytes, fallback, fallbackTtl, refreshAfter } = method.settings
+  const bytes = localMaxBytes === Infinity ? 0 : method.results.sizeOf(value)
   if (bytes > localMaxBytes) {
     method.warnOnce('size', `a result of ${bytes} bytes was not kept locally. Raise localMaxBytes.`)
   }
@@ -124,12 +118,18 @@ function encode(
   try {
     return remote.encode(value, facts)
   } catch (cause) {
-    const message = `a result stays out of the remote tiers, as ${messageOf(cause)}.`
-    method.warnOnce(
-      'local',
-      `${message} Return plain data, list its class in \`classes\`, or give a \`codec\`.`,
-    )
-    events.error(new TypeError(`glasscache: ${method.title}: ${message}`, { cause }))
+    const message = `a result stays out of the remote tiers, as ${messageOf(cause)}`
+    method.warnOnce('local', () => {
+      if (!(cause instanceof Obstacle)) return `${message}. ${remedyFor(method, cause)}`
+      const { place, remedy } = cause.explain(method.classes)
+      return `${message}${place}. ${remedy ? `${remedy}, or return` : 'Return'} plain data in its place.`
+    })
+    events.error(new TypeError(`glasscache: ${method.title}: ${message}.`, { cause }))
     return undefined
   }
+}
+
+function remedyFor({ settings }: Method, cause: unknown): string {
+  if (cause instanceof RangeError) return 'Return less at a time.'
+  return settings.codec ? 'Return what your `codec` can encode.' : 'Return plain data, or give a `codec`.'
 }

@@ -1,7 +1,8 @@
-import { usableOnceIn } from '../../keys/usable-once.js'
 import type { UnstoredReason } from '../../options/events.js'
 import { messageOf } from '../../runtime/errors.js'
 import type { Step } from '../../runtime/step.js'
+import { placeOf } from '../../values/obstacle.js'
+import { usableOnceIn } from '../../values/usable-once.js'
 import { UNSTORED_COUNTERS } from '../counts.js'
 import type { Events } from '../events.js'
 import type { Method } from '../method.js'
@@ -33,8 +34,10 @@ export function refusalOf(
 export function isUsableOnce(method: Method, value: unknown): boolean {
   const part = usableOnceIn(value)
   if (part === undefined) return false
-  const what = `a result was neither cached nor shared, as it holds ${part}, which can be read only once`
-  method.warnOnce('once', `${what}. Return what you read from it, or list the method in \`exclude\`.`)
+  method.warnOnce('once', () => {
+    const what = `it holds ${part.name}${placeOf(part.value, 'result', value)}, which can be used only once`
+    return `a result was neither cached nor shared, as ${what}. Return what you read from it, or list the method in \`exclude\`.`
+  })
   return true
 }
 

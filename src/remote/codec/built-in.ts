@@ -1,18 +1,19 @@
 // The built-in codec: `j` and JSON where that loses nothing, otherwise `d` and devalue's format.
-import type { DataClass } from '../../options/classes.js'
+import type { ClassEntry } from '../../options/classes.js'
 import type { Codec } from '../../options/types.js'
+import { Classes } from '../../values/classes.js'
 import { checkObjectCount } from './budget.js'
 import { richReader, writeRich } from './rich-format.js'
 import { chooseFormat } from './choose-format.js'
 
-export function builtInCodec(classes: readonly DataClass[]): Codec {
-  const prototypes = new Map(classes.map((type) => [type.name, type.prototype as object]))
-  const listed = new Set(prototypes.values())
-  const readRich = richReader(prototypes)
+export function builtInCodec(entries: readonly ClassEntry[]): Codec {
+  const classes = new Classes(entries)
+  const readRich = richReader(classes)
   return {
     encode(value) {
-      if (chooseFormat(value, listed) === 'json') return `j${JSON.stringify(value)}`
-      const text = writeRich(value)
+      const { isJson, conversions } = chooseFormat(value, classes)
+      if (isJson) return `j${JSON.stringify(value)}`
+      const text = writeRich(value, conversions)
       // This format has more brackets than the value has objects, and brackets are what a reader counts.
       checkObjectCount(text)
       return `d${text}`

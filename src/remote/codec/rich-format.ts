@@ -2,15 +2,20 @@
 //
 // An instance is written as a plain object with one more property, which names its class. A devalue reviver
 // runs only once its fields are complete, so it could not close a cycle that passes through the instance.
+// One that has a converter does use a reviver, and no cycle may pass through it.
 import { types } from 'node:util'
 import { defaultParseOperations, parse, stringify, type ParseOptions, type StringifyOptions } from 'devalue'
-import { setField } from '../../keys/copy.js'
-import { bytesOf, kindOf } from '../../keys/kinds.js'
+import { decodeWith, type Classes } from '../../values/classes.js'
+import { setField } from '../../values/copy.js'
+import { bytesOf, kindOf } from '../../values/kinds.js'
 import { Budget } from './budget.js'
 
 /** Alone, the property that names a class. As a prefix, it escapes itself and `__proto__`, which devalue refuses. */
 const MARK = '~'
 const LONE_SURROGATE = /\p{Surrogate}/gu
+
+/** For each instance that has a converter: that converter's name, and the data that it gave. */
+export type Conversions = Map<unknown, unknown[] | undefined>
 
 const reducers = {
   // Decimal digits take more than linear time both ways.
@@ -49,15 +54,15 @@ function ownBytes(view: ArrayBufferView): ArrayBuffer {
   return new Uint8Array(bytesOf(view)).buffer
 }
 
-export function writeRich(value: unknown): string {
-  const text = stringify(value, reducers, writing)
+export function writeRich(value: unknown, conversions: Conversions | undefined): string {
+  const all = conversions ? { Converted: (item: unknown) => conversions.get(item), ...reducers } : reducers
+  const text = stringify(value, all, writing)
   return text.isWellFormed()
     ? text
     : text.replace(LONE_SURROGATE, (unit) => JSON.stringify(unit).slice(1, -1))
 }
 
-/** @param prototypes Those of the listed classes, by name. */
-export function richReader(prototypes: ReadonlyMap<unknown, object>): (text: string) => unknown {
+export function richReader({ prototypes, converters }: Classes): (text: string) => unknown {
   const budget = new Budget()
   // Many views can lie over one buffer, and `results: 'cloned'` would copy it for each.
   const counted = <View extends ArrayBufferView>(view: View): View => {
@@ -65,6 +70,11 @@ export function richReader(prototypes: ReadonlyMap<unknown, object>): (text: str
     return view
   }
   const revivers = {
+    Converted(pair: unknown) {
+      if (!Array.isArray(pair) || pair.length !== 2) malformed()
+      const name = stringIn(pair[0])
+      return decodeWith(converters.get(name) ?? noConverter(name), pair[1])
+    },
     BigInt(hex: unknown) {
       const digits = stringIn(hex)
       budget.spend(digits.length)
@@ -110,6 +120,12 @@ function stringIn(value: unknown): string {
 
 function malformed(): never {
   throw new SyntaxError('its payload is malformed')
+}
+
+function noConverter(name: string): never {
+  throw new TypeError(
+    `it needs the converter ${JSON.stringify(name.slice(0, 100))}, which is not listed in \`classes\``,
+  )
 }
 
 function unlisted(): never {

@@ -1,4 +1,4 @@
-/** What can be known of an object from its prototype. Keys, copies and the codec all go by this. */
+/** What can be known of an object from its prototype. nature.ts adds what its fields and `classes` say. */
 export interface Kind {
   type:
     | 'plain'
@@ -15,9 +15,11 @@ export interface Kind {
   className: string
   /** An instance with methods or accessors, which may read more than its fields. */
   hasBehaviour: boolean
-  /** An instance with `#private` or native state, which can be neither seen nor copied. */
-  hasHiddenState: boolean
+  /** An instance that is part of something running: an emitter, a stream, a timer, a query or a promise. */
+  isLive: boolean
 }
+
+export const ANONYMOUS = 'an anonymous class'
 
 const VIEW = /^(Buffer|DataView|(Big)?(Int|Uint|Float)\d+(Clamped)?Array)$/
 const NATIVE_TYPES = new Map<string, Kind['type']>([
@@ -36,15 +38,14 @@ const NODE_TYPES = new Map<object, Kind['type']>([
 ])
 
 const NATIVE = /\{\s*\[native code\]\s*\}\s*$/
-// Private names as written, and as TypeScript, Babel, SWC and esbuild compile them for older targets.
-const PRIVATE =
-  /\.#[\p{L}_$]|[\s;{}]#[\p{L}_$][\p{L}\d_$]*\s*[;=(}\n]|_classPrivate|_class_private|__private|\.set\(this,/u
+/** An instance is live if it has all the methods of one row. */
+const LIVE_METHODS = [['on', 'emit'], ['addEventListener'], ['ref', 'unref'], ['then']]
 
 const PLAIN: Kind = {
   type: 'plain',
   className: 'Object',
   hasBehaviour: false,
-  hasHiddenState: false,
+  isLive: false,
 }
 const kinds = new WeakMap<object, Kind>()
 
@@ -68,19 +69,28 @@ function classify(prototype: object): Kind {
   if (chain.every((link) => Reflect.ownKeys(link).length === 0)) return PLAIN
   return {
     type: 'instance',
-    className: className || 'an anonymous class',
+    className: className || ANONYMOUS,
     hasBehaviour: chain.some((link) => Reflect.ownKeys(link).some((key) => key !== 'constructor')),
-    hasHiddenState: chain.some((link) => NATIVE.test(sourceOf(link)) || PRIVATE.test(sourceOf(link))),
+    isLive: LIVE_METHODS.some((names) => names.every((name) => chain.some((link) => isMethod(link, name)))),
   }
+}
+
+function isMethod(prototype: object, name: string): boolean {
+  return typeof Object.getOwnPropertyDescriptor(prototype, name)?.value === 'function'
 }
 
 /** Goes by name rather than identity, so that values from another realm (Jest, `node:vm`) count too. */
 function nativeType(prototype: object, name: string): Kind['type'] | undefined {
-  if (!NATIVE.test(sourceOf(prototype))) return undefined
+  if (!isNative(prototype)) return undefined
   return VIEW.test(name) ? 'view' : NATIVE_TYPES.get(name)
 }
 
-function ancestry(prototype: object | null): object[] {
+export function isNative(prototype: object): boolean {
+  return NATIVE.test(sourceOf(prototype))
+}
+
+/** A prototype and those that it inherits from, without `Object.prototype`. */
+export function ancestry(prototype: object | null): object[] {
   if (prototype === null || nativeType(prototype, ownConstructor(prototype)?.name ?? '') === 'plain')
     return []
   return [prototype, ...ancestry(Object.getPrototypeOf(prototype) as object | null)]
@@ -91,7 +101,8 @@ function ownConstructor(prototype: object): { name: string } | undefined {
   return typeof constructor === 'function' ? constructor : undefined
 }
 
-function sourceOf(prototype: object): string {
+/** The source text of a prototype's class. */
+export function sourceOf(prototype: object): string {
   const constructor = ownConstructor(prototype)
   return constructor ? Function.prototype.toString.call(constructor) : ''
 }
@@ -103,11 +114,15 @@ export function bytesOf(binary: ArrayBufferView | ArrayBuffer): Buffer {
     : Buffer.from(binary)
 }
 
-/** A view of the class named `className` over its own copy of `bytes`. */
-export function viewOf(className: string, bytes: Uint8Array): ArrayBufferView {
-  if (className === 'Buffer') return Buffer.from(bytes)
-  const View = Reflect.get(globalThis, className) as new (buffer: ArrayBuffer) => ArrayBufferView
-  return new View(new Uint8Array(bytes).buffer)
+/** The global is a getter, which would run on every hit with an object argument. */
+const Signal = AbortSignal
+
+export function isSignal(value: unknown): value is AbortSignal {
+  return typeof value === 'object' && value instanceof Signal
+}
+
+export function isObject(value: unknown): value is object {
+  return typeof value === 'object' && value !== null
 }
 
 /** The values that an object holds directly. */

@@ -1,38 +1,77 @@
-import { bytesOf, childrenOf, kindOf, viewOf, type Kind } from './kinds.js'
-import { isSignal } from './signals.js'
+import type { Converter } from '../options/classes.js'
+import { decodeWith, type Classes } from './classes.js'
+import { compactString, copyOfView } from './compact.js'
+import { childrenOf, isObject, isSignal, kindOf, type Kind } from './kinds.js'
+import { natureOf } from './nature.js'
 
 const MOST_CONSTANT_LEVELS = 64
 const LAST_INDEX = 2 ** 32 - 2
 
 export interface CopyRules {
-  /** Whether instances with methods are copied too, where their fields are all their state. */
+  classes: Classes
+  /** Whether instances with methods are copied too: by their converter, or where their fields are all their state. */
   behaviour: boolean
   /** Whether an immutable constant stays itself, as code may compare it by identity. */
   keepConstants?: boolean
-  /** Told of each object that is shared with the original because it cannot be copied. */
-  onShared?: (kind: Kind) => void
+  /** Whether the cache will hold the copy, which then must not keep a larger string or buffer alive. */
+  isHeld?: boolean
+  /** Told of each object that is shared with the original because it cannot be copied, and of its converter's error. */
+  onShared?: (value: object, error?: unknown) => void
 }
 
-/** A deep copy that keeps prototypes, cycles and shared references. It recurses on no stack but its own. */
+/** A deep copy that keeps prototypes, cycles and shared references. Only converters make it recurse. */
 export function deepCopy<T>(root: T, rules: CopyRules): T {
-  if (typeof root !== 'object' || root === null) return root
-  const copies = new Map<object, object>()
+  return isObject(root) ? copyGraph(root, rules, undefined) : root
+}
+
+/** @param converted The copies that converters have made. One that is still being made is `undefined`. */
+function copyGraph<T>(root: T, rules: CopyRules, converted: Map<object, object | undefined> | undefined): T {
+  const { classes, behaviour, isHeld, onShared } = rules
+  const shells = new Map<object, object>()
   const constants = rules.keepConstants ? new Map<object, boolean>() : undefined
   const copyOf = (value: unknown): unknown => {
-    if (typeof value !== 'object' || value === null || isSignal(value)) return value
-    if (constants && isConstant(value, MOST_CONSTANT_LEVELS, constants)) return value
-    let copy = copies.get(value)
-    if (!copy) copies.set(value, (copy = shellOf(value, rules)))
+    if (!isObject(value)) return isHeld && typeof value === 'string' ? compactString(value, true) : value
+    if (isSignal(value) || (constants && isConstant(value, MOST_CONSTANT_LEVELS, constants))) return value
+    let copy = shells.get(value)
+    if (copy) return copy
+    const kind = kindOf(value)
+    const nature = natureOf(value, kind, classes)
+    const isCopied = nature !== 'opaque' && (behaviour || !kind.hasBehaviour)
+    if (isCopied && nature === 'convertible')
+      return convert(value, classes.converterOf(value)!, rules, (converted ??= new Map()))
+    if (!isCopied) onShared?.(value)
+    shells.set(value, (copy = isCopied ? shellOf(value, kind, rules) : value))
     return copy
   }
   const result = copyOf(root) as T
   // A Map's iterator also visits what is added on the way.
-  for (const [original, copy] of copies) if (copy !== original) fill(copy, original, copyOf)
+  for (const [original, copy] of shells) if (copy !== original) fill(copy, original, copyOf)
   return result
 }
 
-function shellOf(value: object, rules: CopyRules): object {
-  const kind = kindOf(value)
+function convert(
+  value: object,
+  converter: Converter,
+  rules: CopyRules,
+  converted: Map<object, object | undefined>,
+): object {
+  let copy = converted.get(value)
+  if (copy) return copy
+  if (converted.has(value))
+    throw new TypeError(`the data from the \`encode\` of '${converter.name}' leads back to it`)
+  converted.set(value, undefined)
+  try {
+    // The data may be the instance's own fields.
+    copy = decodeWith(converter, copyGraph(converter.encode(value), rules, converted))
+  } catch (error) {
+    rules.onShared?.(value, error)
+    copy = value
+  }
+  converted.set(value, copy)
+  return copy
+}
+
+function shellOf(value: object, kind: Kind, { isHeld }: CopyRules): object {
   switch (kind.type) {
     case 'array':
       return []
@@ -49,17 +88,12 @@ function shellOf(value: object, rules: CopyRules): object {
     case 'params':
       return new URLSearchParams(String(value))
     case 'view':
-      return viewOf(kind.className, bytesOf(value as ArrayBufferView))
+      return copyOfView(value as ArrayBufferView, kind.className, isHeld)
     case 'arrayBuffer':
       return (value as ArrayBuffer).slice(0)
+    default:
+      return Object.create(Object.getPrototypeOf(value) as object | null) as object
   }
-  // An object with functions of its own may keep its state in their closures.
-  const isData = !kind.hasHiddenState && !Object.values(value).some((field) => typeof field === 'function')
-  if (isData && (rules.behaviour || !kind.hasBehaviour)) {
-    return Object.create(Object.getPrototypeOf(value) as object | null) as object
-  }
-  rules.onShared?.(kind)
-  return value
 }
 
 function fill(copy: object, original: object, copyOf: (value: unknown) => unknown): void {
@@ -124,19 +158,4 @@ function isConstant(value: unknown, levels: number, known: Map<object, boolean>)
     childrenOf(value, kind).every((child) => isConstant(child, levels - 1, known))
   known.set(value, answer)
   return answer
-}
-
-/** Calls `visit` once for each object that `root` reaches, `root` included. */
-export function eachObject(
-  root: unknown,
-  visit: (value: object, kind: Kind, children: unknown[]) => void,
-): void {
-  const seen = new Set<unknown>([root])
-  for (const value of seen) {
-    if (typeof value !== 'object' || value === null) continue
-    const kind = kindOf(value)
-    const children = childrenOf(value, kind)
-    visit(value, kind, children)
-    for (const child of children) if (typeof child === 'object') seen.add(child)
-  }
 }
