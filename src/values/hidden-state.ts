@@ -7,7 +7,8 @@ const PRIVATE =
   /\.#[\p{L}_$]|[\s;{}]#[\p{L}_$][\p{L}\d_$]*\s*[;=(}\n]|_classPrivate|_class_private|__private|\.set\(this,|\.get\(this\)/u
 /** As in `setSlots(this, …)` or `slots(this).id`. The helpers of compilers start with an underscore. */
 const HANDS_ITSELF_OVER = /(?<![.\w$])(?!_)[\w$]+\(this(,|\)\.)/
-const PASSES_THIS = /\bthis\s*[,)]/
+/** Not by `apply` or `call`: a wrapper says nothing of what it wraps. */
+const PASSES_THIS = /(?<!\.apply|\.call)\(this[,)]/
 const READS_FIELDS = /\bthis\s*[.[]/
 /** Methods that change nothing, by convention. */
 const CONVERSIONS: unknown[] = ['toJSON', 'toString', 'valueOf']

@@ -17,9 +17,10 @@ export function natureOf(value: object, kind: Kind, classes: Classes): Nature {
   if (kind.type === 'plain') return hasFunctions(value) || isNamespace(value) ? 'opaque' : 'data'
   if (classes.converterOf(value)) return 'convertible'
   if (kind.type !== 'instance') return 'data'
+  if (kind.isLive && !classes.lists(value)) return 'opaque'
   if (hasHiddenState(value) || hasFunctions(value)) return 'opaque'
   if (isDescribedByFields(value, kind, classes)) return 'data'
-  return kind.isLive || Object.values(value).some(holdsLive) ? 'opaque' : 'unlisted'
+  return Object.values(value).some(holdsLive) ? 'opaque' : 'unlisted'
 }
 
 /** Whether an instance's class says that its fields are all there is. They may still hold what is no data. */

@@ -17,19 +17,11 @@ const getterOf = (Object.prototype as { __lookupGetter__(name: string): unknown 
 
 export function usableOnceIn(root: unknown): UsableOnce | undefined {
   if (!isObject(root)) return undefined
-  // No record is kept of what was seen: that would cost more than it saves, and the bound ends a cycle.
-  const queue = [root]
-  let left = MOST_VALUES
-  for (const value of queue) {
+  const search = new Search(root)
+  for (const value of search.queue) {
     try {
-      const { type, isLive } = kindOf(value)
-      const name = type === 'plain' || type === 'instance' ? nameOf(value as Members) : undefined
+      const name = search.visit(value)
       if (name) return { name, value }
-      // The sockets and streams inside a client or a finished request are not for the caller to read.
-      if (left <= 0 || isLive) continue
-      if (type === 'array' || type === 'map' || type === 'set')
-        left -= addMembers(queue, value as Set<unknown>, Math.min(left, MOST_MEMBERS))
-      else if (type === 'plain' || type === 'instance') left -= addFields(queue, value as Members, left)
     } catch {
       // A getter or a proxy's trap is no reason to fail the call.
     }
@@ -37,23 +29,47 @@ export function usableOnceIn(root: unknown): UsableOnce | undefined {
   return undefined
 }
 
-function addMembers(queue: object[], collection: Set<unknown>, most: number): number {
-  let count = 0
-  for (const member of collection.values()) {
-    if (isObject(member)) queue.push(member)
-    if (++count === most) break
-  }
-  return count
-}
+class Search {
+  /** No record is kept of what was seen: that would cost more than it saves, and the bound ends a cycle. */
+  readonly queue: object[]
+  private left = MOST_VALUES
 
-function addFields(queue: object[], value: Members, most: number): number {
-  let count = 0
-  for (const name in value) {
-    const field = getterOf.call(value, name) ? undefined : value[name]
-    if (isObject(field)) queue.push(field)
-    if (++count === most) break
+  constructor(root: object) {
+    this.queue = [root]
   }
-  return count
+
+  /** Names the value if it can be used only once, and else queues what it holds. */
+  visit(value: object): string | undefined {
+    const { type, isLive } = kindOf(value)
+    if (type === 'plain') return this.addFields(value as Members) ? nameOf(value as Members) : undefined
+    if (type === 'array' || type === 'map' || type === 'set') this.addMembers(value as Set<unknown>)
+    if (type !== 'instance') return undefined
+    // The sockets and streams inside a client or a finished request are not for the caller to read.
+    if (!isLive) this.addFields(value as Members)
+    return nameOf(value as Members)
+  }
+
+  private addMembers(collection: Set<unknown>): void {
+    const end = Math.max(0, this.left - MOST_MEMBERS)
+    for (const member of collection.values()) {
+      if (this.left === end) break
+      this.left--
+      if (isObject(member)) this.queue.push(member)
+    }
+  }
+
+  /** Returns whether one is a function. A plain object without any is just data. */
+  private addFields(value: Members): boolean {
+    let hasFunction = false
+    if (this.left === 0) return false
+    for (const name in value) {
+      const field = getterOf.call(value, name) ? undefined : value[name]
+      if (isObject(field)) this.queue.push(field)
+      else if (typeof field === 'function') hasFunction = true
+      if (--this.left === 0) break
+    }
+    return hasFunction
+  }
 }
 
 /** Goes by shape, so that polyfills and other realms count. What is used up already is the same for all. */
