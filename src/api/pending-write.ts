@@ -6,6 +6,7 @@ import { hasMethods } from '../options/rules.js'
 import { isThenable } from '../runtime/callbacks.js'
 import { nextTurn } from '../runtime/soon.js'
 import { Timer } from '../runtime/timers.js'
+import { isLazy } from '../values/lazy.js'
 
 /** What a write gave. `undefined` if it failed, or its end was not seen. */
 export type Outcome = { value: unknown } | undefined
@@ -35,7 +36,7 @@ export function invalidatingAfter(result: object, watcher: WriteWatcher): object
 }
 
 function isBarePromise(value: unknown): value is Promise<unknown> {
-  return isPromise(value) && value.constructor.name === 'Promise' && Object.keys(value).length === 0
+  return isPromise(value) && !isLazy(value) && Object.keys(value).length === 0
 }
 
 function follow(write: PromiseLike<unknown>, watcher: WriteWatcher): Promise<unknown> {

@@ -5,6 +5,7 @@ import type { Invoke } from '../engine/plan.js'
 import { invalid } from '../options/rules.js'
 import { isThenable } from '../runtime/callbacks.js'
 import { warn } from '../runtime/errors.js'
+import { isLazy } from '../values/lazy.js'
 import { EngineChannel } from './channel.js'
 import { looksLikeWrite } from './effects.js'
 import { facadeOf, isMethod, type Callable } from './facade.js'
@@ -82,7 +83,7 @@ function cachedMethod(
     if (cached) return calls.call(cached, args)
     const result = invoke(args)
     // A subclass has members of its own, which a cached call would lack.
-    const isNative = isPromise(result) && result.constructor.name === 'Promise'
+    const isNative = isPromise(result) && !isLazy(result)
     if (isNative || (choice === 'matched' && isThenable(result))) methodOf('store')
     else if (!hasWarned && engine.settings.enabled && isThenable(result)) {
       hasWarned = true

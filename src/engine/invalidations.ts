@@ -7,6 +7,7 @@ import type { InvalidationReason } from '../options/events.js'
 import type { Notice } from '../remote/coordinator/protocol.js'
 import type { Names, Target } from '../remote/names.js'
 import type { Outgoing, RemoteTiers } from '../remote/remote-tiers.js'
+import { compactString } from '../values/compact.js'
 import type { Rounds } from './background/rounds.js'
 import type { Sweeper } from './background/sweeper.js'
 import { passThrough } from './calls/bypass.js'
@@ -97,7 +98,7 @@ export class Invalidations {
 
   tags(names: readonly string[]): Promise<boolean> {
     const { tags, local } = this.parts
-    const targets = [...new Set(names)].map((tag) => ({ kind: 'tag' as const, tag }))
+    const targets = [...new Set(names)].map((tag) => ({ kind: 'tag' as const, tag: compactString(tag) }))
     return this.run('tags', undefined, targets, () => {
       for (const { tag } of targets) {
         tags.invalidate(tag)
