@@ -1,0 +1,187 @@
+// Stands in for `redisCoordinator`, with delays and faults that a test chooses.
+// test/fleet/coordinator-contract.test.ts holds the two to one behaviour.
+import { Connection, type Network } from './connection.js'
+import type { LogEntry, Notice, Server } from './server.js'
+
+const RENEWALS_PER_LIFE = 3
+const BEATS_PER_LAG = 4
+
+/** Hears what passes between the caches of one process and their coordinator. */
+export interface Watcher {
+  /** Returns a receipt, by which the later events name this notice. */
+  sent(notice: Notice, fences: boolean): unknown
+  taken(receipt: unknown): void
+  /** The notice has been delivered, or the process has been told that it missed some. */
+  reached(receipt: unknown): void
+  lostTrack(): void
+  inTouch(trustFor: number): void
+  claimed(key: string, claim): void
+}
+
+interface Options {
+  lease: number
+  maxLag?: number
+  network?: Network
+  watcher?: Watcher
+}
+
+function markOf(subject: string, [kind, name]: readonly [string, string]) {
+  return kind === 'key' || kind === 'method' ? name : `${subject} ${kind} ${name}`
+}
+
+function marksOf(subject: string, { key, methodMarker, tags = [] }) {
+  const ofTags = tags.map((tag) => markOf(subject, ['tag', tag]))
+  return [key, methodMarker, markOf(subject, ['all', '']), ...ofTags]
+}
+
+export class SimulatedCoordinator {
+  readonly connection: Connection
+  /** The leases that it renews. */
+  readonly held = new Set<{ release(result: string): void }>()
+  private readonly members = new Set<{ subject: string; listener: any }>()
+  private readonly waiters = new Set<{ subject: string; key: string; wake(): void }>()
+  private readonly life: number
+  private readonly maxLag: number
+  private readonly watcher: Watcher | undefined
+  private inTouchSince: number | undefined
+
+  constructor(
+    private readonly server: Server,
+    { lease, maxLag = Infinity, network = (_, arrive) => queueMicrotask(arrive), watcher }: Options,
+  ) {
+    this.life = lease
+    this.maxLag = maxLag
+    this.watcher = watcher
+    const listener = {
+      read: this.read.bind(this),
+      skipped: this.skipped.bind(this),
+      inTouch: this.inTouch.bind(this),
+      error: this.failed.bind(this),
+    }
+    this.connection = new Connection(server, network, listener, maxLag / BEATS_PER_LAG)
+  }
+
+  join(subject: string, listener) {
+    const { connection, server } = this
+    const member = { subject, listener }
+    this.members.add(member)
+    if (this.inTouchSince !== undefined) listener.inTouch(this.trustFor())
+    return {
+      maxLag: this.maxLag,
+      reach: () => connection.ask(() => {}),
+      publish: (notice: Notice, fences: boolean) => this.publish(member, notice, fences),
+      claim: (load, options) => this.claim(subject, load, options),
+      verify: (entries) =>
+        connection.ask(() => entries.map((entry) => server.isValid(entry.stamp, marksOf(subject, entry)))),
+      leave: () => void this.members.delete(member),
+    }
+  }
+
+  async close() {
+    for (const lease of this.held) lease.release('failed')
+    await this.connection.ask(() => {}).catch(() => {})
+    this.members.clear()
+    this.connection.cut()
+  }
+
+  private publish(sender: { subject: string }, notice: Notice, fences: boolean) {
+    const { subject } = sender
+    const receipt = this.watcher?.sent(notice, fences)
+    const marks = fences ? [markOf(subject, notice)] : []
+    if (fences && notice[0] === 'tag') marks.push(markOf(subject, ['anyTag', '']))
+    return this.connection.ask(() => {
+      this.watcher?.taken(receipt)
+      return this.server.publish(marks, { subject, sender, notice, at: performance.now(), receipt })
+    })
+  }
+
+  private async claim(subject: string, load, { mayHaveTags, traceparent, readAt }) {
+    const { life } = this
+    const { key } = load
+    const holder = this.server.newHolder()
+    const maybe = mayHaveTags ? [markOf(subject, ['anyTag', ''])] : []
+    // Listening starts first, as word of the release can overtake the answer to the claim.
+    const waiter = { subject, key, wake() {} }
+    const woken = new Promise<void>((resolve) => (waiter.wake = resolve))
+    this.waiters.add(waiter)
+    void woken.then(() => this.waiters.delete(waiter))
+
+    const request = { key, holder, life, traceparent, marks: marksOf(subject, load), maybe }
+    let claim
+    try {
+      const { stamp, held, granted } = await this.connection.ask(() => this.server.claim(request))
+      if (held) {
+        // Nobody announces that a holder has died.
+        const timer = setTimeout(waiter.wake, Math.min(held.left + 1, life / RENEWALS_PER_LIFE))
+        const changed = woken.then(() => clearTimeout(timer))
+        claim = { stamp, holder: held.holder, traceparent: held.traceparent, changed }
+      } else {
+        const justLoaded = granted !== undefined && granted.storedAgo <= performance.now() - readAt
+        claim = { stamp, lease: granted && this.hold(key, holder), justLoaded }
+      }
+    } finally {
+      if (!claim?.holder) waiter.wake()
+    }
+    this.watcher?.claimed(key, claim)
+    return claim
+  }
+
+  private hold(key: string, holder: string) {
+    const { connection, server, life, held } = this
+    let timer: NodeJS.Timeout
+    const renewLater = () => {
+      timer = setTimeout(() => {
+        connection.ask(() => server.renew(key, holder, life)).catch(() => {})
+        renewLater()
+      }, life / RENEWALS_PER_LIFE)
+    }
+    renewLater()
+    const lease = {
+      release(result: string) {
+        clearTimeout(timer)
+        if (held.delete(lease)) connection.ask(() => server.release(key, holder, result)).catch(() => {})
+      },
+    }
+    held.add(lease)
+    return lease
+  }
+
+  private read({ message, released }: LogEntry) {
+    if (!message) return this.wake(({ key }) => key === released)
+    const { subject, sender, notice, at, receipt } = message
+    const [kind, name] = notice
+    for (const member of this.members) {
+      if (member.subject === subject && member !== sender)
+        member.listener.invalidated(notice, performance.now() - at)
+    }
+    this.watcher?.reached(receipt)
+    if (kind !== 'tag') this.wake((it) => (kind === 'key' ? it.key === name : it.subject === subject))
+  }
+
+  private skipped(entries: LogEntry[], hasLostTrack: boolean) {
+    if (hasLostTrack) {
+      for (const { listener } of this.members) listener.lostTrack()
+      this.watcher?.lostTrack()
+    }
+    for (const { message } of entries) if (message) this.watcher?.reached(message.receipt)
+  }
+
+  private inTouch(since: number) {
+    this.inTouchSince = since
+    for (const { listener } of this.members) listener.inTouch(this.trustFor())
+    this.watcher?.inTouch(this.trustFor())
+  }
+
+  private failed(error: Error) {
+    this.wake(() => true)
+    for (const { listener } of this.members) listener.error(error)
+  }
+
+  private trustFor() {
+    return this.inTouchSince! + this.maxLag - performance.now()
+  }
+
+  private wake(isMeant: (waiter: { subject: string; key: string }) => boolean) {
+    for (const waiter of this.waiters) if (isMeant(waiter)) waiter.wake()
+  }
+}
