@@ -1,12 +1,20 @@
-import { TAGS } from './schedules.js'
+import { idIn, isInstance } from './arguments.js'
+import { TAGS, USUAL_LIFE } from './settings.js'
 import type { World } from './world.js'
 
 const FALSY = [undefined, null, 0, '']
+const USUAL_ROW = { rowTags: [TAGS[0]] }
 
-/** The service behind the cache. Each value that it gives is unlike any other, so the oracle knows its origin. */
+/** What a key/value call sets for its own entry. */
+export interface OwnOptions {
+  ttl?: number
+  tags?: string[]
+}
+
+/** The service behind the caches. Each value that it gives is unlike any other, so the oracle knows its origin. */
 export class Backend {
   fails = false
-  private readonly rows = new Map<number, { tags: string[]; falsy: boolean }>()
+  private readonly rows = new Map<number, any>()
   private readonly held: (() => void)[] = []
   private serial = 0
 
@@ -15,22 +23,19 @@ export class Backend {
     public pace: string,
   ) {}
 
-  change(id: number, tags: string[], falsy = false) {
-    this.rows.set(id, { tags, falsy })
+  /** @param row Its `rowTags`, its `life`, whether it is `falsy`, and what a batch does with it: `inBatch`. */
+  change(row) {
+    this.rows.set(row.id, row)
   }
 
   /** Two equal values: the oracle keeps one that the cache cannot have touched. */
-  produce(method: string, id: number) {
-    const { tags, falsy } = this.rows.get(id) ?? { tags: [TAGS[0]], falsy: false }
+  produce(method: string, id: number, own: OwnOptions = {}) {
+    const { rowTags, falsy, life = USUAL_LIFE } = this.rows.get(id) ?? USUAL_ROW
     const serial = ++this.serial
-    const make = () => {
-      if (falsy) return FALSY[serial % FALSY.length]
-      const plain = { name: `#${serial}#`, tags: [...tags] }
-      return serial % 3
-        ? plain
-        : { ...plain, at: new Date(serial), map: new Map([[1n, NaN]]), none: undefined }
-    }
-    return { value: make(), expected: make(), tags: method === 'tagged' && !falsy ? tags : [] }
+    const value = valueOf(serial, rowTags, falsy, life)
+    const tags = own.tags ?? (method === 'tagged' && !falsy ? rowTags : [])
+    const made: any = { method, id, expected: valueOf(serial, rowTags, falsy, life), tags, ownTtl: own.ttl }
+    return { value, made }
   }
 
   release(nth: number) {
@@ -41,16 +46,17 @@ export class Backend {
     while (this.held.length > 0) this.release(0)
   }
 
-  load(cache, method: string, id: number, signal: AbortSignal | undefined) {
-    const { world, fails } = this
-    const { value, ...made } = this.produce(method, id)
-    const load = world.oracle.loadBegan(cache, method, id, made)
-    const label = `load ${method}(${id}) ${value?.name ?? JSON.stringify(value)}`
-    world.log(`${label} begins`)
+  load(cache, method: string, argument, signal?: AbortSignal, own?: OwnOptions) {
+    const { oracle } = this.world
+    const { fails } = this
+    const { value, made } = this.answer(method, argument, own)
+    const [load] = oracle.loadsBegan(cache, [made])
+    const label = `${cache.name} load ${method}(${idIn(argument)}) ${nameOf(value)}`
+    this.world.log(`${label} begins`)
     return new Promise((resolve, reject) => {
       const end = (error?: Error) => {
         if (load.ended) return
-        world.oracle.loadEnded(load, error)
+        oracle.loadEnded(load, error)
         if (error) reject(error)
         else resolve(value)
       }
@@ -60,24 +66,70 @@ export class Backend {
     })
   }
 
-  write({ id, rowTags, fails }, onWritten: () => void) {
+  loadMany(cache, keys: unknown[], own?: OwnOptions) {
+    const { oracle } = this.world
+    const { fails } = this
+    const fates = keys.map((key) => this.rows.get(idIn(key))?.inBatch)
+    const answers = keys.map((key) => this.answer('tagged', key, own))
+    const results = answers.map(({ made }, i) =>
+      fates[i] === 'absent' ? { ...made, expected: undefined, tags: [], isAbsent: true } : made,
+    )
+    const loads = oracle.loadsBegan(cache, results)
+    const shown = answers.map(({ value }, i) => `${idIn(keys[i])}: ${fates[i] ?? nameOf(value)}`)
+    const label = `${cache.name} batch (${shown.join(', ')})`
+    this.world.log(`${label} begins`)
+    return new Promise((resolve, reject) =>
+      this.paced(`${label} ${fails ? 'fails' : 'ends'}`, () => {
+        const failure = fails ? new Error(label) : undefined
+        const found = new Map()
+        loads.forEach((load, i) => {
+          const error = failure ?? (fates[i] === 'rejected' ? new Error(`${label}, key ${i}`) : undefined)
+          oracle.loadEnded(load, error)
+          if (!failure && !load.isAbsent) found.set(keys[i], error ? Promise.reject(error) : answers[i].value)
+        })
+        if (failure) reject(failure)
+        else resolve(found)
+      }),
+    )
+  }
+
+  write(step, onWritten: () => void) {
     return new Promise<void>((resolve, reject) =>
       this.paced('the write ends', () => {
-        this.change(id, rowTags)
+        this.change(step)
         onWritten()
-        if (fails) reject(new Error('the write failed after it took effect'))
+        if (step.fails) reject(new Error('the write failed after it took effect'))
         else resolve()
       }),
     )
   }
 
-  private paced(label: string, action: () => void) {
-    if (this.pace === 'slow') return this.world.slowly(label, action)
-    const logged = () => {
-      this.world.log(label)
-      action()
-    }
-    if (this.pace === 'held') this.held.push(logged)
-    else logged()
+  /** A load with an instance that its owner has changed is filed under the key that the owner asked for. */
+  private answer(method: string, argument, own: OwnOptions | undefined) {
+    const answer = this.produce(method, idIn(argument), own)
+    const owner = isInstance(argument) && this.world.oracle.calls.find((it) => it.argument === argument)
+    if (owner && owner.id !== argument.id) Object.assign(answer.made, { id: owner.id, owner })
+    return answer
   }
+
+  private paced(label: string, action: () => void) {
+    if (this.pace === 'slow') return this.world.scheduler.slowly(label, action)
+    if (this.pace === 'held') return void this.held.push(() => this.happen(label, action))
+    this.happen(label, action)
+  }
+
+  private happen(label: string, action: () => void) {
+    this.world.log(label)
+    action()
+  }
+}
+
+function valueOf(serial: number, tags: string[], falsy: boolean, life: number): any {
+  if (falsy) return FALSY[serial % FALSY.length]
+  const plain = { name: `#${serial}#`, tags: [...tags], life, expiresAt: Date.now() + life }
+  return serial % 3 ? plain : { ...plain, at: new Date(serial), map: new Map([[1n, NaN]]), none: undefined }
+}
+
+export function nameOf(value): string {
+  return value?.name ?? (value === '' ? "''" : String(value))
 }

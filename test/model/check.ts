@@ -8,19 +8,25 @@ export const BATCH = 500
 const show = (value) =>
   typeof value === 'string' ? value : JSON.stringify(value, (_, it) => (it === Infinity ? 'Infinity' : it))
 
+/** Plays one schedule, and throws its story if it breaks a promise. */
+export async function play(schedule) {
+  const world = new World(schedule)
+  await world.play()
+  if (!world.hasFailed) return world
+  const story = [{ ...schedule, opening: undefined, steps: undefined }, ...world.trace].map(show)
+  throw new Error([world.oracle.violations[0], ...story].join('\n'))
+}
+
 /**
  * Plays the schedules of one seed, or the one at `path`. Throws for the first that breaks a promise, after
- * shrinking it. Returns the outcomes that were seen, by cache.
+ * shrinking it. Returns the outcomes that were seen, by entry point and cache.
  */
-export async function check(seed: number, { count = BATCH, path = '', shrink = true } = {}) {
+export async function check(seed: number, { count = BATCH, path = '' } = {}) {
   const seen = new Set<string>()
-  const property = fc.asyncProperty(schedules, fc.scheduler(), async (schedule: any, scheduler) => {
-    const world = new World(schedule, scheduler)
-    await world.play()
-    for (const { cache, outcome } of world.oracle.calls) seen.add(`${cache.name} ${outcome}`)
-    if (world.oracle.violations.length === 0) return
-    const story = [{ ...schedule, opening: undefined, steps: undefined }, ...world.trace].map(show)
-    throw new Error([world.oracle.violations[0], ...story].join('\n'))
+  const property = fc.asyncProperty(schedules, async (schedule: any) => {
+    const { caches } = await play(schedule)
+    for (const { name, events } of caches)
+      for (const { outcome } of events) seen.add(`${schedule.front} ${name} ${outcome}`)
   })
 
   const result = await fc.check(property, {
@@ -28,7 +34,7 @@ export async function check(seed: number, { count = BATCH, path = '', shrink = t
     path,
     numRuns: path ? 1 : count,
     unbiased: true,
-    endOnFailure: !shrink || path !== '',
+    endOnFailure: path !== '',
   })
   if (!result.failed) return seen
   const replay = `node --import tsx test/model/million.ts --seed ${seed} --path ${result.counterexamplePath}`

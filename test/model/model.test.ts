@@ -1,7 +1,7 @@
 import { expect } from 'chai'
 import { BATCH, check } from './check.js'
 
-const SEEDS = [1, 2, 3, 4, 5, 6]
+const SEEDS = [1, 2, 3, 4, 5]
 const OUTCOMES = [
   'local',
   'remote',
@@ -13,18 +13,21 @@ const OUTCOMES = [
   'failedWait',
   'aborted',
 ]
+const USUAL = ['local', 'remote', 'wait', 'miss', 'failed']
 
 describe('the model', function () {
   // Shrinking a failure takes far longer than passing.
   this.timeout(120_000)
 
   for (const seed of SEEDS) {
-    it(`keeps P1 to P5 and the counters' sums in the ${BATCH} schedules of seed ${seed}`, async () => {
+    it(`keeps the promises and the counters' sums in the ${BATCH} schedules of seed ${seed}`, async () => {
       const seen = await check(seed)
-      // A cache that kept nothing would keep most promises too.
+      // Schedules that never got this far would keep them too.
       expect([...seen]).to.include.members([
-        ...OUTCOMES.map((outcome) => `first ${outcome}`),
-        'second remote',
+        ...OUTCOMES.map((outcome) => `proxy first ${outcome}`),
+        ...USUAL.flatMap((outcome) => [`proxy second ${outcome}`, `batch first ${outcome}`]),
+        ...USUAL.map((outcome) => `keyValue first ${outcome}`),
+        'proxy newcomer remote',
       ])
     })
   }

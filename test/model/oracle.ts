@@ -1,242 +1,222 @@
-// Judges a history by the promises alone. It knows nothing of flights, fences or tokens: only when each call,
-// load, store read and invalidation began and ended, in one order, and which load each value came from.
-import { inspect, isDeepStrictEqual } from 'node:util'
-import { TimeoutError } from 'glasscache'
-import { REMOTE_TIMEOUT } from './schedules.js'
-import type { Time } from './time.js'
+// Judges a schedule by the promises alone. It knows nothing of flights, fences or stamps: only when each call,
+// load, store read, invalidation and notice began and ended, in one order, and which load each value came from.
+// This file takes the events down. The promises are in rules/.
+import { History, sameKey } from './history.js'
+import { checkError, checkValue } from './rules/answers.js'
+import { checkBatch } from './rules/batches.js'
+import { checkDelays } from './rules/delays.js'
+import { checkMiss } from './rules/hits.js'
+import { checkConfirmed } from './rules/invalidation.js'
+import { lifeOf } from './rules/lifetime.js'
+import { checkLoad, checkShared, shareWithCallers } from './rules/sharing.js'
 
-const LONGEST_RANDOM_TTL = 1.1
+export class Oracle extends History {
+  // Calls
 
-export class Oracle {
-  readonly violations: string[] = []
-  readonly calls: any[] = []
-  /** Real calls. */
-  readonly loads: any[] = []
-  /** Where values come from: loads, and `set`. */
-  private readonly origins: any[] = []
-  private readonly invalidations: any[] = []
-  /** Whatever lets a second real call start beside a running one. */
-  private readonly detachments: any[] = []
-  private position = 0
-  /** The last point at which no promise continuation was waiting to run. */
-  private calm = 0
-
-  constructor(private readonly time: Time) {}
-
-  next() {
-    return ++this.position
-  }
-
-  fail(message: string) {
-    this.violations.push(message)
-  }
-
-  pending(cache?, key?) {
-    return this.calls.filter(
-      (call) => !call.isOver && (!cache || (call.cache === cache && sameKey(call, key))),
-    )
-  }
-
-  // What happens
-
-  callBegan(cache, method, id, isRefresh: boolean) {
-    const call: any = { cache, method, id, isRefresh, began: this.next(), calm: this.calm, delay: 0 }
-    call.title = `${cache.name} ${isRefresh ? 'refresh' : 'call'} ${this.calls.length} of ${method}(${id})`
+  /** @param what Its `method`, `id` and `kind`: `'call'`, `'refresh'`, or `'lookUp'` for one that never loads. */
+  callBegan(cache, what) {
+    const { kind, method, id } = what
+    const call = {
+      cache,
+      kind,
+      method,
+      id,
+      title: `${cache.name} ${kind} ${this.calls.length} of ${method}(${id})`,
+      /** One key of several, whose answer shows only when the whole list has one. */
+      isListed: what.isListed ?? false,
+      began: this.next(),
+      beganAt: this.time.now,
+      ran: this.time.ran,
+      calm: this.calm,
+      quiet: this.quiet,
+      readsDone: cache.readsDone,
+      delay: 0,
+      isOver: false,
+    }
     this.calls.push(call)
-    if (isRefresh) this.detachments.push({ method, id, last: call.began })
-    return call
+    if (kind === 'refresh') this.detached(cache, call, call.began)
+    return call as any
   }
 
   aborted(call, reason) {
     call.abortReason = reason
     call.mustEnd = 'its signal fired'
-    if (this.pending(call.cache, call).every((each) => each.abortReason))
-      this.detachments.push({ method: call.method, id: call.id, last: this.next() })
+    if (this.pending(call.cache, call).every((each) => each.abortReason)) this.detached(call.cache, call)
   }
 
-  loadBegan(cache, method, id, made) {
-    const { ttl, randomTtl, timeout, concurrency } = cache.options
-    const began = this.next()
-    const load = { cache, method, id, ...made, began, deadline: this.time.now + timeout }
-    load.ttl = ttl * (randomTtl ? LONGEST_RANDOM_TTL : 1)
-    // It may have been decided on as early as the oldest call that still waits.
-    load.wanted = this.pending(cache, load)[0]?.began ?? began
+  /** @param outcome Unset where the observers' events cannot be matched to calls. */
+  answered(call, outcome: string | undefined, value) {
+    call.isOver = true
+    call.outcome = outcome
+    const origin = checkValue(this, call, value)
+    checkMiss(this, call, origin)
+    // A refresh replaces the entry, unless something overtook it.
+    if (call.kind === 'refresh' && !this.isDisturbed(call, call.began + 1, call.cache)) {
+      const { cache, method, id, began } = call
+      this.invalidations.push({ kind: 'refresh', cache, method, id, cut: began, last: this.next() })
+    }
+  }
 
-    const running = this.loads.filter((it) => it.cache === cache && !it.ended && this.time.now < it.deadline)
-    if (running.length >= concurrency) this.fail(`more than ${concurrency} real calls at once`)
-    if (running.some((it) => sameKey(it, load) && !this.isDisturbed(load, Math.min(it.wanted, load.wanted))))
-      this.fail(`P1: two real calls of ${method}(${id}) at once`)
-    this.loads.push(load)
-    this.origins.push(load)
-    return load
+  /** The calls of one list share their error. */
+  rejected(calls: any[], outcome: string | undefined, error) {
+    for (const call of calls) Object.assign(call, { isOver: true, outcome })
+    checkError(this, calls, error)
+    if (calls.length === 1 && outcome !== 'aborted') checkMiss(this, calls[0], undefined)
+  }
+
+  peeked(cache, method: string, id: number, value) {
+    const title = `${cache.name} peek of ${method}(${id})`
+    checkValue(this, { cache, method, id, title, began: this.next(), outcome: 'local' }, value)
+  }
+
+  // Values
+
+  /** One real call, with what it will give for each of its keys. */
+  loadsBegan(cache, results: any[]) {
+    const began = this.next()
+    const realCall = { cache, began, deadline: this.time.now + cache.options.timeout }
+    const loads = results.map((made) => {
+      // It may have been decided on as early as the oldest call that still waits.
+      const oldest = this.pending(cache, made).find(({ kind }) => kind !== 'lookUp')
+      // A list that has failed leaves its other keys waiting unseen.
+      const wanted = cache.hasLists ? this.quiet : (oldest?.began ?? began)
+      const { quiet, quietUntil } = this
+      return { ...made, ...realCall, realCall, wanted, quiet, quietUntil, reads: [] }
+    })
+    checkBatch(this, cache, loads)
+    for (const load of loads) {
+      if (load.owner) this.detached(cache, load)
+      checkLoad(this, load)
+    }
+    this.loads.push(...loads)
+    this.origins.push(...loads)
+    return loads
   }
 
   loadEnded(load, error) {
-    Object.assign(load, { ended: this.next(), endedAt: this.time.now, error })
-    if (this.time.now >= load.deadline || this.isDisturbed(load, load.wanted)) return
-    for (const call of this.pending(load.cache, load))
-      call.mustEnd = 'the real call that it shares ended (P1)'
+    load.error = error
+    this.made(load)
+    if (this.time.now >= load.deadline || this.isDisturbed(load, load.wanted, load.cache)) return
+    shareWithCallers(this, load)
+    if (load.isAbsent && !error) {
+      const { cache, method, id, began } = load
+      this.invalidations.push({ kind: 'absence', cache, method, id, cut: began, last: Infinity })
+    }
   }
 
-  valueSet(cache, method, id, made, ownTtl) {
-    const { ttl, randomTtl } = cache.options
+  /** For other processes, a `set` takes place at some point before its promise settles. */
+  valueSet(cache, made) {
     const began = this.next()
-    const life = ownTtl ?? ttl * (randomTtl ? LONGEST_RANDOM_TTL : 1)
-    this.origins.push({ method, id, ...made, began, ended: began, endedAt: this.time.now, ttl: life, ownTtl })
+    const origin = { ...made, cache, isSet: true, began, wanted: began, settled: Infinity, reads: [] }
+    this.made(origin)
+    this.origins.push(origin)
+    return () => (origin.settled = this.next())
   }
 
-  /** Outdates what began before now. It binds the calls that start after `bind`, which is at once by default. */
-  invalidated(kind: string, scope: { method?; id?; tags? }, bindsLater = false) {
+  // Invalidations
+
+  /**
+   * Outdates what began before now. In its own cache it binds the calls that start after `bind`, which is at
+   * once by default.
+   */
+  invalidated(cache, kind: string, scopes: object[], bindsLater = false) {
     const cut = this.next()
-    const invalidation = { kind, ...scope, cut, at: this.time.now, last: bindsLater ? Infinity : cut }
-    this.invalidations.push(invalidation)
-    this.detachments.push(invalidation)
-    return { bind: () => (invalidation.last = this.next()) }
+    const at = this.time.now
+    const parts: any[] = scopes.map((it) => ({
+      ...it,
+      kind,
+      cache,
+      cut,
+      at,
+      last: bindsLater ? Infinity : cut,
+    }))
+    this.invalidations.push(...parts)
+    this.detachments.push(...parts)
+    const mark = (field: string) => () => {
+      const position = this.next()
+      for (const part of parts) part[field] = position
+      if (field === 'confirmed') for (const part of parts) checkConfirmed(this, part)
+    }
+    return { bind: mark('last'), confirm: mark('confirmed') }
   }
 
-  /** A store has answered a read that was sent at `asked`. A falsy value has no name to know it by. */
-  read(text: string, asked: number) {
-    const name = /#\d+#/.exec(text)?.[0]
+  /** The faults are over and all is flushed, so every invalidation so far holds in every process. */
+  healed() {
+    const position = this.next()
+    for (const it of this.invalidations) it.everywhere ??= position
+  }
+
+  // Stores
+
+  /** A store has answered a read of `key` that was sent at `asked`. A falsy value has no name to know it by. */
+  read(cache, key, name: string | undefined, asked: number) {
     for (const origin of this.origins) {
-      if (origin.expected?.name !== name) continue
-      origin.read = { asked: Math.max(asked, origin.read?.asked ?? 0), ran: this.time.ran }
+      if (origin.expected?.name === name && sameKey(origin, key))
+        origin.reads.push({ cache, asked, ran: this.time.ran })
     }
   }
 
-  // What must hold
-
-  answered(call, outcome: string, value) {
-    Object.assign(call, { isOver: true, outcome })
-    this.judge(call, outcome, value)
-    // A refresh replaces the entry, unless something overtook it.
-    if (call.isRefresh && !this.isDisturbed(call, call.began + 1)) {
-      const { method, id, began } = call
-      this.invalidations.push({ kind: 'refresh', method, id, cut: began, last: this.next() })
-    }
+  written(key, name: string) {
+    const origin = this.origins.find((it) => it.expected?.name === name)
+    if (!key || !origin || origin.owner || !sameKey(origin, key))
+      this.fail(`P5: ${name} was sent to a store under another key`)
   }
 
-  peeked(cache, method, id, value) {
-    const title = `${cache.name} peek of ${method}(${id})`
-    this.judge({ cache, method, id, title, began: this.next() }, 'local', value)
+  troubled() {
+    this.trouble = this.next()
   }
 
-  rejected(call, outcome: string, error) {
-    Object.assign(call, { isOver: true, outcome })
-    const failures = this.failuresDuring(call)
-    const isRight =
-      outcome === 'aborted'
-        ? error === call.abortReason
-        : ['failed', 'failedWait'].includes(outcome) &&
-          !this.calls.some((other) => other.abortReason === error) &&
-          failures.some(
-            (it) => it.error === error || (error instanceof TimeoutError && it.deadline <= this.time.now),
-          )
-    if (!isRight) this.fail(`P4, P5: ${call.title} ended as ${outcome} with an error not its own: ${error}`)
+  // The coordinator
+
+  noticeSent(cache, scope, fences: boolean) {
+    const notice = { ...scope, cache, fences, sent: this.next(), taken: Infinity, reached: new Map() }
+    this.notices.push(notice)
+    return notice
   }
 
-  /** Time in which a call waits, though no real call or lack of a slot holds it up, is the stores' doing. */
+  noticeTaken(notice) {
+    notice.taken = this.next()
+    this.detached(undefined, notice)
+  }
+
+  noticeReached(notice, cache) {
+    if (cache === notice.cache) return
+    notice.reached.set(cache, this.next())
+    this.detached(cache, notice)
+  }
+
+  /** The cache has been told that another process loads the key, or just has. */
+  toldToWait(cache, key) {
+    // The keys of a batch wait together.
+    for (const call of this.pending(cache, cache.isBatched ? undefined : key)) call.delay = 0
+  }
+
+  detached(cache, { method, id }: any, last = this.next()) {
+    this.detachments.push({ cache, method, id, last })
+  }
+
+  // Time
+
   waited(ms: number) {
-    for (const call of this.pending()) {
-      const { cache } = call
-      const running = this.loads.filter(
-        (it) => it.cache === cache && !it.ended && this.time.firedTo < it.deadline,
-      )
-      if (running.length >= cache.options.concurrency || running.some((it) => sameKey(it, call))) continue
-      call.delay += ms
-      if (call.delay > cache.tiers * REMOTE_TIMEOUT)
-        this.fail(`P4: ${call.title} was delayed by ${call.delay} ms`)
-    }
+    checkDelays(this, ms)
   }
 
-  settled() {
+  /** @param isIdle Whether the stores and the coordinator are in good health, with nothing to answer. */
+  settled(caches: any[], isIdle: boolean) {
+    const pending = this.pending()
+    for (const call of pending) checkShared(this, call)
     this.calm = this.next()
-    for (const call of this.calls)
-      if (call.mustEnd && !call.isOver) this.fail(`${call.title} still waits, though ${call.mustEnd}`)
-  }
-
-  private judge(call, outcome: string, value) {
-    const origins = this.origins.filter(
-      (it) =>
-        sameKey(it, call) &&
-        it.ended &&
-        !it.error &&
-        it.expected?.name === value?.name &&
-        isDeepStrictEqual(it.expected, value),
-    )
-    // Only a falsy value can have several origins. One that is in order will do.
-    const objections = origins.map((it) => this.outdated(call, outcome, it) ?? this.unfit(call, outcome, it))
-    if (objections.includes(undefined)) return
-    const objection = objections.at(-1) ?? 'P5: no load or set of that key gave this value'
-    this.fail(`${objection}: ${call.title} got ${inspect(value, { breakLength: Infinity })} as ${outcome}`)
-  }
-
-  /** P2 */
-  private outdated(call, outcome: string, origin): string | undefined {
-    const mayBeFallback = ['fallback', 'fallbackFirst', 'wait'].includes(outcome)
-    for (const it of this.invalidations) {
-      if (it.cut < origin.began || it.last > call.began || !sameKey(it, origin)) continue
-      if (it.tags && !it.tags.some((tag) => origin.tags.includes(tag))) continue
-      if (it.kind === 'clear' && origin.read?.asked > it.cut) continue
-      if (it.kind === 'expire' && mayBeFallback && origin.ended < it.cut && call.cache.name === 'first') {
-        if (this.time.now - it.at < call.cache.options.fallbackTtl) continue
-      }
-      return `P2: outdated by ${it.kind}`
+    for (const cache of caches) if (!cache.isReading()) cache.readsDone = this.calm
+    for (const it of this.invalidations) if (it.kind === 'absence') it.last = Math.min(it.last, this.calm)
+    if (isIdle && pending.length === 0 && this.loads.every((it) => it.ended)) {
+      this.quiet = this.calm
+      this.quietUntil = this.time.now
     }
   }
 
-  /** P3, and whether the outcome can be true. */
-  private unfit(call, outcome: string, origin): string | undefined {
-    const { options, ttlCap } = call.cache
-    const { now, ran } = this.time
-    const age = now - origin.endedAt
-    const ttl = origin.ownTtl ?? Math.min(origin.ttl, ttlCap)
-    const isShared = origin.cache === call.cache && origin.ended > call.calm && age === 0
-    if (call.isRefresh && outcome !== 'miss') return 'a refresh must make a real call'
-
-    switch (outcome) {
-      case 'miss':
-        return isShared && origin.began > call.began ? undefined : 'not from its own real call'
-      case 'remote':
-        if (!(ran - origin.read?.ran <= REMOTE_TIMEOUT))
-          return 'P3: no store has just given it within its ttl'
-        return age < ttl ? undefined : `P3: ${age} ms old`
-      case 'local': {
-        // Its time in the local tier starts anew when it is read from a store.
-        const kept = origin.read ? Math.min(age, ran - origin.read.ran - REMOTE_TIMEOUT) : age
-        return age < ttl && kept < (options.localTtl ?? Infinity) ? undefined : `P3: ${age} ms old`
-      }
-      case 'wait':
-        if (isShared) return undefined
-      // A waiter may be given the fallback: falls through
-      case 'fallback':
-        if (!options.fallback && !options.fallbackFirst) return 'fallback is off'
-        if (!options.softTimeout && this.failuresDuring(call).length === 0) return 'no real call failed'
-        break
-      case 'fallbackFirst':
-        if (!options.fallbackFirst) return 'fallbackFirst is off'
-        break
-      default:
-        return 'that outcome has no value'
-    }
-    return age < ttl + options.fallbackTtl ? undefined : `P3: a fallback ${age} ms old`
+  private made(origin) {
+    origin.ended = this.next()
+    origin.endedAt = this.time.now
+    Object.assign(origin, lifeOf(origin, this.time.now))
   }
-
-  private failuresDuring(call) {
-    return this.loads.filter(
-      (it) =>
-        it.cache === call.cache &&
-        sameKey(it, call) &&
-        !(it.ended < call.calm) &&
-        (it.error || it.deadline <= this.time.now),
-    )
-  }
-
-  private isDisturbed(key, since: number) {
-    return this.detachments.some((it) => it.last >= since && sameKey(it, key))
-  }
-}
-
-/** A part that `scope` leaves out matches any. */
-function sameKey(scope, key) {
-  return (scope.method ?? key.method) === key.method && (scope.id ?? key.id) === key.id
 }

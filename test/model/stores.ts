@@ -3,6 +3,9 @@
 import { EventEmitter } from 'node:events'
 import { RemoteCache } from 'glasscache'
 import Keyv from 'keyv'
+import type { Cache } from './cache.js'
+import { entryAt, isMarker, nameIn } from './names.js'
+import { REMOTE_TIMEOUT } from './settings.js'
 import type { World } from './world.js'
 
 const CORRUPTIONS = {
@@ -12,8 +15,18 @@ const CORRUPTIONS = {
   object: () => '{"value":{"a":1}}',
 }
 
+const DELAYS = ['quick', 'slow', 'slowReply', 'frozen', 'frozenReply']
+
+interface Client {
+  cache: Cache
+  emitter: EventEmitter | undefined
+}
+
 export class Store {
   private faults: any[] = []
+  private unanswered = 0
+  /** For each key, the tick in which a delete last answered that it was not there. */
+  private readonly missed = new Map<string, number>()
   private readonly rows = new Map<string, { text: string; sentAt: number; expires: number }>()
 
   constructor(
@@ -23,24 +36,24 @@ export class Store {
     private pace: string,
   ) {}
 
+  get isIdle() {
+    return this.unanswered === 0
+  }
+
   /** A client for one cache's `remoteCache`. */
-  connect() {
+  connect(cache: Cache) {
     const { kind, ttl } = this.shape
-    const emitter = kind === 'adapter' || kind === 'keyv' ? new EventEmitter() : undefined
-    const methods = {
-      get: (key) => this.get(key, emitter),
-      set: (key, text, life) => {
-        const row = { text, sentAt: Date.now(), expires: Date.now() + life }
-        return this.operate('set', key, emitter, () => Boolean(this.rows.set(key, row)))
-      },
-      ...(kind !== 'noDelete' && {
-        delete: (key) => this.operate('delete', key, emitter, () => this.rows.delete(key)),
-      }),
+    const isEmitter = kind === 'adapter' || kind === 'keyv'
+    const client: any = isEmitter ? new EventEmitter() : new (RemoteCache as any)()
+    const from = { cache, emitter: isEmitter ? client : undefined }
+    client.get = this.get.bind(this, from)
+    client.set = this.set.bind(this, from)
+    if (kind !== 'noDelete') client.delete = this.delete.bind(this, from)
+    if (isEmitter) {
+      client.clear = () => this.world.oracle.fail('the cache cleared a store')
+      client.opts = {}
     }
-    if (!emitter) return { store: Object.assign(new (RemoteCache as any)(), methods), ttl }
-    const clear = () => this.world.oracle.fail('the cache cleared a store')
-    const adapter = Object.assign(emitter, methods, { clear, opts: {} })
-    return { store: kind === 'keyv' ? new Keyv(adapter as any) : adapter, ttl }
+    return { store: kind === 'keyv' ? new Keyv(client) : client, ttl }
   }
 
   fault(fault) {
@@ -53,10 +66,12 @@ export class Store {
   }
 
   lose(nth: number) {
+    this.world.oracle.troubled()
     this.rows.delete(this.keyAt(nth))
   }
 
   corrupt(nth: number, how: string) {
+    this.world.oracle.troubled()
     const row = this.rows.get(this.keyAt(nth))
     if (row) this.rows.set(this.keyAt(nth), { ...row, text: CORRUPTIONS[how](row.text) })
   }
@@ -65,64 +80,87 @@ export class Store {
     return [...this.rows.keys()][nth % this.rows.size]
   }
 
-  private async get(key, emitter) {
+  private async get(from: Client, key: string) {
     const { oracle } = this.world
-    const asked = oracle.next()
-    const row = await this.operate('get', key, emitter, () => {
-      const found = this.rows.get(key)
-      return found && (this.shape.keepsExpired || Date.now() < found.expires) ? found : undefined
-    })
-    if (row && !isMarker(key) && Date.now() - row.sentAt < (this.shape.ttl ?? Infinity))
-      oracle.read(row.text, asked)
-    return row?.text
+    const { cache } = from
+    const asked = (cache.lastRead = oracle.next())
+    const read = { deadline: Date.now() + REMOTE_TIMEOUT }
+    cache.reads.add(read)
+    const checksDelete = this.missed.get(key) === oracle.calm
+    try {
+      const row = await this.operate(from, 'get', key, () => {
+        const found = this.rows.get(key)
+        return found && (this.shape.keepsExpired || Date.now() < found.expires) ? found : undefined
+      })
+      // A delete that returns `false` for a key that is there looks just like one that failed.
+      if (row && checksDelete) oracle.troubled()
+      if (row && !isMarker(key) && Date.now() - row.sentAt < (this.shape.ttl ?? Infinity))
+        oracle.read(cache, entryAt(key), nameIn(row.text), asked)
+      return row?.text
+    } finally {
+      cache.reads.delete(read)
+    }
   }
 
-  private operate(operation: string, key: string, emitter: EventEmitter | undefined, act: () => unknown) {
-    const { world } = this
+  private set(from: Client, key: string, text: string, life: number) {
+    const name = nameIn(text)
+    if (name) this.world.oracle.written(entryAt(key), name)
+    const row = { text, sentAt: Date.now(), expires: Date.now() + life }
+    return this.operate(from, 'set', key, () => Boolean(this.rows.set(key, row)), name)
+  }
+
+  private async delete(from: Client, key: string) {
+    const wasThere = await this.operate(from, 'delete', key, () => this.rows.delete(key))
+    if (wasThere === false) this.missed.set(key, this.world.oracle.calm)
+    return wasThere
+  }
+
+  private fateOf(operation: string, key: string): string {
     const keys = isMarker(key) ? 'markers' : 'entries'
     const fault = this.faults.find(
       (it) => it.count > 0 && [operation, 'any'].includes(it.operation) && [keys, 'any'].includes(it.keys),
     )
-    if (fault) fault.count--
-    const fate = fault?.fate ?? this.pace
-    const label = `${this.name} ${operation} ${key}`
-    world.log(`${label}: ${fate}`)
+    if (!fault) return this.pace
+    fault.count--
+    if (!DELAYS.includes(fault.fate)) this.world.oracle.troubled()
+    return fault.fate
+  }
 
+  private operate({ cache, emitter }: Client, operation: string, key: string, act: () => unknown, name = '') {
+    const { scheduler } = this.world
+    const fate = this.fateOf(operation, key)
+    const label = `${cache.name} ${this.name} ${operation} ${key}${name && ' '}${name}`
+    this.world.log(`${label}: ${fate}`)
+    if (fate === 'quick') return Promise.resolve<any>(act())
+
+    this.unanswered++
     return new Promise<any>((resolve, reject) => {
-      const land = (then: (result) => void = () => {}) => then(act())
-      const slowly = (what, action) => world.slowly(`${label} ${what}`, action)
-      const freeze = (what, action) => world.freeze(`${label} ${what}`, action)
-      const fail = (how) => {
-        const error = new Error('the store failed')
-        if (how === 'emit' && emitter) {
-          emitter.emit('error', error)
-          resolve(undefined)
-        } else if (how === 'refuse' && operation !== 'get') resolve(false)
-        else reject(error)
+      const answer = (result) => {
+        this.unanswered--
+        if (result instanceof Error) reject(result)
+        else resolve(result)
       }
+      const answerLater = (how: 'slowly' | 'freeze', result) =>
+        scheduler[how](`${label} answers`, () => answer(result))
       switch (fate) {
-        case 'quick':
-          return land(resolve)
         case 'slow':
-          return slowly('lands', () => land((result) => slowly('answers', () => resolve(result))))
+          return scheduler.slowly(`${label} lands`, () => answerLater('slowly', act()))
         case 'slowReply':
-          return land((result) => slowly('answers', () => resolve(result)))
+          return answerLater('slowly', act())
         case 'frozen':
-          return freeze('lands and answers', () => land(resolve))
+          return scheduler.freeze(`${label} lands and answers`, () => answer(act()))
         case 'frozenReply':
-          return land((result) => freeze('answers', () => resolve(result)))
+          return answerLater('freeze', act())
         case 'silentThenLand':
-          return freeze('lands', land)
+          return scheduler.freeze(`${label} lands`, act)
         case 'failThenLand':
-          freeze('lands', land)
-          return fail('throw')
-        default:
-          return fail(fate)
+          scheduler.freeze(`${label} lands`, act)
       }
+      const error = new Error('the store failed')
+      if (fate === 'emit' && emitter) {
+        emitter.emit('error', error)
+        answer(undefined)
+      } else answer(fate === 'refuse' && operation !== 'get' ? false : error)
     })
   }
-}
-
-function isMarker(key: string) {
-  return key.includes(':@')
 }

@@ -1,0 +1,72 @@
+// Schedules that once failed. A seed stands for other schedules whenever a profile changes; these stay.
+import { expect } from 'chai'
+import { play } from './check.js'
+import { call, deliver, fault, step } from './profiles/openings.js'
+
+const STORE = { kind: 'remoteCache', keepsExpired: false }
+const FLEET = { size: 2, pace: 'quick' }
+const key = { method: 'tagged', id: 0 }
+const at = (process: number, it: object) => ({ ...it, at: process })
+
+/** Plays the steps under the oracle, and gives the outcomes of the calls that they made. */
+async function outcomesOf(steps: any[], { options, ...settings }: any = {}) {
+  const { oracle } = await play({
+    front: 'proxy',
+    argument: 'id',
+    options: { ttl: 100, fallbackTtl: 150, timeout: 80, concurrency: 1, ...options },
+    stores: [STORE],
+    order: 0,
+    storePace: 'quick',
+    backendPace: 'quick',
+    ...settings,
+    opening: [],
+    steps,
+  })
+  const made = steps.filter((it) => it.do === 'call' || it.do === 'refresh').length
+  return oracle.calls.slice(0, made).map(({ outcome }) => outcome)
+}
+
+describe('the model, on fixed schedules', () => {
+  it('lets a call that is still reading a remote tier outlive a failed reload', async () => {
+    const steps = [
+      call,
+      step('tags', { tags: ['x'] }),
+      step('backend', { pace: 'slow', fails: true }),
+      step('run', { ms: 45 }),
+      { ...call, gap: 0 },
+      deliver(1),
+    ]
+    // It leads a real call of its own, where one that had joined the reload would be a `failedWait`.
+    expect(await outcomesOf(steps, { options: { bgUpdate: true } })).to.eql(['miss', 'failed'])
+  })
+
+  it("loads with a caller's own instance after another caller has changed its one", async () => {
+    const steps = [{ ...call, changeTo: 1 }, call]
+    const settings = { argument: 'instance', storePace: 'slow', options: { softTimeout: 15 } }
+    expect(await outcomesOf(steps, settings)).to.eql(['miss', 'miss'])
+  })
+
+  it('finds a remote entry whose ttl runs to a time in the value, until that time', async () => {
+    const steps = [call, step('block', { ms: 60 }), at(1, call), step('block', { ms: 40 }), at(1, call)]
+    const settings = { fleet: FLEET, options: { ttl: 'untilExpiresAt' } }
+    expect(await outcomesOf(steps, settings)).to.eql(['miss', 'remote', 'miss'])
+  })
+
+  for (const [whose, process] of [
+    ['its own', 0],
+    ["another process's", 1],
+  ] as const) {
+    it(`refuses a write that lands after ${whose} refresh`, async () => {
+      const steps = [
+        fault('frozen', 'set', 'entries', 1),
+        call,
+        step('run', { ms: 21 }),
+        at(process, step('refresh', key)),
+        step('thaw', { nth: 0 }),
+        at(process, call),
+      ]
+      const settings = { fleet: FLEET, options: { localTtl: 0 } }
+      expect(await outcomesOf(steps, settings)).to.eql(['miss', 'miss', 'miss'])
+    })
+  }
+})

@@ -1,0 +1,54 @@
+// P1: the callers of a key share one real call. P7: with a coordinator, so do those of the whole fleet.
+import { sameKey, type History } from '../history.js'
+
+/** A process loads by itself after this many others in turn have failed to bring it the value. */
+const MOST_LEADERS = 2
+
+/** Judges a load as it begins. */
+export function checkLoad(history: History, load) {
+  const { cache, method, id } = load
+  for (const other of history.running()) {
+    if (!sameKey(other, load)) continue
+    if (other.cache !== cache) {
+      if (isFleetBound(history, load, other))
+        history.fail(`P7: ${other.cache.name} and ${cache.name} load ${method}(${id}) at once`)
+    } else if (!history.isDisturbed(load, Math.min(other.wanted, load.wanted), cache)) {
+      history.fail(`P1: two real calls of ${method}(${id}) at once`)
+    }
+  }
+}
+
+/** Whether none of the documented reasons for a process to load by itself has come about. */
+function isFleetBound(history: History, load, other) {
+  const { coordinator, tiers, options } = load.cache
+  if (!coordinator || tiers.length === 0 || options.ttl === 0) return false
+  // A wait for a lease shows only in its end, so all that has happened since the last quiet point counts.
+  const { quiet, quietUntil } = other
+  if (history.trouble > quiet || history.isDisturbed(load, quiet)) return false
+  if (history.time.now - quietUntil >= options.timeout) return false
+  const earlier = history.loads.filter((it) => it !== other && sameKey(it, load))
+  return (
+    !earlier.some((it) => it.ttl === 0 && !it.error) &&
+    earlier.filter((it) => it.began > quiet).length < MOST_LEADERS
+  )
+}
+
+/** The end of a load that nothing has overtaken is the end of its key's calls. */
+export function shareWithCallers(history: History, load) {
+  for (const call of history.pending(load.cache, load)) {
+    if (call.kind === 'lookUp' || call.isListed) continue
+    if (load.error || load.isAbsent) call.sharesFailure = true
+    else call.mustEnd = 'the real call that it shares ended (P1)'
+  }
+}
+
+/** Judges a call that is pending though nothing is left to run. */
+export function checkShared(history: History, call) {
+  // A call that was still reading the remote tiers had not joined the load, and may yet find the entry there.
+  const { cache } = call
+  const wasReading =
+    cache.readsDone < call.began && (cache.lastRead > call.began || cache.readsDone < history.calm)
+  if (call.sharesFailure && !wasReading) call.mustEnd ??= 'the real call that it shares failed (P1)'
+  call.sharesFailure = false
+  if (call.mustEnd) history.fail(`${call.title} still waits, though ${call.mustEnd}`)
+}
