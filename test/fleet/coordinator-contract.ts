@@ -17,7 +17,7 @@ export function coordinatorContract(rig: Rig) {
       const stranger = await join({ beside: b, subject: 'another' })
       const gone = await join({ beside: b })
       gone.membership.leave()
-      await Promise.all([a.publish('key', 'k'), a.publish('tag', 't', false), a.publish('method', 'm')])
+      await Promise.all([a.publish('key', 'k'), a.publish('tag', 't'), a.publish('method', 'm')])
       await b.publish('all')
 
       await Promise.all([a.hears('all '), neighbour.hears('all '), b.hears('method m')])
@@ -57,7 +57,7 @@ export function coordinatorContract(rig: Rig) {
     it('count the invalidations of all members', async () => {
       const [a, b] = await pair()
       const [epoch, position] = await a.publish('all')
-      expect(await b.publish('tag', 't', false)).to.eql([epoch, position + 1])
+      expect(await b.publish('tag', 't')).to.eql([epoch, position + 1])
       expect((await a.claim(1)).stamp).to.eql([epoch, position + 1])
     })
 
@@ -77,11 +77,10 @@ export function coordinatorContract(rig: Rig) {
       })
     }
 
-    it('outlast a notice that does not fence, and the invalidations of another subject', async () => {
+    it('outlast the invalidations of another subject', async () => {
       const a = await join()
       const stranger = await join({ beside: a, subject: 'another' })
       const { stamp } = await a.claim(1)
-      await a.publish('key', entry(1).key, false)
       await Promise.all([stranger.publish('tag', 't'), stranger.publish('all')])
       expect(await a.verify(stamp, entry(1, ['t']))).to.eql([true])
     })
@@ -198,6 +197,28 @@ export function coordinatorContract(rig: Rig) {
       const { changed } = await b.claim(1)
       await a.coordinator.close()
       await changed
+      expect((await b.claim(1)).lease).to.be.an('object')
+    })
+  })
+
+  describe('replace', () => {
+    it('invalidates the key, and moves its lease to the stamp that it gives', async () => {
+      const [a, b] = await pair()
+      const { stamp } = await a.claim(1)
+      const replaced = await a.membership.replace({ ...entry(1), stamp })
+      await b.hears(`key ${entry(1).key}`)
+      expect(await b.verify(stamp, entry(1), entry(2))).to.eql([false, true])
+      expect(await b.verify(replaced, entry(1))).to.eql([true])
+      expect((await b.claim(1)).holder).to.be.a('string')
+    })
+
+    it('gives no stamp for a load that was overtaken, and invalidates the key all the same', async () => {
+      const [a, b] = await pair()
+      const { stamp } = await a.claim(1)
+      const overtaking = await b.publish('tag', 't')
+      expect(await a.membership.replace({ ...entry(1, ['t']), stamp })).to.equal(undefined)
+      await b.hears(`key ${entry(1).key}`)
+      expect(await b.verify(overtaking, entry(1))).to.eql([false])
       expect((await b.claim(1)).lease).to.be.an('object')
     })
   })

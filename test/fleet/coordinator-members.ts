@@ -66,7 +66,7 @@ export function useMembers(rig: Rig) {
       listener,
       membership,
       heard: listener.heard,
-      publish: (kind: string, name = '', fences = true) => membership.publish([kind, name], fences),
+      publish: (kind: string, name = '') => membership.publish([kind, name]),
       claim(id: number, own: object = {}) {
         const usual = { mayHaveTags: false, traceparent: '', readAt: performance.now(), isBatched: false }
         return membership.claim(entry(id), { ...usual, ...own })

@@ -56,7 +56,7 @@ export class Backend {
     return new Promise((resolve, reject) => {
       const end = (error?: Error) => {
         if (load.ended) return
-        oracle.loadEnded(load, error)
+        this.end(load, error)
         if (error) reject(error)
         else resolve(value)
       }
@@ -84,7 +84,7 @@ export class Backend {
         const found = new Map()
         loads.forEach((load, i) => {
           const error = failure ?? (fates[i] === 'rejected' ? new Error(`${label}, key ${i}`) : undefined)
-          oracle.loadEnded(load, error)
+          this.end(load, error)
           if (!failure && !load.isAbsent) found.set(keys[i], error ? Promise.reject(error) : answers[i].value)
         })
         if (failure) reject(failure)
@@ -107,9 +107,20 @@ export class Backend {
   /** A load with an instance that its owner has changed is filed under the key that the owner asked for. */
   private answer(method: string, argument, own: OwnOptions | undefined) {
     const answer = this.produce(method, idIn(argument), own)
-    const owner = isInstance(argument) && this.world.oracle.calls.find((it) => it.argument === argument)
+    const owner = isInstance(argument) && this.ownerOf(argument)
+    answer.made.argument = argument
     if (owner && owner.id !== argument.id) Object.assign(answer.made, { id: owner.id, owner })
     return answer
+  }
+
+  /** A method may read its argument as late as this, so if that has changed, the value may be another row's. */
+  private end(load, error: Error | undefined) {
+    if (idIn(load.argument) !== load.id) load.owner = this.ownerOf(load.argument)
+    this.world.oracle.loadEnded(load, error)
+  }
+
+  private ownerOf(argument) {
+    return this.world.oracle.calls.find((call) => call.argument === argument)
   }
 
   private paced(label: string, action: () => void) {

@@ -92,8 +92,8 @@ export class Cache implements Watcher {
 
   // What passes between it and the coordinator
 
-  sent(notice: Notice, fences: boolean) {
-    return this.world.oracle.noticeSent(this, { ...scopeOf(notice), text: notice.join(' ') }, fences)
+  sent(notice: Notice) {
+    return this.world.oracle.noticeSent(this, { ...scopeOf(notice), text: notice.join(' ') })
   }
 
   taken(notice) {

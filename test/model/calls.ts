@@ -44,14 +44,14 @@ export function call(world: World, cache: Cache, step) {
   if (step.signal) call.controller = new AbortController()
   const args = step.signal ? [call.argument, call.controller.signal] : [call.argument]
   follow(world, [call], cache.front[kind](method, args, ownOptions(step)))
-  change(call, step.changeTo)
+  change(world, call, step.changeTo)
   return call
 }
 
 function list(world: World, cache: Cache, kind: string, step, ask: (keys: unknown[]) => Promise<unknown>) {
   const calls = step.ids.map((id) => begin(world, cache, { kind, method: 'tagged', id, isListed: true }))
   follow(world, calls, ask(calls.map(({ argument }) => argument)))
-  change(calls[0], step.changeTo)
+  change(world, calls[0], step.changeTo)
 }
 
 /** `has` and `getEntry` have no outcome, and count nothing. */
@@ -72,8 +72,10 @@ function describe(world: World, cache: Cache, { do: member, id }) {
 }
 
 /** A caller reuses its argument for another id. */
-function change(call, id: number | undefined) {
-  if (id !== undefined && typeof call?.argument === 'object') call.argument.id = id
+function change({ oracle }: World, call, id: number | undefined) {
+  if (id === undefined || typeof call?.argument !== 'object' || call.argument.id === id) return
+  call.argument.id = id
+  oracle.argumentChanged(call)
 }
 
 export const CALL_STEPS = {
@@ -93,8 +95,9 @@ export const CALL_STEPS = {
   getEntry: describe,
 
   /** Counts back from the latest call, whether it has ended or not. */
-  reuse({ oracle }: World, _cache: Cache, { nth, id }) {
-    change(oracle.calls.at(-1 - (nth % oracle.calls.length)), id)
+  reuse(world: World, _cache: Cache, { nth, id }) {
+    const { calls } = world.oracle
+    change(world, calls.at(-1 - (nth % calls.length)), id)
   },
   async abort(world: World, _cache: Cache, { nth }) {
     await world.settle()

@@ -38,6 +38,12 @@ export class Oracle extends History {
     return call as any
   }
 
+  /** The cache looks at a load's argument a few microtasks after its end, and may find it changed by then. */
+  argumentChanged({ cache, argument }) {
+    for (const load of this.loads)
+      if (load.argument === argument && load.ended > this.calm) this.detached(cache, load)
+  }
+
   aborted(call, reason) {
     call.abortReason = reason
     call.mustEnd = 'its signal fired'
@@ -94,6 +100,7 @@ export class Oracle extends History {
   }
 
   loadEnded(load, error) {
+    if (load.owner) this.detached(load.cache, load)
     load.error = error
     this.made(load)
     if (this.time.now >= load.deadline || this.isDisturbed(load, load.wanted, load.cache)) return
@@ -106,8 +113,18 @@ export class Oracle extends History {
 
   /** For other processes, a `set` takes place at some point before its promise settles. */
   valueSet(cache, made) {
+    const { cut } = this.invalidations.at(-1)
     const began = this.next()
-    const origin = { ...made, cache, isSet: true, began, wanted: began, settled: Infinity, reads: [] }
+    const origin = {
+      ...made,
+      cache,
+      isSet: true,
+      cut,
+      began,
+      quiet: this.quiet,
+      settled: Infinity,
+      reads: [],
+    }
     this.made(origin)
     this.origins.push(origin)
     return () => (origin.settled = this.next())
@@ -168,21 +185,22 @@ export class Oracle extends History {
 
   // The coordinator
 
-  noticeSent(cache, scope, fences: boolean) {
-    const notice = { ...scope, cache, fences, sent: this.next(), taken: Infinity, reached: new Map() }
+  noticeSent(cache, scope) {
+    const notice = { ...scope, cache, sent: this.next(), taken: Infinity, reached: new Map() }
     this.notices.push(notice)
     return notice
   }
 
   noticeTaken(notice) {
     notice.taken = this.next()
-    this.detached(undefined, notice)
+    this.detachments.push({ method: notice.method, id: notice.id, last: notice.taken, notice })
   }
 
   noticeReached(notice, cache) {
     if (cache === notice.cache) return
-    notice.reached.set(cache, this.next())
-    this.detached(cache, notice)
+    const last = this.next()
+    notice.reached.set(cache, last)
+    this.detachments.push({ cache, method: notice.method, id: notice.id, last, notice })
   }
 
   /** The cache has been told that another process loads the key, or just has. */

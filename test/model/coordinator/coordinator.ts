@@ -9,7 +9,7 @@ const BEATS_PER_LAG = 4
 /** Hears what passes between the caches of one process and their coordinator. */
 export interface Watcher {
   /** Returns a receipt, by which the later events name this notice. */
-  sent(notice: Notice, fences: boolean): unknown
+  sent(notice: Notice): unknown
   taken(receipt: unknown): void
   /** The notice has been delivered, or the process has been told that it missed some. */
   reached(receipt: unknown): void
@@ -69,7 +69,8 @@ export class SimulatedCoordinator {
     return {
       maxLag: this.maxLag,
       reach: () => connection.ask(() => {}),
-      publish: (notice: Notice, fences: boolean) => this.publish(member, notice, fences),
+      publish: (notice: Notice) => this.publish(member, notice),
+      replace: (load) => this.replace(member, load),
       claim: (load, options) => this.claim(subject, load, options),
       verify: (entries) =>
         connection.ask(() => entries.map((entry) => server.isValid(entry.stamp, marksOf(subject, entry)))),
@@ -84,14 +85,22 @@ export class SimulatedCoordinator {
     this.connection.cut()
   }
 
-  private publish(sender: { subject: string }, notice: Notice, fences: boolean) {
-    const { subject } = sender
-    const receipt = this.watcher?.sent(notice, fences)
-    const marks = fences ? [markOf(subject, notice)] : []
-    if (fences && notice[0] === 'tag') marks.push(markOf(subject, ['anyTag', '']))
+  private publish(sender: { subject: string }, notice: Notice) {
+    const marks = [markOf(sender.subject, notice)]
+    if (notice[0] === 'tag') marks.push(markOf(sender.subject, ['anyTag', '']))
+    return this.send(sender, notice, (message) => this.server.publish(marks, message))
+  }
+
+  private replace(sender: { subject: string }, load) {
+    const marks = marksOf(sender.subject, load)
+    return this.send(sender, ['key', load.key], (message) => this.server.replace({ ...load, marks }, message))
+  }
+
+  private send<T>(sender: { subject: string }, notice: Notice, take: (message: LogEntry['message']) => T) {
+    const receipt = this.watcher?.sent(notice)
     return this.connection.ask(() => {
       this.watcher?.taken(receipt)
-      return this.server.publish(marks, { subject, sender, notice, at: performance.now(), receipt })
+      return take({ subject: sender.subject, sender, notice, at: performance.now(), receipt })
     })
   }
 

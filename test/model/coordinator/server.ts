@@ -62,6 +62,15 @@ export class Server {
     return this.stamp()
   }
 
+  /** Publishes, and moves the key's lease to the new stamp if nothing had overtaken the load. */
+  replace(load: { key: string; stamp: Stamp; marks: string[] }, message: LogEntry['message']) {
+    const isCurrent = this.isValid(load.stamp, load.marks)
+    const stamp = this.publish([load.key], message)
+    const lease = this.leaseOf(load.key)
+    if (isCurrent && lease?.holder) lease.stamp = stamp
+    return isCurrent ? stamp : undefined
+  }
+
   isValid([epoch, position]: Stamp, marks: string[]) {
     if (epoch !== this.stamp()[0] || position < this.floor || position > this.position) return false
     return marks.every((mark) => (this.marks.get(mark) ?? 0) <= position)

@@ -46,7 +46,7 @@ export const ENTRY_POINTS = [
   ...maybeFleet(3, 'ttl functions', {
     ...one, stores: tiers(1, 2), paces: ['quick'], loads: ['quick', 'quick', 'held'], most: 16, times: [10, 29, 45, 60, 99],
     options: { ...anyOptions, ttl: pick('byValue', 'untilExpiresAt'), fallbackTtl: pick(150) }, openings: [[], [call, deliver(99), step('clear')]],
-    weights: { call: 12, set: 1, expire: 1, refresh: 1, clear: 3, change: 3, backend: 2, release: 2, deliver: 2, run: 4, block: 4 },
+    weights: { call: 12, set: 2, expire: 1, refresh: 1, clear: 3, change: 3, backend: 2, release: 2, deliver: 2, run: 4, block: 4 },
   }),
   ...maybeFleet(2, 'batches', { ...batch, weights: { call: 24, ...ofKey, ...ofMany, ...around } }),
   ...maybeFleet(2, 'lists of a batch', {

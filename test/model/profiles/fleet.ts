@@ -24,6 +24,13 @@ const deaf = [step('link', { at: 1, state: 'news' }), call, deliver(99)]
 const awaited = [step('backend', { pace: 'held', fails: false }), call, deliver(99), second, deliver(99)]
 /** One process has loaded, and its write is stuck in the store. */
 const writing = [fault('frozen', 'set', 'entries', 1), call, deliver(99)]
+/** The coordinator is back, but has not yet been sent the invalidation that it missed. */
+const unsent = [
+  call,
+  step('link', { state: 'cut' }),
+  step('tags', { tags: ['x'] }),
+  step('link', { state: 'mended' }),
+]
 
 // prettier-ignore
 export const FLEET = [
@@ -51,7 +58,7 @@ export const FLEET = [
   })],
   [8, profile('outages of the coordinator', {
     ...one, stores: tiers(0, 1), fleet: fleetOf({ pace: pick('quick'), maxLag: sometimes(100), startsCutOff: rarely }), most: 20,
-    options: { ...remoteOptions, localTtl: pick(undefined, undefined, 0) }, openings: [[], copied], paces: ['quick'], loads: ['quick', 'quick', 'held'],
+    options: { ...remoteOptions, localTtl: pick(undefined, undefined, 0) }, openings: [[], copied, copied, unsent], paces: ['quick'], loads: ['quick', 'quick', 'held'],
     weights: { call: 14, ...ofKey, tags: 2, write: 1, all: 1, backend: 2, release: 1, run: 4, block: 1, link: 8, server: 4 },
   })],
 ] as const

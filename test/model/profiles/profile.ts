@@ -64,7 +64,7 @@ function stepsOf({
   const changes = forms.some((form) => form !== 'id') ? { changeTo: sometimes(...IDS) } : {}
   const own = { ttl: sometimes(0, 50, 200), ownTags: sometimes([], ['y']) }
   const ofCall = { proxy: { signal: rarely }, batch: {}, keyValue: own }[front]
-  const ofSet = front === 'keyValue' ? own : { ttl: sometimes(0, 50) }
+  const ofSet = front === 'keyValue' ? own : { ttl: sometimes(0, 50, 200) }
   return {
     call: { ...key, ...ofCall, ...changes },
     many: { ...list, ...ofCall, ...changes },

@@ -55,7 +55,7 @@ function gave(origin, call, value) {
   return origin.expected?.name === value?.name && isDeepStrictEqual(origin.expected, value)
 }
 
-/** A caller who changes an argument that cannot be copied may get what it now asks for, as it would uncached. */
+/** A caller who changes its argument during the load may get what it now asks for, as it would uncached. */
 function foreign(call, origin) {
   return origin.owner && origin.owner !== call
     ? "P5: loaded with another caller's changed argument"

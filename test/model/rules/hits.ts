@@ -30,10 +30,11 @@ export function checkMiss(history: History, call, got) {
     history.fail(`${call.title} missed ${latest.expected?.name ?? 'a value'}, which is fresh at ${age} ms`)
 }
 
+/** An invalidation that was on its way as the value was made may still bar it. That of a `set` itself must not. */
 function isOvertaken(history: History, origin) {
-  // An invalidation that was on its way as the load began may still have barred it.
-  const since = origin.isSet ? origin.began : origin.quiet
-  return history.isDisturbed(origin, since)
+  const isOwn = ({ cut, notice }) =>
+    origin.isSet && (cut === origin.cut || (notice?.cache === origin.cache && notice.sent > origin.began))
+  return history.detachments.some((it) => it.last >= origin.quiet && sameKey(it, origin) && !isOwn(it))
 }
 
 function isLocal(call, origin, age: number) {

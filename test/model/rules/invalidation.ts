@@ -19,7 +19,7 @@ export function outdated(history: History, call, outcome: string, origin): strin
 }
 
 export function checkConfirmed(history: History, it) {
-  if (it.cache.coordinator && !noticesOf(history, it).some(({ fences, taken }) => fences && taken < Infinity))
+  if (it.cache.coordinator && !noticesOf(history, it).some(({ taken }) => taken < Infinity))
     history.fail(`P7: ${it.kind} resolved true, though the coordinator has not taken it`)
 }
 
@@ -45,14 +45,11 @@ function inPeer(history: History, it, call, outcome: string, origin) {
   const what = `P7: outdated by ${it.cache.name}'s ${it.kind}`
   if (it.everywhere < call.began) return `${what}, which has been flushed`
 
-  const reads = readsOf(origin, call)
-  for (const { fences, reached } of noticesOf(history, it)) {
-    const heard = reached.get(call.cache)
-    if (heard < call.began && (fences || !reads.some(({ asked }) => asked > heard)))
-      return `${what}, whose notice has arrived`
-  }
+  if (noticesOf(history, it).some(({ reached }) => reached.get(call.cache) < call.began))
+    return `${what}, whose notice has arrived`
   if (!(it.confirmed < call.began)) return undefined
   // Until the notice arrives, it may serve what it had: in memory, or in a read that is still under way.
+  const reads = readsOf(origin, call)
   const hadIt =
     outcome === 'remote'
       ? reads.some(({ asked }) => asked < it.confirmed && asked > call.readsDone)
