@@ -25,7 +25,9 @@ export function checkMiss(history: History, call, got) {
   const isAwaited =
     cache.coordinator && isOwnLoad && !latest.isSet && latest.ended < got.began && call.outcome === 'miss'
   const isStored = latest.ended < call.quiet || isAwaited
-  const isRemote = isStored && cache.tiers.some(({ ttl = Infinity }) => age < ttl)
+  // A method whose `ttl` is 0 leaves the remote tiers alone, even for a `set` with a ttl of its own.
+  const usesTiers = cache.options.ttl !== 0 || cache.front.kind === 'keyValue'
+  const isRemote = isStored && usesTiers && cache.tiers.some(({ ttl = Infinity }) => age < ttl)
   if (isRemote || isLocal(call, latest, age))
     history.fail(`${call.title} missed ${latest.expected?.name ?? 'a value'}, which is fresh at ${age} ms`)
 }
