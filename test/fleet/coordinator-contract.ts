@@ -110,7 +110,7 @@ export function coordinatorContract(rig: Rig) {
   describe('leases', () => {
     it('go to one claimant for each key, and name it to the others', async () => {
       const [a, b] = await pair()
-      expect(await a.claim(1, { traceparent: 'span' })).to.include({ justLoaded: false })
+      expect(await a.claim(1, { traceparent: 'span', readAt: -Infinity })).to.include({ justLoaded: false })
       const { holder, traceparent, lease } = await b.claim(1)
       expect([typeof holder, traceparent, lease]).to.eql(['string', 'span', undefined])
       expect((await a.claim(1)).holder).to.equal(holder)

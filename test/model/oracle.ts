@@ -102,6 +102,7 @@ export class Oracle extends History {
   loadEnded(load, error) {
     if (load.owner) this.detached(load.cache, load)
     load.error = error
+    load.endsRefresh = !error && this.pending(load.cache, load).some(({ kind }) => kind === 'refresh')
     this.made(load)
     if (this.time.now >= load.deadline || this.isDisturbed(load, load.wanted, load.cache)) return
     shareWithCallers(this, load)

@@ -125,7 +125,7 @@ export class SimulatedCoordinator {
         const changed = woken.then(() => clearTimeout(timer))
         claim = { stamp, holder: held.holder, traceparent: held.traceparent, changed }
       } else {
-        const justLoaded = granted !== undefined && granted.storedAgo <= performance.now() - readAt
+        const justLoaded = granted !== undefined && granted.storedAgo < performance.now() - readAt
         claim = { stamp, lease: granted && this.hold(key, holder), justLoaded }
       }
     } finally {

@@ -2,6 +2,8 @@
 
 /** How long a finished load is remembered. */
 const AFTERGLOW = 2000
+/** Redis counts in whole milliseconds, so a load of the same one may have come after the read. */
+const ROUNDING = 2
 
 export type Stamp = readonly [epoch: string, position: number]
 export type Notice = readonly [kind: 'key' | 'tag' | 'method' | 'all', name: string]
@@ -92,7 +94,7 @@ export class Server {
     const isAwaited = earlier?.isAwaited ?? false
     const isHeir = current?.holder !== undefined
     this.leases.set(key, { holder, stamp, since: now, ends: now + life, traceparent, isAwaited, isHeir })
-    const storedAgo = current?.result === 'stored' ? now - (current.ends - AFTERGLOW) : Infinity
+    const storedAgo = current?.result === 'stored' ? now - (current.ends - AFTERGLOW) - ROUNDING : Infinity
     return { stamp, granted: { storedAgo } }
   }
 
