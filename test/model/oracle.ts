@@ -40,13 +40,15 @@ export class Oracle extends History {
 
   /** The cache looks at a load's argument a few microtasks after its end, and may find it changed by then. */
   argumentChanged({ cache, argument }) {
-    for (const load of this.loads)
-      if (load.argument === argument && load.ended > this.calm) this.detached(cache, load)
+    for (const load of this.loads) {
+      if (load.argument !== argument || !(load.ended > this.calm)) continue
+      load.isArgumentChanged = true
+      this.detached(cache, load)
+    }
   }
 
   aborted(call, reason) {
     call.abortReason = reason
-    call.mustEnd = 'its signal fired'
     if (this.pending(call.cache, call).every((each) => each.abortReason)) this.detached(call.cache, call)
   }
 
@@ -104,12 +106,7 @@ export class Oracle extends History {
     load.error = error
     load.endsRefresh = !error && this.pending(load.cache, load).some(({ kind }) => kind === 'refresh')
     this.made(load)
-    if (this.time.now >= load.deadline || this.isDisturbed(load, load.wanted, load.cache)) return
-    shareWithCallers(this, load)
-    if (load.isAbsent && !error) {
-      const { cache, method, id, began } = load
-      this.invalidations.push({ kind: 'absence', cache, method, id, cut: began, last: Infinity })
-    }
+    if (this.isCurrent(load)) shareWithCallers(this, load)
   }
 
   /** For other processes, a `set` takes place at some point before its promise settles. */
@@ -180,6 +177,11 @@ export class Oracle extends History {
       this.fail(`P5: ${name} was sent to a store under another key`)
   }
 
+  /** A tag has two markers, so among entries of unequal ttls a third token may take the place of a live one. */
+  tagTokenReplaced() {
+    if (new Set(this.origins.map(({ ttl }) => ttl).filter(Boolean)).size > 1) this.troubled()
+  }
+
   troubled() {
     this.trouble = this.next()
   }
@@ -224,13 +226,22 @@ export class Oracle extends History {
   settled(caches: any[], isIdle: boolean) {
     const pending = this.pending()
     for (const call of pending) checkShared(this, call)
+    for (const load of this.loads) {
+      // A key that a batch has left out ends its earlier entry.
+      if (!load.isAbsent || load.error || !(load.ended > this.calm) || !this.isCurrent(load)) continue
+      const { cache, method, id, began } = load
+      this.invalidations.push({ kind: 'absence', cache, method, id, cut: began, last: this.next() })
+    }
     this.calm = this.next()
     for (const cache of caches) if (!cache.isReading()) cache.readsDone = this.calm
-    for (const it of this.invalidations) if (it.kind === 'absence') it.last = Math.min(it.last, this.calm)
     if (isIdle && pending.length === 0 && this.loads.every((it) => it.ended)) {
       this.quiet = this.calm
       this.quietUntil = this.time.now
     }
+  }
+
+  private isCurrent(load) {
+    return load.endedAt < load.deadline && !this.isDisturbed(load, load.wanted, load.cache)
   }
 
   private made(origin) {

@@ -105,6 +105,8 @@ export class Store {
   private set(from: Client, key: string, text: string, life: number) {
     const name = nameIn(text)
     if (name) this.world.oracle.written(entryAt(key), name)
+    if (key.includes(':@tag:') && Date.now() < (this.rows.get(key)?.expires ?? 0))
+      this.world.oracle.tagTokenReplaced()
     const row = { text, sentAt: Date.now(), expires: Date.now() + life }
     return this.operate(from, 'set', key, () => Boolean(this.rows.set(key, row)), name)
   }

@@ -45,20 +45,23 @@ function isFleetBound(history: History, load, other) {
 
 /** The end of a load that nothing has overtaken is the end of its key's calls. */
 export function shareWithCallers(history: History, load) {
-  for (const call of history.pending(load.cache, load)) {
-    if (call.kind === 'lookUp' || call.isListed) continue
-    if (load.error || load.isAbsent) call.sharesFailure = true
-    else call.mustEnd = 'the real call that it shares ended (P1)'
-  }
+  for (const call of history.pending(load.cache, load))
+    if (call.kind !== 'lookUp' && !call.isListed) call.shared = load
 }
 
 /** Judges a call that is pending though nothing is left to run. */
 export function checkShared(history: History, call) {
-  // A call that was still reading the remote tiers had not joined the load, and may yet find the entry there.
-  const { cache } = call
-  const wasReading =
-    cache.readsDone < call.began && (cache.lastRead > call.began || cache.readsDone < history.calm)
-  if (call.sharesFailure && !wasReading) call.mustEnd ??= 'the real call that it shares failed (P1)'
-  call.sharesFailure = false
-  if (call.mustEnd) history.fail(`${call.title} still waits, though ${call.mustEnd}`)
+  const { shared } = call
+  call.shared = undefined
+  if (call.abortReason) history.fail(`${call.title} still waits, though its signal fired`)
+  if (!shared || shared.isArgumentChanged) return
+  // A call that was still reading the remote tiers had not joined the load. It takes only a value that is stored.
+  const isUnstored = shared.error || shared.isAbsent || history.isDisturbed(shared, shared.ended, call.cache)
+  if (!(isUnstored && wasReading(history, call)))
+    history.fail(`P1: ${call.title} still waits, though the real call that it shares has ended`)
+}
+
+/** Whether its cache has had a read open at every calm point since the call, or sent one before the first. */
+function wasReading({ calm }: History, { cache, began }) {
+  return cache.readsDone < began && (cache.lastRead > began || cache.readsDone < calm)
 }
