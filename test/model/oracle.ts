@@ -59,7 +59,7 @@ export class Oracle extends History {
     const origin = checkValue(this, call, value)
     checkMiss(this, call, origin)
     // A refresh replaces the entry, unless something overtook it.
-    if (call.kind === 'refresh' && !this.isDisturbed(call, call.began + 1, call.cache)) {
+    if (call.kind === 'refresh' && !this.isOvertaken(call)) {
       const { cache, method, id, began } = call
       this.invalidations.push({ kind: 'refresh', cache, method, id, cut: began, last: this.next() })
     }
@@ -104,9 +104,12 @@ export class Oracle extends History {
   loadEnded(load, error) {
     if (load.owner) this.detached(load.cache, load)
     load.error = error
-    load.endsRefresh = !error && this.pending(load.cache, load).some(({ kind }) => kind === 'refresh')
     this.made(load)
     if (this.isCurrent(load)) shareWithCallers(this, load)
+    // A refresh invalidates its key as it ends. If it was overtaken, it has no value for those who are reading.
+    const { cache, method, id } = load
+    if (!error && this.pending(cache, load).some((call) => call.kind === 'refresh' && this.isOvertaken(call)))
+      this.detachments.push({ cache, method, id, last: this.next(), endsRefresh: true })
   }
 
   /** For other processes, a `set` takes place at some point before its promise settles. */
@@ -238,6 +241,13 @@ export class Oracle extends History {
       this.quiet = this.calm
       this.quietUntil = this.time.now
     }
+  }
+
+  private isOvertaken(refresh) {
+    const { cache, began } = refresh
+    return this.detachments.some(
+      (it) => it.cache === cache && it.last > began && !it.endsRefresh && sameKey(it, refresh),
+    )
   }
 
   private isCurrent(load) {

@@ -1,5 +1,5 @@
 // A cache's counters agree with the calls that were made, and with the real calls that the backend saw.
-import type { History } from '../history.js'
+import { sameKey, type History } from '../history.js'
 
 const OUTCOMES = ['local', 'remote', 'wait', 'failed', 'failedWait', 'fallback', 'fallbackFirst']
 
@@ -16,6 +16,7 @@ export function checkCounters(history: History, cache) {
   const calls = history.calls.filter((call) => call.cache === cache && !call.isUncounted)
   const loads = history.loads.filter((load) => load.cache === cache)
   const { events } = cache
+  const twins = cache.isBatched ? loads.reduce((sum, load) => sum + mostTwins(history, load), 0) : 0
   expect(total.update === loads.length, `update is not ${loads.length}`)
   expect(events.length === calls.length, `${calls.length} calls had ${events.length} outcomes`)
   expect(
@@ -38,8 +39,15 @@ export function checkCounters(history: History, cache) {
     const lookUps = calls.filter(({ kind, outcome }) => kind === 'lookUp' && (outcome ?? 'miss') === 'miss')
     const unmade = counts.miss + counts.background - counts.update
     const least = lookUps.filter(({ outcome }) => outcome).length
-    const most = lookUps.length + ended('aborted') + (cache.options.softTimeout ? ended('fallback') : 0)
+    const most =
+      lookUps.length + twins + ended('aborted') + (cache.options.softTimeout ? ended('fallback') : 0)
     expect(unmade >= least && unmade <= most, `${method}'s update is not miss + background`)
     expect(counts.failedBackground <= counts.background, `${method} has more failed reloads than reloads`)
   }
+}
+
+/** A key that is invalidated or refreshed while its batch gathers may gain a second leader, but is loaded once. */
+function mostTwins({ detachments }: History, load) {
+  const isMeanwhile = (it) => it.last > load.quiet && (it.cut ?? it.last) < load.began
+  return detachments.filter((it) => it.cache === load.cache && sameKey(it, load) && isMeanwhile(it)).length
 }

@@ -12,20 +12,10 @@ export function checkLoad(history: History, load) {
     if (other.cache !== cache) {
       if (isFleetBound(history, load, other))
         history.fail(`P7: ${other.cache.name} and ${cache.name} load ${method}(${id}) at once`)
-    } else if (!mayRunBeside(history, load, Math.min(other.wanted, load.wanted))) {
+    } else if (!history.isDisturbed(load, Math.min(other.wanted, load.wanted), cache)) {
       history.fail(`P1: two real calls of ${method}(${id}) at once`)
     }
   }
-}
-
-function mayRunBeside(history: History, load, since: number) {
-  const { cache } = load
-  if (history.isDisturbed(load, since, cache)) return true
-  // A refresh invalidates its key as it ends. If it was overtaken, it has no value for those who are reading.
-  const isOvertakenRefresh = (it) => it.endsRefresh && history.isDisturbed(it, it.wanted + 1, cache)
-  return history.loads.some(
-    (it) => it.cache === cache && sameKey(it, load) && it.ended > since && isOvertakenRefresh(it),
-  )
 }
 
 /** Whether none of the documented reasons for a process to load by itself has come about. */
