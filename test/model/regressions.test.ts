@@ -46,6 +46,19 @@ describe('the model, on fixed schedules', () => {
     expect(await outcomesOf(steps, settings)).to.eql(['miss', 'miss'])
   })
 
+  it('shares no load whose plain argument its caller has changed since it began', async () => {
+    const steps = [{ ...call, changeTo: 1 }, call]
+    const settings = { argument: 'object', stores: [], backendPace: 'held' }
+    expect(await outcomesOf(steps, settings)).to.eql(['miss', 'miss'])
+  })
+
+  it('counts a miss for a call that gets the fallback while another process loads', async () => {
+    const held = step('backend', { pace: 'held', fails: false })
+    const steps = [at(1, call), step('block', { ms: 110 }), held, call, at(1, call), step('run', { ms: 19 })]
+    const settings = { fleet: FLEET, options: { fallback: true, softTimeout: 15 } }
+    expect(await outcomesOf(steps, settings)).to.eql(['miss', 'miss', 'fallback'])
+  })
+
   it('finds a remote entry whose ttl runs to a time in the value, until that time', async () => {
     const steps = [call, step('block', { ms: 60 }), at(1, call), step('block', { ms: 40 }), at(1, call)]
     const settings = { fleet: FLEET, options: { ttl: 'untilExpiresAt' } }
