@@ -237,7 +237,9 @@ export class Oracle extends History {
     }
     this.calm = this.next()
     for (const cache of caches) if (!cache.isReading()) cache.readsDone = this.calm
-    if (isIdle && pending.length === 0 && this.loads.every((it) => it.ended)) {
+    // A background reload that waits for another process shows only in what its cache was told.
+    const isAwaiting = caches.some(({ awaited }) => awaited.length > 0)
+    if (isIdle && !isAwaiting && pending.length === 0 && this.loads.every((it) => it.ended)) {
       this.quiet = this.calm
       this.quietUntil = this.time.now
     }
