@@ -59,6 +59,12 @@ describe('the model, on fixed schedules', () => {
     expect(await outcomesOf(steps, settings)).to.eql(['miss', 'miss', 'fallback'])
   })
 
+  it('keeps the remote entries of a tag whose ttl is longer than a store honours', async () => {
+    const later = (id: number) => [step('run', { ms: 1 }), { ...call, id }]
+    const steps = [call, ...later(1), ...later(2), step('clear'), call]
+    expect(await outcomesOf(steps, { options: { ttl: Infinity } })).to.eql(['miss', 'miss', 'miss', 'remote'])
+  })
+
   it('finds a remote entry whose ttl runs to a time in the value, until that time', async () => {
     const steps = [call, step('block', { ms: 60 }), at(1, call), step('block', { ms: 40 }), at(1, call)]
     const settings = { fleet: FLEET, options: { ttl: 'untilExpiresAt' } }

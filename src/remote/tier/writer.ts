@@ -122,7 +122,9 @@ export class Writer {
     const { address, encoded } = job
     if (job.after) await job.after
     const packed = this.parts.compress ? await compress(encoded.payload) : undefined
-    const until = Math.min(job.keepUntil, Date.now() + Math.min(this.parts.ttl, store.longestTtl))
+    // A tag's token has to outlast the entries that follow it, within what the store honours.
+    const longest = encoded.facts.tags ? store.longestTtl / 2 : store.longestTtl
+    const until = Math.min(job.keepUntil, Date.now() + Math.min(this.parts.ttl, longest))
     const isOutdated = (): boolean => job.cancelled || until <= Date.now()
     if (isOutdated() || !validity.canSeal(encoded)) return 'dropped'
     if (!connection.isUp) return 'failed'

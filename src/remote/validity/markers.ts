@@ -32,6 +32,7 @@ function methodMarkersOf(rows: readonly Row[]): string[] {
 export class Markers implements Validity {
   /** Concurrent writes share a look-up; each making its own token would orphan the others' entries. */
   private readonly lookups = new Map<string, Promise<unknown>>()
+  private forgettings = 0
 
   constructor(
     private readonly store: Store,
@@ -80,6 +81,7 @@ export class Markers implements Validity {
   }
 
   forgetLookups(): void {
+    this.forgettings++
     this.lookups.clear()
   }
 
@@ -114,7 +116,11 @@ export class Markers implements Validity {
   private async tagToken(tag: string, until: number): Promise<TagToken> {
     const keys = this.names.tagMarkers(tag)
     const lookUp = (): Promise<TagToken> => this.shared(keys[0], () => this.findTagToken(tag, keys, until))
+    const { forgettings } = this
     const first = await lookUp()
+    // Its write may have timed out by now, and a look-up with no deadline must not be joined by later ones.
+    if (endOf(first[2]) < until && forgettings !== this.forgettings)
+      return this.findTagToken(tag, keys, until)
     // A shared look-up may have been for an entry that ends sooner.
     return endOf(first[2]) >= until ? first : lookUp()
   }
