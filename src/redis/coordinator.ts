@@ -12,6 +12,7 @@ import { newId } from './connection.js'
 import { Follower } from './follower.js'
 import { Leases } from './leases.js'
 import type { Message } from './log-entry.js'
+import type { Keys } from './script.js'
 import { Session } from './session.js'
 
 const LONGEST_BEAT = 1000
@@ -49,7 +50,7 @@ export class RedisCoordinator implements Coordinator, Joinable {
   /** On the monotonic clock. Unset before the first contact. */
   #trustedUntil: number | undefined
 
-  constructor(clients: ClientMaker, lease: number, maxLag: number) {
+  constructor(clients: ClientMaker, keys: Keys, lease: number, maxLag: number) {
     const error = (failure: Error): void => this.#each((listener) => listener.error(failure))
     const follower = new Follower({
       invalidated: (message, lag) => this.#invalidated(message, lag),
@@ -64,6 +65,7 @@ export class RedisCoordinator implements Coordinator, Joinable {
     const beat = Math.min(LONGEST_BEAT, maxLag / BEATS_PER_LAG)
     this.#session = new Session(
       clients,
+      keys,
       follower,
       { inTouch: (ago) => this.#inTouch(ago), error: failed },
       beat,

@@ -1,6 +1,5 @@
 import type { Connection } from './connection.js'
 import { entriesIn, type LogEntry, type Message } from './log-entry.js'
-import { LOG } from './script.js'
 
 const ENTRIES_PER_READ = '500'
 
@@ -45,26 +44,27 @@ export class Follower {
   /** Delivers what is new, waiting up to `block` ms for it. Returns how many entries it read. */
   async read(connection: Connection, block?: number): Promise<number> {
     const wait = block === undefined ? [] : ['BLOCK', String(Math.max(1, Math.ceil(block)))]
+    const { log } = connection.keys
     const reply = await connection.send(
-      'XREAD',
+      'xread',
       'COUNT',
       ENTRIES_PER_READ,
       ...wait,
       'STREAMS',
-      LOG,
+      log,
       this.cursor,
     )
     const entries = entriesIn(reply)
-    for (const entry of entries) this.deliver(entry)
+    for (const entry of entries) this.deliver(entry, log)
     return entries.length
   }
 
-  private deliver(entry: LogEntry): void {
+  private deliver(entry: LogEntry, log: string): void {
     const { listener } = this
     this.cursor = entry.id
     if (entry.type === 'released') return listener.released(entry.key)
     if (entry.type === 'malformed') {
-      return listener.error(new Error(`glasscache: skipped the malformed entry ${entry.id} of ${LOG}`))
+      return listener.error(new Error(`glasscache: skipped the malformed entry ${entry.id} of ${log}`))
     }
     const isNext = entry.epoch === this.epoch && entry.position === this.position + 1
     this.epoch = entry.epoch

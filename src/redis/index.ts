@@ -3,6 +3,7 @@ import { parseTime, type Time } from '../options/time.js'
 import type { Coordinator } from '../options/types.js'
 import { clientMaker } from './clients.js'
 import { RedisCoordinator } from './coordinator.js'
+import { keysUnder } from './script.js'
 
 export type { Coordinator } from '../options/types.js'
 
@@ -12,6 +13,8 @@ export interface RedisCoordinatorOptions {
   lease?: Time
   /** How long a process that is out of touch with Redis goes on trusting its local entries. Default: for ever. */
   maxLag?: Time
+  /** Names its keys in Redis. Coordinators with different prefixes share nothing. Default `'glasscache'`. */
+  prefix?: string
 }
 
 function timeFrom(least: number, most: number, expected: string): ReturnType<typeof rule<number>> {
@@ -24,19 +27,28 @@ function timeFrom(least: number, most: number, expected: string): ReturnType<typ
 const coordinatorOptions = objectOf({
   lease: timeFrom(1, 2 ** 31 - 1, 'a time from 1 ms to 24 days'),
   maxLag: timeFrom(1, Infinity, 'a time from 1 ms up'),
+  // A brace would end the hash tag that keeps the keys in one slot.
+  prefix: rule('a non-empty string with no braces, spaces or control characters', (value) =>
+    typeof value === 'string' && /^[^{}\s\p{Cc}\p{Cs}]+$/u.test(value) ? value : undefined,
+  ),
 })
 
 /**
  * Gives the caches that use it invalidation and single flight across processes. Many caches can share one.
- * It opens two connections of its own, and leaves a client that it is given as it is.
+ * It opens connections of its own, and leaves a client that it is given as it is.
  *
- * @param redis A URL, a node-redis client, or a Keyv over `@keyv/redis`; of one server or of a Cluster.
+ * @param redis A URL, a client of ioredis, iovalkey or node-redis, or a Keyv over `@keyv/redis`. A client may
+ * be of one server, of a Cluster or of Sentinels.
  * @throws TypeError for a wrong argument.
  */
 export function redisCoordinator(
   redis: string | URL | object,
   options?: RedisCoordinatorOptions,
 ): Coordinator {
-  const { lease = 5000, maxLag = Infinity } = coordinatorOptions(options ?? {}, 'options')
-  return new RedisCoordinator(clientMaker(redis), lease, maxLag)
+  const {
+    lease = 5000,
+    maxLag = Infinity,
+    prefix = 'glasscache',
+  } = coordinatorOptions(options ?? {}, 'options')
+  return new RedisCoordinator(clientMaker(redis), keysUnder(prefix), lease, maxLag)
 }

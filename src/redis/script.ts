@@ -9,13 +9,21 @@
 // Trimming marks raises the floor. If Redis loses state or marks, or restarts, a new epoch begins.
 import { hash } from 'node:crypto'
 
-/** The hash tag puts all keys in one slot of a Cluster. */
-const PREFIX = '{glasscache}:'
-export const LOG = `${PREFIX}log`
-export const SHARED_KEYS = [`${PREFIX}state`, `${PREFIX}marks`, LOG]
+/** The keys of one coordinator. */
+export interface Keys {
+  log: string
+  shared: string[]
+  lease(key: string): string
+}
 
-export function leaseKey(key: string): string {
-  return `${PREFIX}lease:${key}`
+/** The prefix is a hash tag, which puts all keys in one slot of a Cluster. */
+export function keysUnder(prefix: string): Keys {
+  const named = (name: string): string => `{${prefix}}:${name}`
+  return {
+    log: named('log'),
+    shared: ['state', 'marks', 'log'].map(named),
+    lease: (key) => named(`lease:${key}`),
+  }
 }
 
 const MOST_MARKS = 100_000

@@ -3,6 +3,8 @@ import { backoff, Timer } from '../runtime/timers.js'
 import type { ClientMaker } from './clients.js'
 import { Connection } from './connection.js'
 import type { Follower } from './follower.js'
+import type { LinkMaker } from './link.js'
+import type { Keys } from './script.js'
 
 /** A connection that stays silent this long past what was asked of it is given up. */
 const PATIENCE = 3000
@@ -29,6 +31,7 @@ export class Session {
   /** @param beat How often the follower proves that it has missed nothing, in ms. */
   constructor(
     private readonly clients: ClientMaker,
+    private readonly keys: Keys,
     private readonly follower: Follower,
     private readonly listener: SessionListener,
     private readonly beat: number,
@@ -81,11 +84,14 @@ export class Session {
       watchdog = new Timer(limit + PATIENCE, () => ended.resolve(new Error('it does not answer')))
       return true
     }
-    const open = (): Promise<Connection> => Connection.open(this.clients, signal, ended.resolve)
+    const open = (make: LinkMaker): Promise<Connection> =>
+      Connection.open(make, this.keys, signal, ended.resolve)
 
     this.interrupt = ended.resolve
     expect(0)
-    Promise.all([open(), open()])
+    this.clients
+      .locate(signal, ended.resolve)
+      .then((make) => Promise.all([open(make), open(make)]))
       .then(([commands, log]) => this.follow(commands, log, expect))
       .catch(ended.resolve)
     const reason = await ended.promise

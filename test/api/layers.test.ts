@@ -1,4 +1,3 @@
-import { createClient } from '@keyv/redis'
 import { expect } from 'chai'
 import { cacheFunction, cacheProxy, createCache } from 'glasscache'
 import sinon from 'sinon'
@@ -59,11 +58,9 @@ describe('a cache among other things', () => {
     await svc.channel.close()
   })
 
-  it('refuses a bare Redis client as a tier', () => {
-    expect(() => createCache({ subject: 's', remoteCache: createClient() as any })).to.throw(
-      TypeError,
-      '@keyv/redis',
-    )
+  it('refuses a Redis client that it does not know as a tier', () => {
+    const remoteCache = { get() {}, set() {}, sendCommand() {} }
+    expect(() => createCache({ subject: 's', remoteCache })).to.throw(TypeError, 'unknown Redis client')
   })
 
   it('drops the old entry when a tag overtakes a refresh', async () => {

@@ -1,7 +1,9 @@
-import { createClient, createSentinel } from '@keyv/redis'
+import { createClient } from '@keyv/redis'
 import { expect } from 'chai'
 import { cacheProxy, createCache } from 'glasscache'
 import { redisCoordinator } from 'glasscache/redis'
+import { Redis } from 'ioredis'
+import { Redis as Valkey } from 'iovalkey'
 import { inspect } from 'node:util'
 import { settle } from '../support/backend.js'
 import { disconnect, keyvOver, redisAdapter } from '../support/stores.js'
@@ -27,6 +29,19 @@ describe('redisCoordinator', () => {
     'a client that speaks RESP2': (url) => createClient({ url, RESP: 2 }),
     'a client that speaks RESP3': (url) => createClient({ url, RESP: 3 }),
     'a client that answers in buffers': (url) => createClient({ url }).withTypeMapping({ 36: Buffer }),
+    'an ioredis client': (url) => new Redis(url, { lazyConnect: true }),
+    'an ioredis client with settings that would be in the way': (url) =>
+      new Redis(url, {
+        lazyConnect: true,
+        keyPrefix: 'app:',
+        enableOfflineQueue: false,
+        enableAutoPipelining: true,
+        stringNumbers: true,
+        replyMapping: 'resp3',
+        commandTimeout: 1,
+        socketTimeout: 1,
+      }),
+    'an iovalkey client': (url) => new Valkey(url, { lazyConnect: true, keyPrefix: 'app:' }),
     'a Keyv': (url) => keyvOver(redisAdapter(url)),
     'a Keyv adapter': redisAdapter,
   }
@@ -106,11 +121,31 @@ describe('redisCoordinator', () => {
     await until(async () => (await settle(), gc!(), !value.deref()))
   })
 
+  it('keeps apart from a coordinator with another prefix', async () => {
+    const staging = () => ({ coordinator: fleet.coordinator({ prefix: 'staging' }), remoteCache: null })
+    const [a, b] = [await fleet.join(staging()), await fleet.join(staging())]
+    const [c, d] = [
+      await fleet.join({ coordinator: fleet.coordinator({ prefix: 'glasscache' }) }),
+      await fleet.join(),
+    ]
+    for (const { cache } of [b, c]) await Promise.all([cache.get(1), cache.get(2)])
+    await a.cache.get.delete(1)
+    await d.cache.get.delete(2)
+    await until(() => !b.cache.get.peek(1) && !c.cache.get.peek(2))
+    expect([b.heard.notices(), c.heard.notices()]).to.eql([1, 1])
+    expect([b.cache.get.peek(2)?.value, c.cache.get.peek(1)?.value]).to.eql(['old', 'old'])
+
+    const own = await fleet.join({ ...staging(), remoteCache: fleet.store })
+    await fleet.backend.hold(() => own.cache.get(3))
+    const keys: string[] = await fleet.command('KEYS', '{staging}:*')
+    expect(keys.map((key) => key.split(':')[1]).sort()).to.eql(['lease', 'log', 'marks', 'state'])
+  })
+
   describe('shows no password', () => {
     const WRONG = 's3cret/é@x'
     const shows = (thing: unknown) => inspect(thing, { depth: 12, showHidden: true }).includes('s3cret')
 
-    for (const name of ['a URL as text', 'a client that is not connected', 'a Keyv']) {
+    for (const name of ['a URL as text', 'a client that is not connected', 'a Keyv', 'an ioredis client']) {
       it(`of ${name} that Redis refuses`, async () => {
         const coordinator = fleet.coordinator({}, inputs[name](urlWith(WRONG)))
         const a = fleet.open({ coordinator })
@@ -135,12 +170,8 @@ describe('redisCoordinator', () => {
 
   describe('refuses', () => {
     it('what is not Redis', () => {
-      const sentinel = createSentinel({
-        name: 'm',
-        sentinelRootNodes: [{ host: '127.0.0.1', port: fleet.redis.port }],
-      })
       const urls = ['', '127.0.0.1', 'redis://', `${fleet.redis.url}/db`, urlWith('').replace(':@', ':%@')]
-      for (const given of [undefined, null, 7, {}, new Map(), keyvOver(), sentinel, ...urls]) {
+      for (const given of [undefined, null, 7, {}, new Map(), keyvOver(), ...urls]) {
         const make = () =>
           fleet.later(
             (
@@ -158,6 +189,12 @@ describe('redisCoordinator', () => {
         expect(() => fleet.coordinator(options)).to.throw(TypeError, Object.keys(options)[0])
       }
       expect(() => redisCoordinator(fleet.redis.url, 5 as any)).to.throw(TypeError, 'options')
+    })
+
+    it('a prefix that is no hash tag', () => {
+      for (const prefix of ['', 7, '{app}', 'a}b', 'a b', 'a\0']) {
+        expect(() => fleet.coordinator({ prefix })).to.throw(TypeError, 'options.prefix')
+      }
     })
 
     it('a coordinator that it did not make, and a cache with no subject', () => {

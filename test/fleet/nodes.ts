@@ -9,11 +9,24 @@ import { startRelay } from './relay.js'
 
 let subjects = 0
 
+export type Nodes = ReturnType<typeof useNodes>
+
+/** In place of a Redis of the suite's own behind Keyv. */
+export interface Through {
+  /** The server that has the coordinator's keys. */
+  home(): RedisServer
+  /** The tier, which the coordinators are given too. */
+  client(): unknown
+  /** What a coordinator is given to reach `home` by another URL. */
+  clientFor(url: string): unknown
+}
+
 /**
  * One Redis for the enclosing `describe`, and a backend and a subject for each test.
  * Leases and deadlines are long by default, so a test that would have to wait one out fails.
  */
-export function useNodes() {
+export function useNodes(through?: Through) {
+  let keyv: any
   const cleanUps: (() => unknown)[] = []
   const fleet = {
     redis: undefined as unknown as RedisServer,
@@ -22,7 +35,7 @@ export function useNodes() {
     backend: new Backend(),
 
     later: (cleanUp: () => unknown) => void cleanUps.push(cleanUp),
-    command: async (...words: unknown[]) => (await clientOf(fleet.store)).sendCommand(words.map(String)),
+    command: async (...words: unknown[]) => (await clientOf(keyv)).sendCommand(words.map(String)),
     leases: (): Promise<string[]> => fleet.command('KEYS', `{glasscache}:lease:${fleet.subject}:*`),
     async holders() {
       const holders = (await fleet.leases()).map((key) => fleet.command('HGET', key, 'holder'))
@@ -30,7 +43,8 @@ export function useNodes() {
     },
 
     coordinator(options: object = {}, redis: any = fleet.store) {
-      const coordinator = redisCoordinator(redis, { lease: '1h', ...options })
+      const given = through && typeof redis === 'string' ? through.clientFor(redis) : redis
+      const coordinator = redisCoordinator(given, { lease: '1h', ...options })
       fleet.later(() => coordinator.close())
       return coordinator
     },
@@ -82,14 +96,15 @@ export function useNodes() {
 
   needsBinary('redis-server')
   before(async () => {
-    fleet.redis = await startRedis()
+    fleet.redis = through?.home() ?? (await startRedis())
     // One for all tests, as node-redis is slow to build a client from a URL.
-    fleet.store = keyvOver(redisAdapter(fleet.redis.url))
-    await clientOf(fleet.store)
+    keyv = keyvOver(redisAdapter(fleet.redis.url))
+    await clientOf(keyv)
+    fleet.store = through?.client() ?? keyv
   })
   after(async () => {
-    await disconnect(fleet.store)
-    await fleet.redis?.stop()
+    await disconnect(keyv)
+    if (!through) await fleet.redis?.stop()
   })
   beforeEach(() => void Object.assign(fleet, { subject: `fleet${++subjects}`, backend: new Backend() }))
   afterEach(async () => {

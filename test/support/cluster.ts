@@ -9,7 +9,7 @@ const SLOT_RANGES = [
 ]
 
 /** Runs one command on a server of the test's own, over a connection that nothing else uses. */
-export async function redisCli({ port }: RedisServer, ...command: (string | number)[]) {
+export async function redisCli({ port }: { port: number }, ...command: (string | number)[]) {
   const args = ['-h', '127.0.0.1', '-p', port, '-e', ...command].map(String)
   const { stdout } = await promisify(execFile)('redis-cli', args, { maxBuffer: 2 ** 26 })
   return stdout.trim()

@@ -1,8 +1,10 @@
-// Keyv instances, bare Keyv adapters and RemoteCache subclasses, told apart by shape and given one form.
+// Keyv instances, bare Keyv adapters, Redis clients and RemoteCaches, told apart by shape and given one form.
 import { hasMethods, invalid } from '../../options/rules.js'
 import type { TierOptions } from '../../options/settings.js'
 import { isMemcached, MOST_PREFIX_BYTES, readingText } from './memcached.js'
-import { REMOTE_CACHE } from './remote-cache.js'
+import { clientKind, safeError, type ClientKind } from './redis-client.js'
+import { RedisStore } from './redis-store.js'
+import { REMOTE_CACHE, remoteCacheTtl } from './remote-cache.js'
 
 /** Stands for something stored that is not a Keyv row. */
 export const UNREADABLE = Symbol('unreadable')
@@ -29,6 +31,10 @@ export interface Dialect {
   adapter: Given
   /** Where the store's `error` events can be heard. */
   emitter: object
+  /** Set if every failure rejects its own operation, so that an event is only news: how to show one. */
+  showEvent?: (error: unknown) => Error
+  /** What deletes, if not the store as it was given. */
+  deleter?: Pick<Given, 'delete'>
   get(key: string): unknown
   /** Gives `undefined` where the keys have to be read one by one. */
   getMany(keys: string[]): unknown
@@ -40,10 +46,12 @@ export interface Dialect {
 export function dialectOf({ store, optionName }: TierOptions): Dialect {
   const given = store as Given
   if (REMOTE_CACHE in given) return remoteCache(given)
+  const kind = clientKind(given)
+  if (kind) return redisClient(given, kind, optionName)
   if (hasMethods(given, 'sendCommand')) {
     // It would take our ttl for an option that it does not know, and keep every entry for ever.
     throw new TypeError(
-      `glasscache: invalid ${optionName}: got a Redis client, expected it inside @keyv/redis or a RemoteCache`,
+      `glasscache: invalid ${optionName}: got an unknown Redis client, expected one of ioredis, iovalkey or node-redis, or a RemoteCache around it`,
     )
   }
   const isKeyv = 'store' in given && 'hooks' in given && 'stats' in given
@@ -73,7 +81,21 @@ function remoteCache(cache: Given): Dialect {
     get: (key) => cache.get(key),
     getMany: () => undefined,
     unwrap: (row) => row,
-    set: (key, text, ttl) => cache.set(key, text, ttl),
+    set: (key, text, ttl) => cache.set(key, text, remoteCacheTtl(ttl)),
+  }
+}
+
+function redisClient(client: Given, kind: ClientKind, optionName: string): Dialect {
+  const redis = new RedisStore(client, kind, optionName)
+  return {
+    adapter: redis,
+    emitter: client,
+    showEvent: (error) => safeError(error, client),
+    deleter: redis,
+    get: (key) => redis.get(key),
+    getMany: (keys) => redis.getMany(keys),
+    unwrap: (row) => row,
+    set: (key, text, ttl) => redis.set(key, text, ttl),
   }
 }
 

@@ -20,7 +20,11 @@ export class StoreErrors {
   private count = 0
   private latest: Error | undefined
 
-  constructor(private readonly emitter: Emitter | undefined) {}
+  /** @param showEvent For a store whose events fail no operation. */
+  constructor(
+    private readonly emitter: Emitter | undefined,
+    private readonly showEvent?: (error: unknown) => Error,
+  ) {}
 
   /** Returns the way to unsubscribe. */
   subscribe(subscriber: ErrorSubscriber): () => void {
@@ -46,9 +50,10 @@ export class StoreErrors {
   }
 
   private readonly listener = (cause: unknown): void => {
-    const error = cause instanceof Error ? cause : new Error(messageOf(cause), { cause })
+    const error =
+      this.showEvent?.(cause) ?? (cause instanceof Error ? cause : new Error(messageOf(cause), { cause }))
     // Keyv 6 emits a value that it cannot parse. The store itself works, and the value must be overwritten.
-    if (!isUnreadable(error)) {
+    if (!this.showEvent && !isUnreadable(error)) {
       this.count++
       this.latest = error
     }
@@ -64,10 +69,10 @@ export function isUnreadable(error: unknown): boolean {
 
 const byStore = new WeakMap<object, StoreErrors>()
 
-export function storeErrors(store: object): StoreErrors {
+export function storeErrors(store: object, showEvent?: (error: unknown) => Error): StoreErrors {
   let errors = byStore.get(store)
   if (!errors) {
-    errors = new StoreErrors(hasMethods(store, 'on') ? (store as Emitter) : undefined)
+    errors = new StoreErrors(hasMethods(store, 'on') ? (store as Emitter) : undefined, showEvent)
     byStore.set(store, errors)
   }
   return errors

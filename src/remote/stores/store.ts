@@ -11,16 +11,16 @@ const TOMBSTONE = 'gc1 deleted'
 /** Any store. Its operations reject on every failure that it shows, whether it throws, emits or returns it. */
 export class Store {
   readonly errors: StoreErrors
-  /** The longest ttl that the store honours. */
+  /** The longest life of an entry or a marker. A `RemoteCache` is told less, and may drop them sooner. */
   readonly longestTtl: number
-  private readonly given: Given
+  private readonly deleter: Pick<Given, 'delete'>
   private readonly dialect: Dialect
   private readonly isMemcached: boolean
 
   constructor(options: TierOptions) {
-    this.given = options.store as Given
     this.dialect = dialectOf(options)
-    this.errors = storeErrors(this.dialect.emitter)
+    this.deleter = this.dialect.deleter ?? (options.store as Given)
+    this.errors = storeErrors(this.dialect.emitter, this.dialect.showEvent)
     this.isMemcached = isMemcached(this.dialect.adapter)
     this.longestTtl = this.isMemcached ? LONGEST_MEMCACHED_TTL : LONGEST_TTL
   }
@@ -45,9 +45,9 @@ export class Store {
   }
 
   async delete(key: string): Promise<void> {
-    if (typeof this.given.delete !== 'function') return this.set(key, TOMBSTONE, 1000)
+    if (typeof this.deleter.delete !== 'function') return this.set(key, TOMBSTONE, 1000)
     const mark = this.errors.mark()
-    const result = await this.connected(() => this.given.delete!(key))
+    const result = await this.connected(() => this.deleter.delete!(key))
     this.errors.throwSince(mark)
     // `false` stands both for a key that was not there and for a failure.
     if (result === false && (await this.getMany([key]))[0] !== undefined) {

@@ -1,0 +1,130 @@
+// The coordinator's links from a client of ioredis or iovalkey.
+import type { Socket } from 'node:net'
+import { senderOf } from '../remote/stores/redis-client.js'
+import type { Link, Locate } from './link.js'
+import { throughSentinels, type Address } from './sentinel.js'
+
+interface Options {
+  redisOptions?: object
+  Connector?: unknown
+  name: string
+  sentinels?: Partial<Address>[]
+  sentinelUsername?: string
+  sentinelPassword?: string
+  sentinelTLS?: object
+  enableTLSForSentinelMode?: boolean
+  tls?: object
+  natMap?: Record<string, Address> | ((address: string) => Address | null)
+}
+
+interface Client {
+  connect(): Promise<unknown>
+  disconnect(): void
+  duplicate(...overrides: object[]): Client
+  on(event: '+node', listener: (node: Client) => void): unknown
+  on(event: 'connect' | 'end' | 'error', listener: (error: unknown) => void): unknown
+  options: Options
+  isCluster: boolean
+  stream?: Socket
+}
+
+const SENTINEL_PORT = 26_379
+
+/** No second try, and no deadline but the coordinator's own: a read of the log blocks. */
+const SINGLE_USE = {
+  lazyConnect: true,
+  retryStrategy: null,
+  reconnectOnError: null,
+  maintNotifications: 'disabled',
+  enableReadyCheck: false,
+  enableOfflineQueue: true,
+  commandTimeout: undefined,
+  socketTimeout: undefined,
+  blockingTimeout: undefined,
+  disconnectTimeout: 0,
+  replyMapping: 'legacy',
+}
+
+/** All keys lie in one slot, so only its master gets a lasting connection. */
+const ONE_NODE = {
+  lazyConnect: true,
+  clusterRetryStrategy: null,
+  clusterNodeRetryStrategy: null,
+  retryDelayOnFailover: 0,
+  retryDelayOnClusterDown: 0,
+  retryDelayOnMoved: 0,
+  enableReadyCheck: false,
+  enableOfflineQueue: true,
+  scaleReads: 'master',
+  slotsRefreshInterval: 0,
+  shardedSubscribers: false,
+}
+
+export function fromIoredis(given: object): Locate {
+  const client = given as Client
+  const { options } = client
+  if (client.isCluster) {
+    const own = { ...ONE_NODE, redisOptions: { ...options.redisOptions, ...SINGLE_USE } }
+    return async () => () => clusterLink(client.duplicate([], own))
+  }
+  const link = (overrides?: object): Link => serverLink(client.duplicate({ ...SINGLE_USE, ...overrides }))
+  if (!options.sentinels || options.Connector) return async () => link
+
+  const { name, sentinelUsername: username, sentinelPassword: password, natMap } = options
+  const direct = { sentinels: null, path: undefined }
+  return throughSentinels({
+    name,
+    sentinels: options.sentinels.map(({ host = 'localhost', port, ...rest }) => ({
+      ...rest,
+      host,
+      port: port || SENTINEL_PORT,
+    })),
+    toSentinel: (address) => () =>
+      link({ ...direct, ...address, username, password, tls: options.sentinelTLS, db: 0 }),
+    toMaster: (address) => () => {
+      const known = `${address.host}:${address.port}`
+      const mapped = typeof natMap === 'function' ? natMap(known) : natMap?.[known]
+      const tls = options.enableTLSForSentinelMode ? options.tls : undefined
+      return link({ ...direct, ...(mapped ?? address), tls })
+    },
+  })
+}
+
+/** A socket exists only from `connect` on, and a server that closes it raises no error. */
+function watch(server: Client, onError: (error: unknown) => void): void {
+  server.on('error', onError)
+  server.on('connect', () => {
+    server.stream?.unref()
+    server.on('end', () => onError(new Error('the connection was closed')))
+  })
+}
+
+function serverLink(client: Client): Link {
+  return {
+    isCluster: false,
+    connect(onError) {
+      watch(client, onError)
+      return client.connect()
+    },
+    send: senderOf(client),
+    unref: () => client.stream?.unref(),
+    close() {
+      client.disconnect()
+      client.stream?.destroy()
+    },
+  }
+}
+
+function clusterLink(client: Client): Link {
+  return {
+    isCluster: true,
+    connect(onError) {
+      client.on('error', onError)
+      client.on('+node', (node) => watch(node, onError))
+      return client.connect()
+    },
+    send: senderOf(client),
+    unref() {},
+    close: () => client.disconnect(),
+  }
+}

@@ -1,0 +1,40 @@
+import type { Send } from '../remote/stores/redis-client.js'
+import { shielded } from '../runtime/callbacks.js'
+
+/** A client of the coordinator's own, from any package. It never reconnects. */
+export interface Link {
+  /** `onError` hears of each failure that ends the link. */
+  connect(onError: (error: unknown) => void): Promise<unknown>
+  send: Send
+  /** Lets the process end, as far as the sockets that are open now go. */
+  unref(): void
+  /** May throw if it is closed already. */
+  close(): unknown
+  /** It connects to a server only on the first command for it. */
+  isCluster: boolean
+}
+
+/** Makes a link that is not yet connected. */
+export type LinkMaker = () => Link
+
+/**
+ * Finds the server for one attempt to stay in touch, which lasts until `signal` fires.
+ * It calls `onMoved` if another server takes its place meanwhile.
+ */
+export type Locate = (signal: AbortSignal, onMoved: (reason: Error) => void) => Promise<LinkMaker>
+
+/** Connects a link, which then lasts until `signal` fires. */
+export async function openLink(
+  make: LinkMaker,
+  signal: AbortSignal,
+  onError: (error: unknown) => void,
+): Promise<Link> {
+  signal.throwIfAborted()
+  const link = make()
+  // It may be closed already.
+  signal.addEventListener('abort', () => shielded(link.close, () => {}))
+  link.unref()
+  await link.connect(onError)
+  link.unref()
+  return link
+}

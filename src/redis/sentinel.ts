@@ -1,0 +1,104 @@
+// Finds the master by asking the Sentinels, and goes on asking: after a failover the old master may take
+// commands for many seconds. The clients' own ways to do that have sockets that would keep the process alive.
+import { Timer, within } from '../runtime/timers.js'
+import { openLink, type Link, type LinkMaker, type Locate } from './link.js'
+
+const ASKING_PERIOD = 250
+/** How long one Sentinel has to answer before the next is asked. */
+const PATIENCE = 1000
+
+export interface Address {
+  host: string
+  port: number
+}
+
+/** What a user's Sentinel client was told, and how its package reaches a server with those settings. */
+export interface SentinelSetup {
+  name: string
+  sentinels: Address[]
+  toSentinel(address: Address, signal: AbortSignal): LinkMaker | Promise<LinkMaker>
+  toMaster(address: Address, signal: AbortSignal): LinkMaker
+}
+
+export function throughSentinels(setup: SentinelSetup): Locate {
+  const sentinels = new Sentinels(setup)
+  return async (signal, onMoved) => {
+    signal.addEventListener('abort', () => sentinels.hangUp())
+    const master = await sentinels.findMaster(signal)
+    // While no Sentinel answers, none can have named another master.
+    const find = (): Promise<Address> => sentinels.findMaster(signal).catch(() => master)
+    watchMaster(master, find, signal, onMoved)
+    return setup.toMaster(master, signal)
+  }
+}
+
+/** Calls `onMoved` once `find` gives anything but `master`. */
+export function watchMaster(
+  master: Address | undefined,
+  find: () => Promise<Address | undefined>,
+  signal: AbortSignal,
+  onMoved: (reason: Error) => void,
+): void {
+  let timer: Timer | undefined
+  const look = async (): Promise<void> => {
+    const found = await find()
+    if (found?.host === master?.host && found?.port === master?.port) lookLater()
+    else onMoved(new Error('the Sentinels name another master'))
+  }
+  const lookLater = (): void => {
+    if (!signal.aborted) timer = new Timer(ASKING_PERIOD, () => void look())
+  }
+  signal.addEventListener('abort', () => timer?.cancel())
+  lookLater()
+}
+
+/** Keeps to one Sentinel until it fails, and then goes on to the next. */
+class Sentinels {
+  private turn = 0
+  private current: { link: Promise<Link>; over: AbortController } | undefined
+
+  constructor(private readonly setup: SentinelSetup) {}
+
+  async findMaster(signal: AbortSignal): Promise<Address> {
+    let failure: unknown
+    for (let left = this.setup.sentinels.length; left > 0; left--) {
+      signal.throwIfAborted()
+      try {
+        const master = await within(PATIENCE, this.ask(), false)
+        if (master) return master
+        failure = new Error('no Sentinel answers')
+      } catch (error) {
+        failure = error
+      }
+      // By now `current` may belong to a later attempt.
+      signal.throwIfAborted()
+      this.hangUp()
+      this.turn++
+    }
+    throw failure
+  }
+
+  hangUp(): void {
+    this.current?.over.abort()
+    this.current = undefined
+  }
+
+  private async ask(): Promise<Address> {
+    const { name } = this.setup
+    if (!this.current) {
+      const over = new AbortController()
+      this.current = { link: this.connect(over.signal), over }
+    }
+    const link = await this.current.link
+    const reply = await link.send('', ['sentinel', 'get-master-addr-by-name', name])
+    if (!Array.isArray(reply)) throw new Error(`the Sentinel knows no master named ${name}`)
+    return { host: String(reply[0]), port: Number(reply[1]) }
+  }
+
+  private async connect(signal: AbortSignal): Promise<Link> {
+    const { sentinels } = this.setup
+    const make = await this.setup.toSentinel(sentinels[this.turn % sentinels.length], signal)
+    // The event says why, where the rejection says only that the connection is closed.
+    return new Promise((resolve, reject) => void openLink(make, signal, reject).then(resolve, reject))
+  }
+}
