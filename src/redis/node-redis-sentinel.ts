@@ -24,6 +24,7 @@ interface Options {
 
 interface Sentinel {
   isOpen: boolean
+  isReady: boolean
   connect(): Promise<unknown>
   destroy(): unknown
   /** From version 6 on. */
@@ -83,6 +84,9 @@ async function clientClass(
   address: Address,
   signal: AbortSignal,
 ): Promise<ClientClass> {
+  const classIn = (open: Sentinel): Promise<ClientClass> =>
+    open._execute(false, (master) => master.constructor as ClientClass)
+  if (sentinel.isReady) return classIn(sentinel)
   const copy = sentinel.duplicate!({
     ...PLAIN,
     sentinelRootNodes: [address],
@@ -98,7 +102,7 @@ async function clientClass(
   copy.on('error', (error) => error instanceof Error && (cause ??= error))
   try {
     await copy.connect()
-    return await copy._execute(false, (master) => master.constructor as ClientClass)
+    return await classIn(copy)
   } catch (error) {
     throw cause ?? error
   } finally {

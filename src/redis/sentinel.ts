@@ -6,6 +6,8 @@ import { openLink, type Link, type LinkMaker, type Locate } from './link.js'
 const ASKING_PERIOD = 250
 /** How long one Sentinel has to answer before the next is asked. */
 const PATIENCE = 1000
+/** To give up on the last one gains nothing but a report. */
+const LAST_PATIENCE = 3000
 
 export interface Address {
   host: string
@@ -64,7 +66,7 @@ class Sentinels {
     for (let left = this.setup.sentinels.length; left > 0; left--) {
       signal.throwIfAborted()
       try {
-        const master = await within(PATIENCE, this.ask(), false)
+        const master = await within(left > 1 ? PATIENCE : LAST_PATIENCE, this.ask(), false)
         if (master) return master
         failure = new Error('no Sentinel answers')
       } catch (error) {

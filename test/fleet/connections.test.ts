@@ -121,6 +121,18 @@ describe('redisCoordinator', () => {
     await until(async () => (await settle(), gc!(), !value.deref()))
   })
 
+  it('carries invalidations between a client and a Keyv that keep their entries under different keys', async () => {
+    const client = new Redis(fleet.redis.url, { keyPrefix: 'app:' })
+    fleet.later(() => client.disconnect())
+    const viaClient = () => fleet.join({ remoteCache: client, coordinator: fleet.coordinator({}, client) })
+    const a = await viaClient()
+    await a.cache.get(1).then(a.flush)
+    fleet.backend.version = 'new'
+    expect(await (await viaClient()).cache.get(1)).to.equal('old')
+    await (await fleet.join()).cache.get.delete(1)
+    expect(await (await viaClient()).cache.get(1)).to.equal('new')
+  })
+
   it('keeps apart from a coordinator with another prefix', async () => {
     const staging = () => ({ coordinator: fleet.coordinator({ prefix: 'staging' }), remoteCache: null })
     const [a, b] = [await fleet.join(staging()), await fleet.join(staging())]
