@@ -122,15 +122,7 @@ export class Markers implements Validity {
     if (endOf(first[2]) < until && forgettings !== this.forgettings)
       return this.findTagToken(tag, keys, until)
     // A shared look-up may have been for an entry that ends sooner.
-    return this.lasts(first[2], until) ? first : lookUp()
-  }
-
-  /**
-   * No marker outlives the store's longest ttl, so an entry that asks for more than half of it has to make do.
-   * Otherwise each write would need a new token, and take its slot from the entries before it.
-   */
-  private lasts(token: string | undefined, until: number): boolean {
-    return endOf(token) >= Math.min(until, Date.now() + this.store.longestTtl / 2)
+    return endOf(first[2]) >= until ? first : lookUp()
   }
 
   private lastingToken(key: string): Promise<string> {
@@ -143,7 +135,7 @@ export class Markers implements Validity {
   private async findTagToken(tag: string, keys: string[], until: number): Promise<TagToken> {
     const tokens = (await this.store.getMany(keys)).map(tokenIn)
     const later = endOf(tokens[1]) > endOf(tokens[0]) ? 1 : 0
-    if (this.lasts(tokens[later], until)) return [tag, later, tokens[later]!]
+    if (endOf(tokens[later]) >= until) return [tag, later, tokens[later]!]
     const now = Date.now()
     const life = (until - now) * (endOf(tokens[later]) > now ? LATER_TAG_LIFE : FIRST_TAG_LIFE)
     return [tag, 1 - later, await this.create(keys[1 - later], life)]
