@@ -96,7 +96,14 @@ describe('database clients', () => {
     const converter = {
       name: 'FindOperator',
       class: FindOperator,
-      encode: (op: any) => [op.type, op.child ?? op.value, op.useParameter, op.multipleParameters],
+      encode: (op: any) => [
+        op.type,
+        op.child ?? op.value,
+        op.useParameter,
+        op.multipleParameters,
+        op.getSql,
+        op.objectLiteralParameters,
+      ],
       decode: (parts: [any, any, boolean, boolean]) => new FindOperator(...parts),
     }
     try {

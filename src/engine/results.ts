@@ -1,3 +1,4 @@
+import { isProxy } from 'node:util/types'
 import { estimateSize } from '../local/size.js'
 import { amount } from '../options/rules.js'
 import type { MethodSettings } from '../options/settings.js'
@@ -70,5 +71,6 @@ export class Results {
 }
 
 function nameOf(part: object): string {
+  if (isProxy(part)) return 'a Proxy'
   return kindOf(part).type === 'plain' ? 'an object with functions' : instanceName(part)
 }

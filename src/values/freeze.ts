@@ -1,3 +1,4 @@
+import { isProxy } from 'node:util/types'
 import type { Classes } from './classes.js'
 import { childrenOf } from './kinds.js'
 import { eachObject, natureOf } from './nature.js'
@@ -9,7 +10,8 @@ import { eachObject, natureOf } from './nature.js'
  */
 export function deepFreeze(root: unknown, classes: Classes, onSkipped: (value: object) => void): void {
   eachObject(root, (value, kind) => {
-    const nature = natureOf(value, kind, classes)
+    // Freezing a Proxy freezes its target, after which its traps may only throw.
+    const nature = isProxy(value) ? 'opaque' : natureOf(value, kind, classes)
     if (nature === 'unlisted' || nature === 'opaque') onSkipped(value)
     if (nature !== 'data') return []
     // Binary data cannot be frozen, and a frozen RegExp cannot match.

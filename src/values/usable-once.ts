@@ -41,7 +41,10 @@ class Search {
   /** Names the value if it can be used only once, and else queues what it holds. */
   visit(value: object): string | undefined {
     const { type, isLive } = kindOf(value)
-    if (type === 'plain') return this.addFields(value as Members) ? nameOf(value as Members) : undefined
+    if (type === 'plain')
+      return this.addFields(value as Members) || Symbol.asyncIterator in value
+        ? nameOf(value as Members)
+        : undefined
     if (type === 'array' || type === 'map' || type === 'set') this.addMembers(value as Set<unknown>)
     if (type !== 'instance') return undefined
     // The sockets and streams inside a client or a finished request are not for the caller to read.
@@ -87,7 +90,9 @@ function nameOf(value: Members): string | undefined {
   if (has(value, 'getReader') || has(value, 'getWriter') || has(value, 'releaseLock')) return 'a stream'
   if (!(Symbol.asyncIterator in value || Symbol.iterator in value)) return undefined
   if (has(value, 'next')) return 'an iterator'
-  return has(value, 'tee') ? 'a stream' : undefined
+  if (has(value, 'tee')) return 'a stream'
+  // It may be a cursor, whose iterators all share one position.
+  return Symbol.asyncIterator in value && !has(value, 'pipe') ? 'an async iterable' : undefined
 }
 
 function has(value: Members, method: string): boolean {

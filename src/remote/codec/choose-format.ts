@@ -93,7 +93,7 @@ class ValueWalk implements Format {
     const symbols = Object.getOwnPropertySymbols(value)
     // An instance may keep its state under a symbol that is not enumerable.
     if (symbols.length > 0 && (kind.type === 'instance' || symbols.some(isEnumerable, value)))
-      throw new Obstacle('it holds a property keyed by a symbol', value)
+      throw new Obstacle(`it holds a property keyed by a symbol, ${String(symbols[0])}`, value)
     if (kind.type === 'array') this.visitArray(value as unknown[], level)
     else if (kind.type === 'plain' || kind.type === 'instance') this.visitFields(value, kind, level)
     else this.visitBuiltIn(value, kind, level)
