@@ -22,6 +22,9 @@ export class Counts {
   bypass = 0
   unstoredByStoreIf = 0
   unstoredUsableOnce = 0
+  shedByQueueTimeout = 0
+  shedStalled = 0
+  shedByBackoff = 0
   auditsSame = 0
   auditsChanged = 0
   auditsFailed = 0
@@ -36,6 +39,12 @@ export const AUDIT_COUNTERS = {
 } as const
 
 export const UNSTORED_COUNTERS = { storeIf: 'unstoredByStoreIf', usableOnce: 'unstoredUsableOnce' } as const
+
+export const SHED_COUNTERS = {
+  queueTimeout: 'shedByQueueTimeout',
+  stalled: 'shedStalled',
+  backoff: 'shedByBackoff',
+} as const
 
 export const OUTCOMES: readonly Outcome[] = [
   'local',

@@ -12,6 +12,7 @@ import { Sweeper } from './background/sweeper.js'
 import { Calls } from './calls/calls.js'
 import { KeyStates } from './calls/key-states.js'
 import { Misses } from './calls/misses.js'
+import { Pauses } from './calls/pauses.js'
 import { Ledger } from './counts.js'
 import { EntryStore } from './entries/entry-store.js'
 import { TagVersions } from './entries/tag-versions.js'
@@ -37,6 +38,7 @@ export class Engine {
   readonly local: LocalTier<Method>
   readonly remote: RemoteTiers
   readonly loading: Loading
+  readonly pauses: Pauses
   readonly calls: Calls
   readonly invalidations: Invalidations
   private readonly life: Life
@@ -59,6 +61,7 @@ export class Engine {
     const life = (this.life = new Life(settings, events))
     const clock = (this.clock = new Clock(settings.checkPeriod, (by) => (local.trustedUntil -= by)))
     const tags = new TagVersions()
+    const pauses = (this.pauses = new Pauses(tags, events))
 
     const local = (this.local = new LocalTier(settings, clock, departures(events, ledger, sampler)))
     const remote = (this.remote = new RemoteTiers({
@@ -87,6 +90,7 @@ export class Engine {
     const followUps = (this.background = new Background({
       settings,
       states,
+      pauses,
       tags,
       loading,
       coordinator,
@@ -100,6 +104,7 @@ export class Engine {
     const roundPeriod = (): number => rounds.shortestPeriod()
     const misses: Misses = new Misses({
       states,
+      pauses,
       entries,
       tags,
       loading,
@@ -117,6 +122,7 @@ export class Engine {
       methods,
       names,
       states,
+      pauses,
       calls: this.calls,
       misses,
       entries,

@@ -14,6 +14,7 @@ import { passThrough } from './calls/bypass.js'
 import type { Calls } from './calls/calls.js'
 import type { KeyStates } from './calls/key-states.js'
 import type { Misses } from './calls/misses.js'
+import type { Pauses } from './calls/pauses.js'
 import { bump, type Ledger } from './counts.js'
 import { keyTag, outgoing, type EntryStore } from './entries/entry-store.js'
 import { isUsableOnce } from './entries/refusal.js'
@@ -29,6 +30,7 @@ interface InvalidationParts {
   methods: ReadonlyMap<string, Method>
   names: Names
   states: KeyStates
+  pauses: Pauses
   calls: Calls
   misses: Misses
   entries: EntryStore
@@ -127,14 +129,16 @@ export class Invalidations {
 
   /** Acts on another process's invalidation. What the remote tiers hold is barred by its stamp already. */
   fromPeer([kind, name]: Notice): void {
-    const { methods, states, tags, local } = this.parts
+    const { methods, states, pauses, tags, local } = this.parts
     void this.run('fleet', undefined, [], () => {
       if (kind === 'all') return this.dropLocally(undefined)
       if (kind === 'tag') tags.invalidate(name)
       if (kind !== 'method') local.invalidateTag(kind === 'key' ? keyTag(name) : name)
       for (const method of methods.values()) {
         if (kind === 'method' && method.marker === name) this.dropLocally(method.name)
-        if (kind === 'key') states.byLabel(method, name)?.supersede()
+        if (kind !== 'key') continue
+        states.byLabel(method, name)?.supersede()
+        pauses.liftByLabel(method, name)
       }
     })
   }
@@ -169,6 +173,7 @@ export class Invalidations {
   ): Promise<boolean> {
     return this.parts.events.after(() => {
       this.parts.states.get(method, key)?.supersede()
+      this.parts.pauses.lift(method, key)
       // Under other settings the key may still be cached, though it is not here.
       if (reason !== 'set') this.parts.sampler?.invalidated(fingerprint(key, method.table.seed))
       const confirmed = this.remoteKey(method, key, replacement)
@@ -199,6 +204,7 @@ export class Invalidations {
       if (name !== undefined && method.name !== name) continue
       for (const state of this.parts.states.all(method)) state.supersede()
       method.backoffs.clear()
+      this.parts.pauses.liftAllKeys(method)
       this.parts.local.doom(method.newTable())
     }
   }

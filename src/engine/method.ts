@@ -45,6 +45,7 @@ export class Method {
   readonly clones: boolean
   /** Whether its entries go to remote tiers. */
   readonly usesRemote: boolean
+  readonly mayHaveTags: boolean
   /** If `ttl` is a function: a hash of its source. */
   readonly ttlFunction: number | undefined
   readonly classes: Classes
@@ -72,6 +73,7 @@ export class Method {
     this.clones = settings.results === 'cloned'
     const { remoteCache, ttl } = settings
     this.usesRemote = remoteCache.length > 0 && (ttl !== 0 || traits.plansEachCall === true)
+    this.mayHaveTags = settings.tags !== undefined || traits.plansEachCall === true
     this.ttlFunction = typeof ttl === 'number' ? undefined : fingerprint(ttl.source, 0) >>> 0
     this.prefix = names.entryPrefix(name)
     this.salt = settings.version === undefined ? '' : `v${JSON.stringify(settings.version)}`

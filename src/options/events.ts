@@ -20,6 +20,12 @@ export type AuditResult = 'same' | 'changed' | 'failed'
 /** Why a result went to its callers without being stored. */
 export type UnstoredReason = 'storeIf' | 'usableOnce'
 
+/**
+ * Why a call was answered without its real call: it got no slot within `queueTimeout`, its method's real calls only
+ * time out, or `backoff` has paused its key or its method.
+ */
+export type ShedReason = 'queueTimeout' | 'stalled' | 'backoff'
+
 /** Why an entry left the local tier. */
 export type RemovalReason = 'expired' | 'evicted' | 'invalidated' | 'replaced'
 
@@ -51,6 +57,8 @@ export type CacheEvent = { subject: string } & (
   | { type: 'removed'; method: string; reason: RemovalReason; age: number }
   | { type: 'invalidation'; reason: InvalidationReason; method?: string }
   | { type: 'unstored'; method: string; reason: UnstoredReason }
+  | { type: 'shed'; method: string; reason: ShedReason }
+  | { type: 'pause'; method: string; paused: boolean }
   | { type: 'audit'; method: string; result: AuditResult }
   | { type: 'error'; error: unknown }
 )

@@ -40,6 +40,9 @@ export const entryRules = {
   refreshAfter: time,
   timeout: positiveTime,
   softTimeout: time,
+  concurrency: count,
+  queueTimeout: time,
+  backoff: time,
   fallback: flag,
   fallbackFirst: flag,
   fallbackIf: syncCallback<(error: unknown) => unknown>(),
@@ -98,7 +101,6 @@ export const cacheRules = {
   bgUpdateDelay: time,
   bgUpdatePeriodDelay: time,
   bgUpdateExpired: time,
-  concurrency: count,
   scope: syncCallback<() => unknown>(),
   background: callback<(run: () => Promise<void>) => unknown>(),
   waitUntil: callback<(work: Promise<void>) => unknown>(),
@@ -123,6 +125,8 @@ const defaults = {
   refreshAfter: Infinity,
   timeout: 60_000,
   softTimeout: Infinity,
+  queueTimeout: Infinity,
+  backoff: 0,
   fallbackFirst: false,
   bgUpdate: false,
   results: 'shared',
@@ -155,7 +159,7 @@ export type Settings = Given & Required<Pick<Given, keyof typeof defaults | 'sub
 export type MethodOverrides = Parsed<typeof entryRules & typeof identityRules>
 
 /** A cache's settings as they hold for one method. */
-export type MethodSettings = Settings & MethodOverrides & { fallback: boolean }
+export type MethodSettings = Settings & MethodOverrides & { fallback: boolean; ownConcurrency: number }
 
 export function cacheSettings(given: Given & { subject: string }): Settings {
   if (given.advise && given.localMax === Infinity) {
@@ -166,7 +170,8 @@ export function cacheSettings(given: Given & { subject: string }): Settings {
 }
 
 export function methodSettings(settings: Settings, own: MethodOverrides): MethodSettings {
-  const merged = { ...settings, ...own }
+  const { concurrency: ownConcurrency = Infinity, ...rest } = own
+  const merged = { ...settings, ...rest, ownConcurrency }
   // A method that turns `fallback` off also opts out of the cache-wide options that imply it.
   const fallbackFirst = own.fallbackFirst ?? (own.fallback !== false && settings.fallbackFirst)
   return { ...merged, fallbackFirst, fallback: fallbackFirst || (merged.fallback ?? settings.remoteFallback) }

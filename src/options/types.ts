@@ -61,8 +61,17 @@ export interface EntryOptions<Value = unknown, Args = unknown[]> {
   refreshAfter?: Time
   /** Deadline for a real call, from when it gets its slot. Default 60 s. */
   timeout?: Time
-  /** Past this, callers get the fallback value if there is one, and the real call goes on. */
+  /** This long after the call, callers get the fallback value if there is one, and the real call goes on. */
   softTimeout?: Time
+  /** Most real calls at once. Under `methods`, a method's own cap within the cache's. */
+  concurrency?: number | string
+  /** A caller who has waited this long for a slot gets the fallback, or a `TimeoutError`. */
+  queueTimeout?: Time
+  /**
+   * After a real call fails, its key is not loaded for this long, doubling to 30 s: callers get the fallback, or
+   * that error. Five failures in a row on different keys pause the whole method.
+   */
+  backoff?: Time
   /** Keeps the last good value, and serves it when the real call fails. */
   fallback?: boolean
   /** Serves the last good value at once and reloads in the background. Implies `fallback`. */
@@ -113,7 +122,7 @@ export interface CacheOptions {
   bgUpdatePeriodDelay?: Time
   /** A key unread for this long leaves the rounds. Default 1 h. */
   bgUpdateExpired?: Time
-  /** Most real calls at once. Default 10 in `cacheProxy`, and unlimited elsewhere. */
+  /** Most real calls at once. Default 10 in `cacheProxy`, and unlimited elsewhere. A method's own lies within it. */
   concurrency?: number | string
   /** Ambient input, such as a tenant or a locale: read in the caller's context and made part of the key. */
   scope?: () => unknown

@@ -10,11 +10,13 @@ import { Timer } from '../../runtime/timers.js'
 import type { KeyStates, Load } from '../calls/key-states.js'
 import { argumentsFor } from '../calls/load-arguments.js'
 import type { Misses } from '../calls/misses.js'
+import type { Pauses } from '../calls/pauses.js'
 import { AUDIT_COUNTERS } from '../counts.js'
 import type { TagVersions } from '../entries/tag-versions.js'
 import type { Events } from '../events.js'
 import type { Life } from '../life.js'
-import { RealCall, type Loading, type Result } from '../loading/real-calls.js'
+import { RealCall, type Loading } from '../loading/real-calls.js'
+import type { Result } from '../loading/results.js'
 import type { Method } from '../method.js'
 import { ABSENT, type Plan } from '../plan.js'
 import type { Recorder } from '../recorder.js'
@@ -28,6 +30,7 @@ const LONGEST_WAIT = 1000
 export interface AuditParts {
   settings: Settings
   states: KeyStates
+  pauses: Pauses
   tags: TagVersions
   loading: Loading
   coordinator: CoordinatorClient | undefined
@@ -86,8 +89,9 @@ export class Audits {
   }
 
   private hasRoom(method: Method, key: Key, others: number): boolean {
-    const { loading, states, life } = this.parts
+    const { loading, states, pauses, life } = this.parts
     if (life.isClosed || others >= MOST_AUDITS || others >= loading.slots.free) return false
+    if (!loading.slots.hasRoom(method) || pauses.isPaused(method) || pauses.refuses(method, key)) return false
     return !states.get(method, key)?.expectsLoad
   }
 

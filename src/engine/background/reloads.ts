@@ -4,6 +4,7 @@ import type { Settings } from '../../options/settings.js'
 import type { Step } from '../../runtime/step.js'
 import type { KeyStates } from '../calls/key-states.js'
 import type { Misses } from '../calls/misses.js'
+import type { Pauses } from '../calls/pauses.js'
 import type { Events } from '../events.js'
 import type { Life } from '../life.js'
 import type { Method } from '../method.js'
@@ -18,6 +19,7 @@ const MOST_RELOADS = 1000
 export interface ReloadParts {
   settings: Settings
   states: KeyStates
+  pauses: Pauses
   events: Events
   recorder: Recorder
   life: Life
@@ -48,8 +50,8 @@ export class Reloads {
   }
 
   private isIdle(method: Method, key: Key): boolean {
-    const { life, states } = this.parts
-    return !life.isClosed && !states.get(method, key)?.expectsLoad
+    const { life, states, pauses } = this.parts
+    return !life.isClosed && !states.get(method, key)?.expectsLoad && !pauses.refuses(method, key)
   }
 
   private async book(request: Request, startStep: () => Step | undefined): Promise<boolean> {

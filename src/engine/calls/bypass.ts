@@ -3,9 +3,11 @@ import { Unkeyable } from '../../keys/tokenize.js'
 import { messageOf } from '../../runtime/errors.js'
 import { isUnchanged } from '../../values/compare.js'
 import { deepCopy } from '../../values/copy.js'
+import { Timer } from '../../runtime/timers.js'
 import { Call, type CallParts } from './call.js'
 import type { Life } from '../life.js'
-import { DROPPED, RealCall, type Dropped, type Loading } from '../loading/real-calls.js'
+import { RealCall, type Loading } from '../loading/real-calls.js'
+import { DROPPED, waitedTooLong, type Dropped } from '../loading/results.js'
 import type { Method } from '../method.js'
 import type { Plan } from '../plan.js'
 import { NO_KEY } from '../recorder.js'
@@ -63,21 +65,25 @@ export function bypass(
   const { invoke } = plan
   if (!invoke) call.answer('bypass', undefined)
   if (!invoke || call.isOver) return call.promise
-  const asCalled = loading.slots.isFull ? copyOf(method, args) : args
+  const asCalled = loading.slots.hasRoom(method) ? args : copyOf(method, args)
   const begin = (): unknown[] | Dropped => {
     if (call.isOver) return DROPPED
     return asCalled === args || isUnchanged(args, asCalled) ? args : asCalled
   }
   const job = { method, invoke, step: call.step, isBackground: false, begin, followers: () => 0 }
   const realCall = new RealCall(loading, job, true)
-  call.onAbort = (abortReason) => {
+  call.onLeave = (abortReason) => {
     realCall.setAwaited(false)
     realCall.abort(abortReason)
   }
   realCall.start()
+  const { queueTimeout } = method.settings
+  if (queueTimeout !== Infinity)
+    call.setDeadline(new Timer(queueTimeout, () => realCall.leaveQueue(waitedTooLong(method)), true))
   void realCall.result.then((result) => {
+    if (result.is === 'shed') call.shed(result.reason)
     if (result.is === 'value') call.answer('bypass', result.value)
-    else call.fail('bypass', result.error)
+    else if (result.is !== 'deferred') call.fail('bypass', result.error)
   })
   return call.promise
 }

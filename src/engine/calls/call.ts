@@ -1,9 +1,10 @@
 import type { Key } from '../../keys/key.js'
 import { watchSignal } from '../../keys/signals.js'
 import type { LocalTier } from '../../local/local-tier.js'
-import type { MissReason, Outcome, TierName } from '../../options/events.js'
+import type { MissReason, Outcome, ShedReason, TierName } from '../../options/events.js'
 import type { Step } from '../../runtime/step.js'
-import { counterOf } from '../counts.js'
+import type { Timer } from '../../runtime/timers.js'
+import { counterOf, SHED_COUNTERS } from '../counts.js'
 import type { Events } from '../events.js'
 import type { Method } from '../method.js'
 import type { Plan } from '../plan.js'
@@ -63,7 +64,9 @@ export class Call {
   isOver = false
   private hasMissed = false
   missReason: MissReason | undefined = undefined
-  onAbort: ((reason: unknown) => void) | undefined = undefined
+  /** Told if the caller stops waiting before its read or load has ended. */
+  onLeave: ((reason: unknown) => void) | undefined = undefined
+  private deadline: Timer | undefined = undefined
   private resolve!: (value: unknown) => void
   private reject!: (error: unknown) => void
   private unwatch: (() => void)[] | undefined = undefined
@@ -109,14 +112,36 @@ export class Call {
     this.end(outcome, undefined)
   }
 
-  /** Counts the call as a miss, and finds out why for whoever is looking. */
-  miss(): void {
+  /** Counts the call as a miss, and finds out why for whoever is looking, unless it asked for the real call. */
+  miss(isAsked = false): void {
     if (this.hasMissed) return
     this.hasMissed = true
     const { method, parts } = this
     if (this.plan.describes) return
     method.counts.miss++
-    if (this.step || parts.events.isObserved) this.missReason = parts.local.missReason(method.table, this.key)
+    if (!isAsked && (this.step || parts.events.isObserved))
+      this.missReason = parts.local.missReason(method.table, this.key)
+  }
+
+  /** Notes that the call is about to be answered without its real call, to spare the backend. */
+  shed(reason: ShedReason): void {
+    const { method, parts } = this
+    if (this.isOver) return
+    method.counts[SHED_COUNTERS[reason]]++
+    this.step?.set({ 'cache.shed.reason': reason })
+    if (parts.events.isObserved) parts.events.observe({ type: 'shed', method: method.name, reason })
+  }
+
+  /** Ends the call by `answer`, while what it waited for goes on without it. */
+  leave(reason: unknown, answer: () => void): void {
+    answer()
+    this.onLeave?.(reason)
+  }
+
+  /** The timer takes the place of any earlier one, and is cancelled when the call ends. */
+  setDeadline(timer: Timer): void {
+    this.deadline?.cancel()
+    this.deadline = timer
   }
 
   /** Ends a look-up that no tier could answer. */
@@ -130,15 +155,13 @@ export class Call {
     const fired = signals.find((signal) => signal.aborted)
     if (fired) return this.fail('aborted', fired.reason)
     const abort = (reason: unknown): void =>
-      this.parts.events.after(() => {
-        this.fail('aborted', reason)
-        this.onAbort?.(reason)
-      })
+      this.parts.events.after(() => this.leave(reason, () => this.fail('aborted', reason)))
     this.unwatch = signals.map((signal) => watchSignal(signal, abort))
   }
 
   private end(outcome: Outcome, createdAt: number | undefined): void {
     this.isOver = true
+    this.deadline?.cancel()
     this.unwatch?.forEach((stop) => stop())
     if (this.plan.describes) return
     this.method.counts[counterOf(outcome)]++

@@ -9,7 +9,7 @@
 //   `refresh`                         supersedes the load, and takes its slot
 //   an invalidation                   supersedes all three
 //   the leader's arguments change     the load becomes private
-//   the last caller aborts            it is abandoned, unless it is slow or in the background
+//   the last caller leaves            it is abandoned, unless it is slow or in the background
 //
 // What has left its slot still answers the callers that it has. It takes no more, and stores nothing.
 import type { Key } from '../../keys/key.js'
@@ -24,12 +24,12 @@ import { Waiters, type Awaited, type Waiter } from './waiters.js'
 
 /**
  * What is `current` is in its slot until it ends. `superseded`: its value may be outdated. `private`: its value may be
- * another key's, so it is for the leader alone. `abandoned`: all its callers have aborted.
+ * another key's, so it is for the leader alone. `abandoned`: all its callers have left.
  */
 export type Standing = 'current' | 'superseded' | 'private' | 'abandoned'
 
-/** A load passes through these in order. With no coordinator, it leaves the first at once. */
-export type Phase = 'awaitingLease' | 'queued' | 'running' | 'done'
+/** It awaits a lease only with a coordinator. If another process has that, it is `queued` again after a wait. */
+export type Phase = 'new' | 'queued' | 'awaitingLease' | 'running' | 'done'
 
 /** One pass through the remote tiers, for all callers of a key. */
 export class Read implements Awaited {
@@ -37,6 +37,7 @@ export class Read implements Awaited {
   readonly step: Step | undefined
   readonly waiters: Waiters = new Waiters(this)
   #standing: Standing = 'current'
+  #endWork: (() => void) | undefined = undefined
 
   /** @param since The version of the tags before anything was read. */
   constructor(
@@ -53,9 +54,19 @@ export class Read implements Awaited {
     return this.#standing
   }
 
+  /** Whether it is past `softTimeout`, and its callers have been given the fallback. */
+  get isSlow(): boolean {
+    return this.#endWork !== undefined
+  }
+
   join(waiter: Waiter): void {
     waiter.follow(this.step)
     this.waiters.add(waiter)
+  }
+
+  /** @param endWork Ends the background work that it has become. */
+  markSlow(endWork: () => void): void {
+    this.#endWork = endWork
   }
 
   supersede(): void {
@@ -64,11 +75,13 @@ export class Read implements Awaited {
 
   end(): void {
     this.state.vacate('read', this)
+    this.#endWork?.()
   }
 
   setAwaited(): void {}
 
-  lastCallerAborted(): void {
+  lastCallerLeft(): void {
+    if (this.isSlow) return
     this.end()
     this.#standing = 'abandoned'
   }
@@ -82,7 +95,7 @@ export class Load implements Awaited {
   /** Arguments that the running real call has in common with its caller, who may change them. */
   exposed: unknown[] | undefined = undefined
   #standing: Standing
-  #phase: Phase = 'awaitingLease'
+  #phase: Phase = 'new'
   #since: number
   #endWork: (() => void) | undefined = undefined
   #lease: Lease | undefined = undefined
@@ -153,6 +166,10 @@ export class Load implements Awaited {
     this.#realCall = realCall
   }
 
+  markAwaitingLease(): void {
+    this.#phase = 'awaitingLease'
+  }
+
   /** Nothing has been loaded yet, so no tag invalidation up to version `since` can have overtaken it. */
   markRunning(since: number): void {
     this.#phase = 'running'
@@ -188,7 +205,7 @@ export class Load implements Awaited {
     if (this.#phase !== 'done') this.#realCall?.setAwaited(isAwaited)
   }
 
-  lastCallerAborted(reason: unknown): void {
+  lastCallerLeft(reason: unknown): void {
     if (this.policy.isBackground || this.isSlow) return
     // An aborted real call may fail or answer in part, so no later caller may join it.
     this.leaveSlot()

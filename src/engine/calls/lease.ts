@@ -1,12 +1,13 @@
-// Single flight across processes. Before its real call, a load claims its key's lease. If another process holds
-// that, it waits for that process's load and reads the result from the remote tiers. Whenever the coordinator
-// or the tiers fail, it goes ahead alone.
+// Single flight across processes. Once a load has its slot, it claims its key's lease. If another process holds
+// that, it gives the slot back, waits for that process's load, and reads the result from the remote tiers.
+// Whenever the coordinator or the tiers fail, it goes ahead alone.
 import type { CoordinatorClient } from '../../remote/coordinator/coordinator-client.js'
 import type { Claim } from '../../remote/coordinator/protocol.js'
 import type { Found, Reading } from '../../remote/remote-tiers.js'
 import { within } from '../../runtime/timers.js'
 import type { EntryStore } from '../entries/entry-store.js'
 import type { Life } from '../life.js'
+import { DEFERRED, type NotMade } from '../loading/results.js'
 import type { Recorder } from '../recorder.js'
 import type { KeyStates, Load } from './key-states.js'
 
@@ -23,96 +24,112 @@ export interface LeaseParts {
   roundPeriod(): number
 }
 
-export interface LeaseOutcome {
-  /** The latest. If it has a fresh entry, no real call is needed. */
-  reading: Reading | undefined
-  /** Whether it waited for another process's load. */
-  hasWaited: boolean
-  /** Whether an invalidation came while it waited, and its callers should move to a new load. */
-  mustStartOver: boolean
-}
+/** One load's dealings with the other processes. It calls `prepare`, then `claim`, and again if that defers it. */
+export class LeaseSeeker {
+  /** Whether it has waited for another process's load. */
+  hasWaited = false
+  private readonly startedAt = performance.now()
+  private readonly leaders = new Set<string>()
+  /** Resolves when another process's load is worth another look. */
+  private changed: Promise<void> | undefined = undefined
+  private isPrepared = false
+  private waitedUntil = 0
 
-/** @param first The read that the load follows. */
-export async function acquireLease(
-  parts: LeaseParts,
-  load: Load,
-  first: Reading | undefined,
-): Promise<LeaseOutcome> {
-  const { coordinator, recorder } = parts
-  const { method } = load.request
-  const { insists, isBackground } = load.policy
-  if (!method.usesRemote) {
-    await coordinator.joined()
-    coordinator.goAhead()
-    return { reading: undefined, hasWaited: false, mustStartOver: false }
+  /** @param reading The latest read of the tiers. If it has a fresh entry, no real call is needed. */
+  constructor(
+    private readonly parts: LeaseParts,
+    private readonly load: Load,
+    public reading: Reading | undefined,
+  ) {}
+
+  /** What comes before asking for a slot: a first look for a reload, or the wait for the lease's holder. */
+  async prepare(): Promise<void> {
+    const { load, changed } = this
+    const { method } = load.request
+    if (!method.usesRemote) await this.parts.coordinator.joined()
+    else if (changed) {
+      this.changed = undefined
+      await within(Math.min(this.timeLeft(), method.settings.remoteTimeout), changed, load.waiters.count > 0)
+      await this.read()
+      this.waitedUntil = performance.now()
+    } else if (load.policy.isBackground && !this.isPrepared) await this.read()
+    this.isPrepared = true
   }
 
-  const { timeout, remoteTimeout } = method.settings
-  const started = performance.now()
-  const leaders = new Set<string>()
-  let reading = isBackground ? await read(parts, load) : first
-  let hasWaited = false
-  let mustStartOver = false
-  while (!reading?.fresh && reading?.wasAnswered !== false && load.isWanted) {
-    mustStartOver = hasWaited && shouldStartOver(parts, load)
-    if (mustStartOver) break
-    const claim = await claimLease(coordinator, load, reading)
-    if (!claim) break
+  /**
+   * Whether its callers should move to a new load. A superseded one can neither lead nor store, so every process
+   * that waited would make a real call. They start over only once, as the invalidations may never stop.
+   */
+  mustStartOver(): boolean {
+    const { life, states } = this.parts
+    const { standing, isSlow, leader, request } = this.load
+    if (!this.hasWaited || standing === 'current' || isSlow || life.isClosed) return false
+    return leader?.hasStartedOver === false && !states.get(request.method, request.key)?.expectsLoad
+  }
+
+  /**
+   * Called in the load's slot. Resolves to nothing if the real call is to be made.
+   * @param queued How long it waited for that slot, which is not the stores' doing.
+   */
+  async claim(queued: number): Promise<NotMade | undefined> {
+    const { load, leaders, reading } = this
+    if (!load.request.method.usesRemote || reading?.wasAnswered === false || !load.isWanted) return undefined
+    load.markAwaitingLease()
+    const claim = await this.ask(queued)
+    if (!claim) return undefined
     load.stamp = claim.stamp
+    const { insists } = load.policy
     if (claim.holder === undefined) {
       load.keepLease(claim.lease)
-      if (claim.justLoaded && !insists) reading = await read(parts, load)
+      if (claim.justLoaded && !insists) await this.read()
+      if (!this.reading?.fresh) return undefined
       // Others may have missed that entry too, and must still be told to look again.
-      if (reading?.fresh) load.takeLease()?.release('stored')
-      break
+      load.takeLease()?.release('stored')
+      return DEFERRED
     }
-    const left = started + timeout - performance.now()
     const isNewLeader = !leaders.has(claim.holder)
-    if (insists || left <= 0 || leaders.add(claim.holder).size > MOST_LEADERS) break
+    if (insists || this.timeLeft() <= 0 || leaders.add(claim.holder).size > MOST_LEADERS) return undefined
     if (isNewLeader) load.step?.linkTo(claim.traceparent)
-    hasWaited = true
-    await within(Math.min(left, remoteTimeout), claim.changed, load.waiters.count > 0)
-    reading = await read(parts, load)
+    this.hasWaited = true
+    this.changed = claim.changed
+    return DEFERRED
   }
-  if (hasWaited) recorder.leaseWait(method, performance.now() - started)
-  coordinator.goAhead()
-  return { reading, hasWaited, mustStartOver }
-}
 
-/**
- * A superseded load can neither lead nor store, so every process that waited would make a real call. Its
- * callers start over, but only once, as the invalidations may never stop.
- */
-function shouldStartOver({ life, states }: LeaseParts, load: Load): boolean {
-  const { method, key } = load.request
-  if (load.standing === 'current' || load.isSlow || life.isClosed) return false
-  return load.leader?.hasStartedOver === false && !states.get(method, key)?.expectsLoad
-}
-
-function claimLease(
-  coordinator: CoordinatorClient,
-  { request, step }: Load,
-  reading: Reading | undefined,
-): Promise<Claim | undefined> {
-  const { settings, traits } = request.method
-  const options = {
-    mayHaveTags: settings.tags !== undefined || traits.plansEachCall === true,
-    traceparent: step?.traceparent() ?? '',
-    readAt: reading?.startedAt ?? -Infinity,
-    isBatched: request.plan.batching !== undefined,
+  /** Call it when the load has ended, before anything is stored. */
+  end(): void {
+    const { recorder, coordinator } = this.parts
+    if (this.hasWaited) recorder.leaseWait(this.load.request.method, this.waitedUntil - this.startedAt)
+    coordinator.goAhead()
   }
-  return coordinator.claim({ ...request.address(), tags: undefined }, options, reading?.deadline ?? Infinity)
-}
 
-async function read(parts: LeaseParts, load: Load): Promise<Reading> {
-  const reading = await parts.entries.read(load.request, load.step)
-  const isOfNoUse = load.policy.isBackground && reading.fresh && !isRecent(parts, load, reading.fresh)
-  return isOfNoUse ? { ...reading, fresh: undefined } : reading
-}
+  private timeLeft(): number {
+    return this.startedAt + this.load.request.method.settings.timeout - performance.now()
+  }
 
-/** Whether another process has made the reload that this one was about to. */
-function isRecent({ roundPeriod }: LeaseParts, { request: { method, plan } }: Load, found: Found): boolean {
-  const { refreshAfter, bgUpdate } = method.settings
-  const dueAfter = plan.refreshAfter ?? found.encoded.facts.refreshAfter ?? refreshAfter
-  return Date.now() - found.createdAt < Math.min(dueAfter, bgUpdate ? roundPeriod() : Infinity)
+  private ask(queued: number): Promise<Claim | undefined> {
+    const { request, step } = this.load
+    const options = {
+      mayHaveTags: request.method.mayHaveTags,
+      traceparent: step?.traceparent() ?? '',
+      readAt: this.reading?.startedAt ?? -Infinity,
+      isBatched: request.plan.batching !== undefined,
+    }
+    const deadline = (this.reading?.deadline ?? Infinity) + queued
+    return this.parts.coordinator.claim({ ...request.address(), tags: undefined }, options, deadline)
+  }
+
+  private async read(): Promise<void> {
+    const { request, step, policy } = this.load
+    const reading = await this.parts.entries.read(request, step)
+    const isOfNoUse = policy.isBackground && reading.fresh && !this.isRecent(reading.fresh)
+    this.reading = isOfNoUse ? { ...reading, fresh: undefined } : reading
+  }
+
+  /** Whether another process has made the reload that this one was about to. */
+  private isRecent(found: Found): boolean {
+    const { method, plan } = this.load.request
+    const { refreshAfter, bgUpdate } = method.settings
+    const dueAfter = plan.refreshAfter ?? found.encoded.facts.refreshAfter ?? refreshAfter
+    return Date.now() - found.createdAt < Math.min(dueAfter, bgUpdate ? this.parts.roundPeriod() : Infinity)
+  }
 }

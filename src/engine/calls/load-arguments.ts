@@ -1,4 +1,4 @@
-import { DROPPED, type Dropped } from '../loading/real-calls.js'
+import { DROPPED, type Dropped } from '../loading/results.js'
 import type { Load } from './key-states.js'
 
 /**
@@ -20,7 +20,8 @@ export function argumentsFor(load: Load, isLate: boolean): unknown[] | Dropped {
   }
 
   // A leader who may leave before the load ends is then free to change its arguments.
-  const waitsToTheEnd = leader && !leader.signals && method.settings.softTimeout === Infinity
+  const waitsToTheEnd =
+    leader && !leader.isOver && !leader.signals && method.settings.softTimeout === Infinity
   if (waitsToTheEnd && method.lendsArguments && (!isLate || request.matches(leader.args))) {
     if (leader.args !== request.args) load.exposed = leader.args
     return leader.args

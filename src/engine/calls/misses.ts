@@ -1,34 +1,27 @@
 // A call that the local tier did not answer, from its arrival to its answer:
 //
-//   admit → readTiers → joinOrLead → run → callBackend → succeed, refuse, fail or drop → settle
+//   admit → readTiers → joinOrLead → run → succeed, refuse, fail, shed or drop → settle
 //
 // The callers of a key share one read and one load. key-states.ts has the states that those go through.
 // A listener may call the cache, so each change of state is made whole inside `events.after`.
 import type { UnstoredReason } from '../../options/events.js'
 import type { Found, Reading } from '../../remote/remote-tiers.js'
 import type { Step } from '../../runtime/step.js'
-import { Timer } from '../../runtime/timers.js'
-import type { EntryStore } from '../entries/entry-store.js'
 import type { Prepared } from '../entries/prepare-entry.js'
-import type { TagVersions } from '../entries/tag-versions.js'
 import type { Life } from '../life.js'
-import type { Batches } from '../loading/batches.js'
-import { RealCall, type Dropped, type Job, type Loading, type Result } from '../loading/real-calls.js'
+import { DEFERRED, type Dropped, type Failure, type Result, type Shed } from '../loading/results.js'
 import type { Request } from '../request.js'
+import { callBackend, limitWait, type BackendParts } from './backend.js'
 import type { CallParts } from './call.js'
-import { allowsFallback, fallBack, fallBackFirst } from './fallbacks.js'
+import { fallBack, fallBackFirst, isOutage, softDeadline } from './fallbacks.js'
 import type { FollowUps } from './follow-ups.js'
 import type { KeyStates, Load, Read } from './key-states.js'
-import { acquireLease, type LeaseParts } from './lease.js'
-import { argumentsFor, checkArguments, invokeFor } from './load-arguments.js'
+import { LeaseSeeker, type LeaseParts } from './lease.js'
+import { checkArguments } from './load-arguments.js'
 import { Waiter } from './waiters.js'
 
-export interface MissParts extends CallParts {
+export interface MissParts extends CallParts, BackendParts {
   states: KeyStates
-  entries: EntryStore
-  tags: TagVersions
-  loading: Loading
-  batches: Batches
   followUps: FollowUps
   life: Life
   /** Set with a coordinator. */
@@ -62,7 +55,8 @@ export class Misses {
     const state = method.usesRemote ? states.get(method, key) : undefined
     const reads = method.usesRemote && !(waiter.wouldLoad && state?.load?.policy.followsRead)
     if (!reads) this.goOn(waiter, AT_ONCE)
-    else if (state?.read && (state.read.leader.wouldLoad || !waiter.wouldLoad)) state.read.join(waiter)
+    else if (state?.read && (state.read.leader.wouldLoad || !waiter.wouldLoad))
+      this.join(state.read, [waiter])
     else void this.readTiers(states.startRead(waiter, tags.version))
     return waiter
   }
@@ -83,8 +77,10 @@ export class Misses {
   }
 
   private async readTiers(read: Read): Promise<void> {
-    const { entries, tags, events } = this.parts
+    const { entries, states, tags, events, life } = this.parts
+    const softTimer = softDeadline(this.parts, read)
     const reading = await entries.read(read.request, read.step)
+    softTimer?.cancel()
     if (reading.fresh) return this.found(read, reading.fresh, reading, false)
 
     const arrival = reading.stale && entries.asFallback(read.request, reading.stale)
@@ -97,7 +93,14 @@ export class Misses {
       read.end()
       for (const lookUp of read.waiters.takeIf((waiter) => !waiter.wouldLoad)) lookUp.findNothing()
       const loaders = read.waiters.takeAll().filter((waiter) => !(isSuperseded && this.answerLocally(waiter)))
-      loaders[0]?.inOwnContext(() => this.joinOrLead(loaders, route))
+      if (loaders.length > 0) return loaders[0].inOwnContext(() => this.joinOrLead(loaders, route))
+      const { request, leader, step } = read
+      if (!read.isSlow || isSuperseded || life.isClosed || states.get(request.method, request.key)?.load)
+        return
+      // Its callers have had the fallback, and the load goes on without them.
+      const load = states.startLoad('miss', request, leader, step, tags.version)
+      load.markSlow(life.work.begin())
+      void this.run(load, route)
     })
   }
 
@@ -139,8 +142,8 @@ export class Misses {
     if (method.settings.fallbackFirst && events.after(() => fallBackFirst(entries, waiters))) {
       if (!running) followUps.reload(request, first.step)
     } else if (running) {
-      for (const waiter of waiters) running.join(waiter)
-      if (running.isSlow) events.after(() => fallBack(entries, running))
+      this.join(running, waiters)
+      for (const waiter of waiters) if (!waiter.isOver) limitWait(this.parts, running, waiter)
     } else {
       const load = route.isSuperseded
         ? states.startSupersededLoad(first, tags.version)
@@ -150,72 +153,35 @@ export class Misses {
     }
   }
 
+  private join(owner: Read | Load, waiters: Waiter[]): void {
+    const { entries, events } = this.parts
+    for (const waiter of waiters) owner.join(waiter)
+    if (owner.isSlow) events.after(() => fallBack(entries, owner))
+  }
+
   /** Never rejects. Resolves to whether the load brought a value. */
   private async run(load: Load, route: Route): Promise<boolean> {
-    const { leases } = this.parts
-    const softDeadline = this.softDeadline(load)
-    let reading = route.reading
-    try {
-      if (leases) {
-        const lease = await acquireLease(leases, load, reading)
-        reading = lease.reading
-        if (reading?.fresh) this.found(load, reading.fresh, reading, lease.hasWaited)
-        else if (lease.mustStartOver) this.settle(load, false, (waiter) => this.startOver(waiter))
-        if (load.phase === 'done') return !lease.mustStartOver
-      }
-
-      const result = await this.callBackend(load, route.isLate || leases !== undefined)
-      if (result.is === 'value') this.succeed(load, result.value, result.duration, reading)
-      else if (result.is === 'error') this.fail(load, result.error)
-      else this.drop(load, result)
-      return result.is === 'value'
-    } finally {
-      softDeadline?.cancel()
+    const { leases, pauses, events } = this.parts
+    const softTimer = softDeadline(this.parts, load)
+    const lease = leases && new LeaseSeeker(leases, load, route.reading)
+    let result: Result = DEFERRED
+    while (result.is === 'deferred') {
+      if (lease) await lease.prepare()
+      if (lease && (lease.reading?.fresh || lease.mustStartOver())) break
+      result = await callBackend(this.parts, load, route.isLate || lease !== undefined, lease)
     }
-  }
+    softTimer?.cancel()
+    lease?.end()
 
-  /** Past `softTimeout` the callers get the fallback, and the load goes on as background work. */
-  private softDeadline(load: Load): Timer | undefined {
-    const { softTimeout, fallback } = load.request.method.settings
-    if (softTimeout === Infinity || !fallback || load.policy.insists) return undefined
-    const { entries, events, life } = this.parts
-    const slow = (): void =>
-      events.after(() => {
-        if (load.standing !== 'abandoned' && fallBack(entries, load)) load.markSlow(life.work.begin())
-      })
-    return new Timer(softTimeout, slow, load.waiters.count > 0)
-  }
-
-  /** @param isLate Whether the leader's call lies in the past. */
-  private callBackend(load: Load, isLate: boolean): Promise<Result> {
-    const { loading, batches, tags } = this.parts
-    const { request, leader, step, policy } = load
-    const { method, plan } = request
-    if (policy.insists) method.counts.miss++
-    else leader?.miss()
-
-    const job: Job = {
-      method,
-      invoke: (args) => invokeFor(load, args),
-      step,
-      isBackground: policy.isBackground,
-      followers: () => load.followers,
-      begin(wasQueued) {
-        const args = argumentsFor(load, isLate || wasQueued)
-        if (!Array.isArray(args)) return args
-        load.markRunning(tags.version)
-        method.counts.update++
-        if (policy.isBackground) method.counts.background++
-        return args
-      },
-    }
-    const isAwaited = load.waiters.count > 0
-    const call = plan.batching
-      ? batches.add(plan.batching, load, job, isAwaited)
-      : new RealCall(loading, job, isAwaited)
-    load.markQueued(call)
-    if (call instanceof RealCall) call.start()
-    return call.result
+    const reading = lease ? lease.reading : route.reading
+    if (result.is === 'value') this.succeed(load, result.value, result.duration, reading)
+    else if (result.is === 'error') this.fail(load, result)
+    else if (result.is === 'shed') this.shed(load, result)
+    else if (result.is === 'dropped') this.drop(load, result)
+    else if (reading?.fresh) this.found(load, reading.fresh, reading, lease!.hasWaited)
+    else events.after(() => this.settle(load, false, (waiter) => this.startOver(waiter)))
+    pauses.ended(load)
+    return result.is === 'value' || reading?.fresh !== undefined
   }
 
   /** The real call gave a value. It is stored, unless an invalidation has overtaken the load. */
@@ -223,6 +189,7 @@ export class Misses {
     const { entries, tags, events, followUps } = this.parts
     const { request, leader } = load
     const { method, args, plan } = request
+    this.parts.pauses.succeeded(load)
     checkArguments(load)
     const refusal = entries.refusalOf(request, result, load.step)
     if (refusal) return events.after(() => this.refuse(load, result, refusal))
@@ -281,25 +248,44 @@ export class Misses {
   }
 
   /** The real call failed or timed out. Its own callers get the fallback or the error, and readers read on. */
-  private fail(load: Load, error: unknown): void {
-    const { entries, events } = this.parts
+  private fail(load: Load, failure: Failure): void {
+    const { entries, events, pauses } = this.parts
     const { request, leader, policy } = load
     const { method } = request
+    const { fallback, fallbackFirst, backoff } = method.settings
+    const { error } = failure
     checkArguments(load)
-    const { standing } = load
-    const mayFallBack = standing !== 'abandoned' && allowsFallback(events, method, error)
+    const isAbandoned = load.standing === 'abandoned'
+    const counts = !isAbandoned && (fallback || backoff > 0) && isOutage(events, method, error)
 
     events.after(() => {
+      if (!isAbandoned) pauses.failed(load, failure, counts)
       if (policy.isBackground) {
         method.backoffs.failed(request.key)
         method.counts.failedBackground++
         load.step?.fail(error)
       }
-      if (policy.isBackground || (load.waiters.count === 0 && standing !== 'abandoned')) events.error(error)
-      if (mayFallBack) fallBack(entries, load)
+      if (policy.isBackground || (load.waiters.count === 0 && !isAbandoned)) events.error(error)
+      if (counts && fallback) fallBack(entries, load)
       // Under `fallbackFirst`, callers would otherwise never meet an error that `fallbackIf` refuses.
-      else if (policy.isBackground && method.settings.fallbackFirst && load.standing === 'current')
+      else if (policy.isBackground && fallbackFirst && load.standing === 'current')
         this.store(load, undefined, undefined)
+      this.settle(load, false, (waiter) => waiter.fail(waiter === leader ? 'failed' : 'failedWait', error))
+    })
+  }
+
+  /** The real call was not made, to spare the backend. To its callers that is a failure. */
+  private shed(load: Load, { reason, error }: Shed): void {
+    const { entries, events } = this.parts
+    const { request, leader, policy, waiters } = load
+    // The error of a pause has passed `fallbackIf` before.
+    const { fallback } = request.method.settings
+    const mayFallBack = fallback && (reason === 'backoff' || isOutage(events, request.method, error))
+    events.after(() => {
+      if (policy.isBackground) request.method.backoffs.failed(request.key)
+      leader?.miss(policy.insists)
+      waiters.forEach((waiter) => waiter.shed(reason))
+      if (mayFallBack) fallBack(entries, load)
       this.settle(load, false, (waiter) => waiter.fail(waiter === leader ? 'failed' : 'failedWait', error))
     })
   }
@@ -310,6 +296,7 @@ export class Misses {
     if (policy.isBackground) request.method.backoffs.failed(request.key)
     this.parts.events.after(() =>
       this.settle(load, false, (waiter) => {
+        if (waiter === leader) waiter.miss(policy.insists)
         if (waiter === leader) waiter.fail('failed', error)
         else this.startOver(waiter)
       }),

@@ -6,6 +6,8 @@ import { Call, type CallParts } from './call.js'
 /** A call that has a key, and waits for that key's read or load. */
 export class Waiter extends Call {
   hasStartedOver = false
+  /** When the fallback is due, on the monotonic clock. */
+  readonly softDeadline: number
   private context: AsyncResource | undefined = undefined
   private linkedTo: Step | undefined = undefined
 
@@ -21,6 +23,8 @@ export class Waiter extends Call {
     readonly since: number,
   ) {
     super(parts, request.method, request.key, request.plan, signals)
+    const { softTimeout, fallback } = request.method.settings
+    this.softDeadline = softTimeout !== Infinity && fallback ? performance.now() + softTimeout : Infinity
   }
 
   /** A look-up never loads. */
@@ -43,24 +47,30 @@ export class Waiter extends Call {
 /** The read or load that is waited for. */
 export interface Awaited {
   setAwaited(isAwaited: boolean): void
-  lastCallerAborted(reason: unknown): void
+  lastCallerLeft(reason: unknown): void
 }
 
-/** The callers of one read or load. Each leaves by an abort, or is taken out to be answered. */
+/** The callers of one read or load. Each leaves by an abort or a `queueTimeout`, or is taken out to be answered. */
 export class Waiters {
   count = 0
-  /** Those who have aborted stay in here until they outnumber the rest. */
+  /** Those who have left stay in here until they outnumber the rest. */
   private list: Waiter[] | undefined = undefined
 
   constructor(private readonly owner: Awaited) {}
 
   add(waiter: Waiter): void {
+    if (waiter.isOver) return
     if (this.count++ > 0) this.list!.push(waiter)
     else {
       this.list = [waiter]
       this.owner.setAwaited(true)
     }
-    if (waiter.signals) waiter.onAbort = (reason) => this.aborted(reason)
+    if (waiter.signals || waiter.method.settings.queueTimeout !== Infinity)
+      waiter.onLeave = (reason) => this.left(reason)
+  }
+
+  forEach(visit: (waiter: Waiter) => void): void {
+    for (const waiter of this.list ?? []) if (!waiter.isOver) visit(waiter)
   }
 
   /** Takes out the callers who still wait. */
@@ -81,15 +91,15 @@ export class Waiters {
     this.list = rest
     this.count = rest?.length ?? 0
     if (this.count === 0) this.owner.setAwaited(false)
-    for (const waiter of taken) waiter.onAbort = undefined
+    for (const waiter of taken) waiter.onLeave = undefined
     return taken
   }
 
-  private aborted(reason: unknown): void {
+  private left(reason: unknown): void {
     if (--this.count * 2 < this.list!.length) this.list = this.list!.filter(isWaiting)
     if (this.count > 0) return
     this.owner.setAwaited(false)
-    this.owner.lastCallerAborted(reason)
+    this.owner.lastCallerLeft(reason)
   }
 }
 

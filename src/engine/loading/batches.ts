@@ -5,15 +5,8 @@ import { isThenable } from '../../runtime/callbacks.js'
 import { chunks, Collector } from '../../runtime/collector.js'
 import type { Batching } from '../plan.js'
 import type { Request } from '../request.js'
-import {
-  DROPPED,
-  RealCall,
-  type Dropped,
-  type Job,
-  type Loading,
-  type Pending,
-  type Result,
-} from './real-calls.js'
+import { RealCall, type Job, type Loading, type Pending } from './real-calls.js'
+import { DROPPED, type NotMade, type Result } from './results.js'
 
 /** The load of one key of a batch. Its arguments are that key alone. */
 export interface BatchedLoad {
@@ -73,6 +66,16 @@ class Share implements Pending {
     if (this.leave()) this.batch!.call.cancel()
   }
 
+  /** Takes it out of its batch, if there is a reason. Says whether there is. */
+  endWith(result: NotMade | undefined): boolean {
+    if (!result) return false
+    this.leave()
+    this.setAwaited(false)
+    this.batch = undefined
+    this.resolve(result)
+    return true
+  }
+
   /** Says whether it was the last that its batch was wanted for. */
   leave(): boolean {
     if (!this.isWanted) return false
@@ -91,14 +94,15 @@ class Batch {
   constructor(
     loading: Loading,
     { loadMany }: Batching,
-    private readonly shares: Share[],
+    private shares: Share[],
   ) {
     this.leader = shares.find(canLead) ?? shares[0]
     const job: Job = {
       ...this.leader.job,
       invoke: loadMany,
+      claim: this.leader.job.claim && ((queued) => this.claim(queued)),
       begin: () => this.keys(),
-      followers: () => shares.reduce((sum, { job }) => sum + job.followers(), 0),
+      followers: () => this.shares.reduce((sum, { job }) => sum + job.followers(), 0),
     }
     this.call = new RealCall(loading, job, false)
     for (const share of shares) {
@@ -124,16 +128,22 @@ class Batch {
     })
   }
 
+  /** The keys that another process is loading leave the batch. */
+  private async claim(queued: number): Promise<NotMade | undefined> {
+    const results = await Promise.all(this.shares.map(({ job }) => job.claim!(queued)))
+    this.shares = this.shares.filter((share, index) => !share.endWith(results[index]))
+    return this.shares.length > 0 ? undefined : DROPPED
+  }
+
   /** The keys that are still wanted, each once. */
-  private keys(): unknown[] | Dropped {
+  private keys(): unknown[] | NotMade {
     const keys: unknown[] = []
     const mayRepeat = this.shares.some(({ load }) => load.standing !== 'current')
     const placed = mayRepeat ? new KeyMap<{ key: Key; place: number }>() : undefined
     for (const share of this.shares) {
       const args = share.job.begin(true)
       if (!Array.isArray(args)) {
-        share.leave()
-        share.resolve(args)
+        share.endWith(args)
         continue
       }
       const { key } = share.load.request

@@ -1,25 +1,18 @@
 import { AsyncResource } from 'node:async_hooks'
 import { signalsIn, withSignal } from '../../keys/signals.js'
 import { errorType, TimeoutError } from '../../runtime/errors.js'
+import type { Place } from '../../runtime/line.js'
 import type { Step } from '../../runtime/step.js'
 import { Timer } from '../../runtime/timers.js'
 import type { Events } from '../events.js'
 import type { Method } from '../method.js'
 import type { Invoke } from '../plan.js'
 import type { Recorder } from '../recorder.js'
+import { DROPPED, type NotMade, type Result, type Shed } from './results.js'
 import type { Slots, Task } from './slots.js'
 
-/** The cache gave the real call up. That says nothing of the backend. `error` is for a leader who still waits. */
-export interface Dropped {
-  is: 'dropped'
-  error?: Error
-}
-
-/** How a real call ended. `duration` is in ms. */
-export type Result =
-  { is: 'value'; value: unknown; duration: number } | { is: 'error'; error: unknown } | Dropped
-
-export const DROPPED: Dropped = { is: 'dropped' }
+/** How a real call that began has ended. */
+type Ended = Result & { is: 'value' | 'error' | 'dropped' }
 
 /** A real call that is wanted. */
 export interface Job {
@@ -27,8 +20,10 @@ export interface Job {
   invoke: Invoke
   step: Step | undefined
   isBackground: boolean
-  /** Called once it has a slot. Gives the arguments, or else gives the slot back unused. */
-  begin(wasQueued: boolean): unknown[] | Dropped
+  /** Called once it has a slot, with the ms that it waited for it. Any result gives the slot back unused. */
+  claim?: ((queued: number) => Promise<NotMade | undefined>) | undefined
+  /** Called next. Gives the arguments, or else gives the slot back unused. */
+  begin(wasQueued: boolean): unknown[] | NotMade
   /** How many callers wait for it besides its leader. */
   followers(): number
 }
@@ -55,16 +50,16 @@ export interface Loading {
 }
 
 /** One call of the backend: within `concurrency`, and under its method's `timeout`. */
-export class RealCall implements Pending {
+export class RealCall implements Pending, Task {
   readonly result: Promise<Result>
   private resolve!: (result: Result) => void
   private step: Step | undefined = undefined
   /** Set while it waits for a slot. */
-  private queued: Task | undefined = undefined
+  private queued: { place: Place<Task>; since: number; context: AsyncResource } | undefined = undefined
   /** Set while it runs. */
   private deadline: Timer | undefined = undefined
   private startedAt = 0
-  private mustRelease = false
+  private hasSlot = false
   private controller: AbortController | undefined = undefined
 
   constructor(
@@ -75,76 +70,88 @@ export class RealCall implements Pending {
     this.result = new Promise((resolve) => (this.resolve = resolve))
   }
 
-  /** With a slot free, the backend is called before this returns, as it would be uncached. */
+  /** With a slot free and no lease to claim, the backend is called before this returns, as it would be uncached. */
   start(): void {
     const { slots } = this.loading
-    if (slots.isFull) return this.enqueue()
-    slots.take()
-    this.mustRelease = true
-    this.startWithoutSlot()
+    const { method, step } = this.job
+    if (slots.hasRoom(method)) {
+      slots.take(method)
+      this.hasSlot = true
+      return this.claim(undefined)
+    }
+    this.step = step?.child('cache.load')
+    const place = slots.queue(method, this, this.isAwaited)
+    this.queued = { place, since: performance.now(), context: new AsyncResource('glasscache') }
   }
 
   startWithoutSlot(): void {
-    this.step = this.job.step?.child('cache.load')
-    this.run(undefined)
+    this.claim(undefined)
+  }
+
+  granted(): void {
+    const { since, context } = this.queued!
+    this.queued = undefined
+    this.hasSlot = true
+    context.runInAsyncScope(() => this.claim(performance.now() - since))
+  }
+
+  stalled(shed: Shed): void {
+    this.queued = undefined
+    this.notMade(shed)
   }
 
   setAwaited(isAwaited: boolean): void {
+    const { queued, loading, job } = this
+    if (queued && isAwaited !== this.isAwaited) {
+      loading.slots.leave(job.method, queued.place)
+      queued.place = loading.slots.queue(job.method, this, isAwaited)
+    }
     this.isAwaited = isAwaited
     this.deadline?.hold(isAwaited)
-    if (this.queued) this.loading.slots.queue(this.queued, isAwaited)
   }
 
   abort(reason: unknown): void {
-    this.leaveQueue()
+    this.leaveQueue(DROPPED)
     this.controller?.abort(reason)
   }
 
   cancel(): void {
-    this.leaveQueue()
+    this.leaveQueue(DROPPED)
     if (this.deadline) this.giveUp({ is: 'dropped', error: new Error('glasscache: the cache was closed') })
   }
 
-  private enqueue(): void {
-    const queuedAt = performance.now()
-    const context = new AsyncResource('glasscache')
-    this.step = this.job.step?.child('cache.load')
-    this.queued = () => {
-      this.queued = undefined
-      context.runInAsyncScope(() => this.run(queuedAt))
-      return this.result
-    }
-    this.loading.slots.queue(this.queued, this.isAwaited)
-  }
-
-  private leaveQueue(): void {
+  /** Ends it so, if it still waits for a slot. */
+  leaveQueue(result: NotMade): void {
     if (!this.queued) return
-    this.loading.slots.leave(this.queued)
+    this.loading.slots.leave(this.job.method, this.queued.place)
     this.queued = undefined
-    this.finish(DROPPED)
-    this.step?.end()
+    this.notMade(result)
   }
 
-  private run(queuedAt: number | undefined): void {
-    const { job, step } = this
+  /** @param queued How long it waited for its slot, if it did. */
+  private claim(queued: number | undefined): void {
+    const claiming = this.job.claim?.(queued ?? 0)
+    if (!claiming) return this.run(queued)
+    void claiming.then((result) => (result ? this.notMade(result) : this.run(queued)))
+  }
+
+  private run(queued: number | undefined): void {
+    const { job } = this
+    const step = (this.step ??= job.step?.child('cache.load'))
+    step?.set({ 'cache.load.queued': (queued ?? 0) / 1000 })
     this.startedAt = performance.now()
-    step?.set({ 'cache.load.queued': (this.startedAt - (queuedAt ?? this.startedAt)) / 1000 })
-    const given = job.begin(queuedAt !== undefined)
-    if (!Array.isArray(given)) {
-      this.finish(given)
-      return step?.end()
-    }
+    const given = job.begin(queued !== undefined)
+    if (!Array.isArray(given)) return this.notMade(given)
 
     this.loading.active++
-    const timeOut = (): void => this.giveUp({ is: 'error', error: this.timeoutError() })
-    this.deadline = new Timer(job.method.settings.timeout, timeOut, this.isAwaited)
-    const fail = (error: unknown): void => this.end({ is: 'error', error })
+    this.deadline = new Timer(job.method.settings.timeout, () => this.timeOut(), this.isAwaited)
+    const fail = (error: unknown): void => this.answered({ is: 'error', error })
     try {
       const args = signalsIn(given)
         ? withSignal(given, (this.controller = new AbortController()).signal)
         : given
       Promise.resolve(step ? step.run(() => job.invoke(args)) : job.invoke(args)).then(
-        (value) => this.end({ is: 'value', value, duration: performance.now() - this.startedAt }),
+        (value) => this.answered({ is: 'value', value, duration: performance.now() - this.startedAt }),
         fail,
       )
     } catch (error) {
@@ -152,15 +159,30 @@ export class RealCall implements Pending {
     }
   }
 
-  private giveUp(result: Result & { error: Error }): void {
+  private notMade(result: NotMade): void {
+    this.finish(result)
+    this.step?.end()
+  }
+
+  /** An answer after the deadline counts for nothing. An abort is the caller's doing, and not the backend's. */
+  private answered(result: Ended): void {
+    if (!this.deadline) return
+    if (!this.controller?.signal.aborted) this.loading.slots.answered(this.job.method)
+    this.end(result)
+  }
+
+  private timeOut(): void {
+    this.giveUp({ is: 'error', error: this.timeoutError() })
+    this.loading.slots.timedOut(this.job.method, this.startedAt)
+  }
+
+  private giveUp(result: Ended & { error: Error }): void {
     this.end(result)
     this.controller?.abort(result.error)
   }
 
-  /** Only the first end counts: the backend may answer after the deadline. */
-  private end(result: Result): void {
-    if (!this.deadline) return
-    this.deadline.cancel()
+  private end(result: Ended): void {
+    this.deadline!.cancel()
     this.deadline = undefined
     this.loading.active--
     this.finish(result)
@@ -168,11 +190,11 @@ export class RealCall implements Pending {
   }
 
   private finish(result: Result): void {
-    if (this.mustRelease) this.loading.slots.release()
     this.resolve(result)
+    if (this.hasSlot) this.loading.slots.release(this.job.method)
   }
 
-  private report(result: Result): void {
+  private report(result: Ended): void {
     const { recorder, events } = this.loading
     const { method, isBackground: background } = this.job
     const failed = result.is !== 'value'

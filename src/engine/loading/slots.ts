@@ -1,81 +1,137 @@
-import pLimit, { type LimitFunction } from 'p-limit'
+// The `concurrency` limits: the cache's, and each method's own. p-limit cannot serve here, as its queue can
+// neither drop a task, nor put callers first, nor take turns between methods.
+import { Line, type Place } from '../../runtime/line.js'
 import { keepAlive, type Timer } from '../../runtime/timers.js'
+import type { Method } from '../method.js'
+import { stalled, type Shed } from './results.js'
 
-/** Has its slot until the promise that it returns settles. That promise must not reject. */
-export type Task = () => Promise<unknown>
+/** A real call that waits for a slot. */
+export interface Task {
+  /** It has a slot now, and must release it. */
+  granted(): void
+  /** It has been taken out of the line, as its method's real calls only time out. */
+  stalled(shed: Shed): void
+}
 
-/**
- * The `concurrency` limit. While slots are free they are only counted: going through p-limit would start each
- * real call a microtask late, and cost a fifth of a miss. Once all are taken, p-limit hands out those that come
- * free. Who gets one is decided here, as its queue can neither drop a task nor put callers first.
- */
+/** One method's slots in use, and its lines. */
+class Lane {
+  used = 0
+  readonly foreground = new Line<Task>()
+  readonly background = new Line<Task>()
+  /** While its real calls only time out: when the first and the latest did, on the monotonic clock. */
+  timeouts: { first: number; latest: number } | undefined = undefined
+
+  constructor(readonly limit: number) {}
+}
+
+const resolved = Promise.resolve()
+
 export class Slots {
-  private readonly limit: LimitFunction
-  /** Slots in use that p-limit does not know of. */
-  private counted = 0
-  /** Each frees a slot that was counted at first, and has since been made known to p-limit. */
-  private readonly releases: (() => void)[] = []
-  private readonly foreground = new Set<Task>()
-  private readonly background = new Set<Task>()
-  /** Tasks in p-limit that have yet to take somebody from the lines. */
-  private takers = 0
-  /** A caller in line has no deadline yet, and the reloads ahead of it do not keep the process alive. */
+  free: number
+  queued = 0
+  private readonly lanes: Lane[] = []
+  /** The lanes that may have a task in line, in the order of their turns. */
+  private readonly turns = new Set<Lane>()
+  private callers = 0
+  private isHandingOut = false
+  /** A caller in line may have no deadline yet, and the reloads ahead of it do not keep the process alive. */
   private keepAlive: Timer | undefined
 
-  constructor(private readonly concurrency: number) {
-    this.limit = pLimit(concurrency)
+  constructor(concurrency: number) {
+    this.free = concurrency
   }
 
-  get free(): number {
-    return this.concurrency - this.counted - this.limit.activeCount
+  /** Whether a real call of the method could start now, without passing one that waits. */
+  hasRoom(method: Method): boolean {
+    const lane = this.laneOf(method)
+    return this.free > 0 && lane.used < lane.limit && !(this.isHandingOut && this.queued > 0)
   }
 
-  get queued(): number {
-    return this.foreground.size + this.background.size
+  /** There must be room. */
+  take(method: Method): void {
+    this.free--
+    this.laneOf(method).used++
   }
 
-  get isFull(): boolean {
-    return this.free <= 0
+  release(method: Method): void {
+    this.free++
+    this.laneOf(method).used--
+    if (this.queued === 0 || this.isHandingOut) return
+    // Later, so that the real call that has just ended is dealt with first.
+    this.isHandingOut = true
+    void resolved.then(this.handOut)
   }
 
-  /** Takes a free slot, until `release`. */
-  take(): void {
-    this.counted++
+  /** A task that a caller waits for goes before those that none does. */
+  queue(method: Method, task: Task, isAwaited: boolean): Place<Task> {
+    const lane = this.laneOf(method)
+    this.turns.add(lane)
+    this.count(isAwaited, 1)
+    return (isAwaited ? lane.foreground : lane.background).add(task)
   }
 
-  release(): void {
-    if (this.counted > 0) this.counted--
-    else this.releases.pop()!()
+  leave(method: Method, place: Place<Task>): void {
+    this.count(place.line === this.laneOf(method).foreground, -1)
+    place.line.remove(place)
   }
 
-  /** Puts a task in line, or moves it to the other line. */
-  queue(task: Task, isForeground: boolean): void {
-    ;(isForeground ? this.background : this.foreground).delete(task)
-    ;(isForeground ? this.foreground : this.background).add(task)
-    this.holdProcess()
-    for (; this.counted > 0; this.counted--) {
-      const released = new Promise<void>((release) => this.releases.push(release))
-      void this.limit(() => released)
+  /** The backend has answered a real call of the method, with a value or an error. */
+  answered(method: Method): void {
+    this.laneOf(method).timeouts = undefined
+  }
+
+  /** Empties the method's lines once a real call has timed out that began after an earlier one had. */
+  timedOut(method: Method, startedAt: number): void {
+    const lane = this.laneOf(method)
+    const now = performance.now()
+    const { timeouts } = lane
+    if (!timeouts || startedAt - timeouts.latest > method.settings.timeout) {
+      lane.timeouts = { first: now, latest: now }
+      return
     }
-    for (; this.takers < this.queued; this.takers++) void this.limit(this.takeNext)
+    timeouts.latest = now
+    if (startedAt < timeouts.first) return
+    const shed = stalled(method)
+    for (const line of [lane.foreground, lane.background]) {
+      for (let place = line.first; place; place = line.first) {
+        this.leave(method, place)
+        place.item.stalled(shed)
+      }
+    }
   }
 
-  leave(task: Task): void {
-    this.foreground.delete(task)
-    this.background.delete(task)
-    this.holdProcess()
+  private readonly handOut = (): void => {
+    while (this.free > 0 && (this.grant('foreground') || this.grant('background')));
+    this.isHandingOut = false
   }
 
-  private holdProcess(): void {
-    if (this.foreground.size > 0) return void (this.keepAlive ??= keepAlive())
+  /** Gives a slot to the next method in turn that has such a task, and room under its own limit. */
+  private grant(kind: 'foreground' | 'background'): boolean {
+    for (const lane of this.turns) {
+      const place = lane[kind].first
+      if (!lane.foreground.first && !lane.background.first) this.turns.delete(lane)
+      if (!place || lane.used >= lane.limit) continue
+      this.turns.delete(lane)
+      this.turns.add(lane)
+      lane[kind].remove(place)
+      this.count(kind === 'foreground', -1)
+      this.free--
+      lane.used++
+      place.item.granted()
+      return true
+    }
+    return false
+  }
+
+  private count(isAwaited: boolean, change: number): void {
+    this.queued += change
+    if (isAwaited) this.callers += change
+    if (this.callers > 0) return void (this.keepAlive ??= keepAlive())
     this.keepAlive?.cancel()
     this.keepAlive = undefined
   }
 
-  private readonly takeNext = (): unknown => {
-    this.takers--
-    const [task] = this.foreground.size > 0 ? this.foreground : this.background
-    this.leave(task)
-    return task?.()
+  private laneOf({ index, settings }: Method): Lane {
+    return (this.lanes[index] ??= new Lane(settings.ownConcurrency))
   }
 }
