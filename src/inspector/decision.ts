@@ -37,6 +37,7 @@ export function describe(recording: Recording, withMessages: boolean): Omit<Deci
     age: milliseconds(root, 'cache.entry.age'),
     auditResult: text(root, 'cache.audit.result'),
     unstoredReason: text(root, 'cache.unstored.reason'),
+    shedReason: text(root, 'cache.shed.reason'),
     error: failureOf(root),
     traceId,
     isSampled,

@@ -15,6 +15,9 @@ export interface MethodState {
   name: string
   outcomes: Outcomes
   saved: number
+  /** Calls answered without their real call. */
+  shed: number
+  isPaused: boolean
   audits: { same: number; changed: number; failed: number }
   staleRatio: number | null
   ttls: Curve
@@ -79,6 +82,7 @@ export interface Decision {
   age?: number
   auditResult?: string
   unstoredReason?: string
+  shedReason?: string
   error?: Failure
   traceId?: string
   isSampled: boolean

@@ -36,6 +36,8 @@ export function stateOf(engine: Engine): CacheState {
     sizes: curveOf(advice.sizes.map(({ localMax, hitRatio }) => [localMax, hitRatio])),
     methods: [...engine.methods.values()].map(({ name, counts }) => ({
       name,
+      shed: counts.shedByQueueTimeout + counts.shedStalled + counts.shedByBackoff,
+      isPaused: engine.pauses.isPaused(engine.methods.get(name)!),
       outcomes: outcomesOf(counts),
       saved: counts.savedMicroseconds / 1000,
       audits: { same: counts.auditsSame, changed: counts.auditsChanged, failed: counts.auditsFailed },

@@ -9,7 +9,14 @@ import type {
   MeterProvider,
   ObservableGauge,
 } from '@opentelemetry/api'
-import { AUDIT_COUNTERS, counterOf, OUTCOMES, UNSTORED_COUNTERS, type Ledger } from '../engine/counts.js'
+import {
+  AUDIT_COUNTERS,
+  counterOf,
+  OUTCOMES,
+  SHED_COUNTERS,
+  UNSTORED_COUNTERS,
+  type Ledger,
+} from '../engine/counts.js'
 import type { Engine } from '../engine/engine.js'
 import { sharedByCopies } from '../runtime/copies.js'
 import { SCOPE } from './scope.js'
@@ -27,6 +34,7 @@ const COUNTER_OPTIONS = {
   time_saved: { unit: 's', description: 'Load time that hits avoided' },
   audits: { unit: '{audit}', description: 'Hits repeated against the backend, by result' },
   unstored: { unit: '{result}', description: 'Results that went to their callers without being stored' },
+  shed: { unit: '{call}', description: 'Calls answered without their real call, to spare the backend' },
   evictions: { unit: '{entry}', description: 'Entries dropped to keep a bound' },
   invalidations: { unit: '{invalidation}', description: 'Invalidations made' },
 }
@@ -34,6 +42,7 @@ const GAUGE_OPTIONS = {
   entries: { unit: '{entry}', description: 'Entries in memory' },
   'loads.active': { unit: '{load}', description: 'Real calls running' },
   'loads.queued': { unit: '{load}', description: 'Real calls waiting for a slot' },
+  'method.paused': { unit: '{method}', description: 'Methods that backoff has paused' },
   'remote.breaker.open': { unit: '{breaker}', description: 'Open circuit breakers' },
 }
 const HISTOGRAM_OPTIONS = {
@@ -73,6 +82,8 @@ function* totals({ methods, evictions, invalidations }: Ledger): Generator<Point
     }
     for (const [reason, counter] of Object.entries(UNSTORED_COUNTERS))
       yield ['unstored', counts[counter], { ...method, 'cache.reason': reason }]
+    for (const [reason, counter] of Object.entries(SHED_COUNTERS))
+      yield ['shed', counts[counter], { ...method, 'cache.reason': reason }]
     yield ['time_saved', counts.savedMicroseconds / 1e6, method]
   }
   for (const [reason, total] of evictions) yield ['evictions', total, { 'cache.reason': reason }]
@@ -84,6 +95,10 @@ function* levels(engine: Engine): Generator<Point<GaugeName>> {
   yield ['entries', engine.local.fallbackCount, { 'cache.tier': 'fallback' }]
   yield ['loads.active', engine.loading.active, {}]
   yield ['loads.queued', engine.loading.slots.queued, {}]
+  for (const method of engine.methods.values()) {
+    if (method.settings.backoff > 0)
+      yield ['method.paused', engine.pauses.isPaused(method) ? 1 : 0, { 'cache.method': method.name }]
+  }
   for (const { connection } of engine.remote.remotes)
     yield ['remote.breaker.open', connection.isUp ? 0 : 1, { 'cache.tier': connection.name }]
 }

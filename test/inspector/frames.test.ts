@@ -14,6 +14,16 @@ describe('what the inspector reports', () => {
   const clock = useClock()
   useWarnings()
 
+  it('says which calls were shed, and that a method is paused', async () => {
+    const cache = cacheFunction((_id: number) => Promise.reject(new Error('down')), { backoff: 100 })
+    const { decisions, poll } = await watched([cache])
+    for (let id = 0; id < 6; id++) await rejection(cache(id))
+    expect((await decisions('failed')).map(({ shedReason }: any) => shedReason).filter(Boolean)).to.eql([
+      'backoff',
+    ])
+    expect((await poll()).caches[0].methods[0]).to.include({ shed: 1, isPaused: true })
+  })
+
   it('says why a result was not stored, and that a cache is not enabled', async () => {
     const caches = [{ storeIf: () => false }, { enabled: false }].map((options) =>
       cacheFunction(() => 1, options),

@@ -50,7 +50,7 @@ export class Backend {
     const { oracle } = this.world
     const { fails } = this
     const { value, made } = this.answer(method, argument, own)
-    const [load] = oracle.loadsBegan(cache, [made])
+    const [load] = oracle.loadsBegan(cache, [{ ...made, signal }])
     const label = `${cache.name} load ${method}(${idIn(argument)}) ${nameOf(value)}`
     this.world.log(`${label} begins`)
     return new Promise((resolve, reject) => {

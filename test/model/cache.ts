@@ -16,6 +16,8 @@ export class Cache implements Watcher {
   readonly isBatched: boolean
   /** The observers' events of calls, and how many of them have been matched to a call. */
   readonly events: any[] = []
+  /** How many calls it has turned away from the line for a slot. */
+  shed = 0
   private matched = 0
   readonly openBreakers = new Set<string>()
   errors = 0
@@ -135,6 +137,7 @@ export class Cache implements Watcher {
 
   private observe(event) {
     if (event.type === 'call') this.events.push(event)
+    if (event.type === 'shed') this.shed++
     if (event.type === 'breaker') this.openBreakers[event.open ? 'add' : 'delete'](event.tier)
   }
 }

@@ -27,6 +27,7 @@ export class Oracle extends History {
       began: this.next(),
       beganAt: this.time.now,
       ran: this.time.ran,
+      firedTo: this.time.firedTo,
       calm: this.calm,
       quiet: this.quiet,
       readsDone: cache.readsDone,

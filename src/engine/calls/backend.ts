@@ -48,6 +48,7 @@ export function callBackend(
       if (lease) leader?.miss(policy.insists)
       const args = (wasQueued && pauses.admit(load)) || argumentsFor(load, isLate || wasQueued)
       if (!Array.isArray(args)) return args
+      lease?.begin()
       load.markRunning(tags.version)
       method.counts.update++
       if (policy.isBackground) method.counts.background++

@@ -95,6 +95,11 @@ export class LeaseSeeker {
     return DEFERRED
   }
 
+  /** Call it as the real call begins: from here on, an invalidation that goes unheard could overtake it. */
+  begin(): void {
+    this.parts.coordinator.goAhead()
+  }
+
   /** Call it when the load has ended, before anything is stored. */
   end(): void {
     const { recorder, coordinator } = this.parts

@@ -167,7 +167,8 @@ export class RealCall implements Pending, Task {
   /** An answer after the deadline counts for nothing. An abort is the caller's doing, and not the backend's. */
   private answered(result: Ended): void {
     if (!this.deadline) return
-    if (!this.controller?.signal.aborted) this.loading.slots.answered(this.job.method)
+    if (result.is === 'value' || !this.controller?.signal.aborted)
+      this.loading.slots.answered(this.job.method)
     this.end(result)
   }
 

@@ -56,8 +56,13 @@ function row(decision, isOpen) {
 }
 
 /** @param {Decision} decision */
-function gist({ missReason, auditResult, unstoredReason, error, age, steps }) {
+function gist({ missReason, auditResult, unstoredReason, shedReason, error, age, steps }) {
   const failure = error ?? steps.find((step) => step.error)?.error
-  const parts = [missReason ?? auditResult, unstoredReason && 'not stored', failure?.type].filter(Boolean)
+  const parts = [
+    missReason ?? auditResult,
+    unstoredReason && 'not stored',
+    shedReason && `shed: ${shedReason}`,
+    failure?.type,
+  ].filter(Boolean)
   return parts.join(' · ') || (age === undefined ? '' : `age ${time(age)}`)
 }

@@ -10,7 +10,8 @@ import { code } from './parts.js'
 const LATEST = 5
 
 /** @type {(cache: CacheState, method: string | undefined) => Element} */
-export function title({ subject, isClosed, isEnabled, entries, localMax, loads, breakers }, method) {
+export function title({ subject, isClosed, isEnabled, entries, localMax, loads, breakers, methods }, method) {
+  const shed = sum(methods, (each) => each.shed)
   /** @type {(text: string, tone?: string) => Element} */
   const fact = (text, tone) => html('li', { class: tone }, text)
   return html(
@@ -24,6 +25,8 @@ export function title({ subject, isClosed, isEnabled, entries, localMax, loads, 
       !isEnabled && fact('Not enabled: calls pass straight through', 'bad'),
       fact(`${count(entries)}${localMax === null ? '' : ` of ${count(localMax)}`} entries`),
       fact(`${count(loads.active)} loading, ${count(loads.queued)} queued`),
+      shed > 0 && fact(`${counted(shed, 'call')} shed`),
+      methods.map(({ name, isPaused }) => isPaused && fact(`${name} paused by backoff`, 'bad')),
       breakers.length === 0 && fact('No remote tier'),
       breakers.map(({ tier, isOpen }) =>
         fact(`${tier} breaker ${isOpen ? 'open' : 'closed'}`, isOpen ? 'bad' : 'good'),

@@ -79,13 +79,29 @@ const UNSTORED_REASONS = {
   usableOnce: 'the result can be read only once',
 }
 
+/** @type {Record<string, string>} */
+const SHED_REASONS = {
+  queueTimeout: 'it got no slot within queueTimeout',
+  stalled: "its method's real calls only time out",
+  backoff: 'backoff has paused its key or its method',
+}
+
 /** @param {Failure} failure */
 const spell = ({ type, message }) => (message ? `${type}: ${message}` : type)
 
 /** @param {Decision} decision */
 function facts(decision) {
-  const { missReason, age, auditResult, unstoredReason, waitedForProcess, traceId, isSampled, steps } =
-    decision
+  const {
+    missReason,
+    age,
+    auditResult,
+    unstoredReason,
+    shedReason,
+    waitedForProcess,
+    traceId,
+    isSampled,
+    steps,
+  } = decision
   const errors = new Set([decision, ...steps].flatMap(({ error }) => (error ? spell(error) : [])))
   /** @type {(name: string, ...text: Child[]) => Element} */
   const fact = (name, ...text) => html('div', {}, html('dt', {}, name), html('dd', {}, ...text))
@@ -95,6 +111,7 @@ function facts(decision) {
     missReason && fact('Miss reason', html('strong', {}, missReason), `: ${MISS_REASONS[missReason]}`),
     age !== undefined && fact('Entry age', time(age)),
     auditResult && fact('Result', auditResult),
+    shedReason && fact('No real call', SHED_REASONS[shedReason]),
     unstoredReason && fact('Not stored', UNSTORED_REASONS[unstoredReason]),
     waitedForProcess && fact('Waited for', 'a load in another process'),
     [...errors].map((error) => fact('Error', error)),

@@ -26,6 +26,7 @@ export const anyOptions = {
   refreshAfter: sometimes(0, 40),
   bgUpdate: rarely,
   softTimeout: sometimes(15),
+  queueTimeout: rarely.map((isSet) => (isSet ? 30 : undefined)),
   timeout: pick(80, 300),
   checkPeriod: pick(70, 60_000),
   localMax: sometimes(1, 2),

@@ -4,6 +4,7 @@ import { TimeoutError } from 'glasscache'
 import { sameKey, type History } from '../history.js'
 import { outdated } from './invalidation.js'
 import { unfit } from './lifetime.js'
+import { mayBeShed } from './shedding.js'
 
 const OF_LOOK_UPS = ['local', 'remote', 'wait']
 const OF_CALLS = [...OF_LOOK_UPS, 'miss', 'fallback', 'fallbackFirst']
@@ -45,7 +46,11 @@ export function checkError(history: History, calls: any[], error) {
       : ['failed', 'failedWait'].includes(outcome) &&
         kind !== 'lookUp' &&
         !history.calls.some((other) => other.abortReason === error) &&
-        calls.some((call) => history.failuresDuring(call).some((it) => explains(it) && !foreign(call, it)))
+        calls.some(
+          (call) =>
+            history.failuresDuring(call).some((it) => explains(it) && !foreign(call, it)) ||
+            (error instanceof TimeoutError && mayBeShed(history, call)),
+        )
   if (!isRight) history.fail(`P4, P5: ${title} ended as ${outcome} with an error not its own: ${error}`)
 }
 

@@ -29,7 +29,7 @@ export function checkCounters(history: History, cache) {
     for (const name of OUTCOMES)
       expect(counts[name] === ended(name), `${method}'s ${name} is not ${ended(name)}`)
 
-    // A leader may abort or be given the fallback while its real call is queued, which is then never made.
+    // A leader may abort, be turned away or be given the fallback while its real call is queued, which is then never made.
     const led = ended('miss') + ended('fallback') + ended('failed')
     expect(
       counts.miss >= led && counts.miss <= led + ended('aborted'),
@@ -40,7 +40,11 @@ export function checkCounters(history: History, cache) {
     const unmade = counts.miss + counts.background - counts.update
     const least = lookUps.filter(({ outcome }) => outcome).length
     const most =
-      lookUps.length + twins + ended('aborted') + (cache.options.softTimeout ? ended('fallback') : 0)
+      lookUps.length +
+      twins +
+      cache.shed +
+      ended('aborted') +
+      (cache.options.softTimeout ? ended('fallback') : 0)
     expect(unmade >= least && unmade <= most, `${method}'s update is not miss + background`)
     expect(counts.failedBackground <= counts.background, `${method} has more failed reloads than reloads`)
   }

@@ -2,6 +2,7 @@
 import type { History } from '../history.js'
 import { configuredTtl, REMOTE_TIMEOUT } from '../settings.js'
 import { readsOf } from './invalidation.js'
+import { mayBeShed } from './shedding.js'
 
 const SHORTEST_RANDOM_TTL = 0.8
 const LONGEST_RANDOM_TTL = 1.1
@@ -46,7 +47,8 @@ export function unfit(history: History, call, outcome: string, origin): string |
     // A waiter may be given the fallback: falls through
     case 'fallback':
       if (!options.fallback && !options.fallbackFirst) return 'fallback is off'
-      if (!options.softTimeout && history.failuresDuring(call).length === 0) return 'no real call failed'
+      if (!options.softTimeout && history.failuresDuring(call).length === 0 && !mayBeShed(history, call))
+        return 'no real call failed'
       break
     case 'fallbackFirst':
       if (!options.fallbackFirst) return 'fallbackFirst is off'
