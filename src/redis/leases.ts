@@ -60,7 +60,9 @@ export class Leases {
     wake()
     const lease = status === 'alone' ? undefined : this.hold(key, own)
     const storedAgo = status === 'stored' ? AFTERGLOW - Number(left) - ROUNDING : Infinity
-    return { stamp, lease, justLoaded: storedAgo < performance.now() - readAt }
+    const readAgo = performance.now() - readAt
+    // A load that waited long for its slot may have missed one that Redis no longer remembers.
+    return { stamp, lease, justLoaded: storedAgo < readAgo || (readAgo > AFTERGLOW && readAgo < Infinity) }
   }
 
   /** Resolves when Redis has answered every release, so that nobody has to wait a lease out. */

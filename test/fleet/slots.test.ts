@@ -25,6 +25,15 @@ describe('slots and leases', () => {
     expect(fleet.backend.loads.filter((id) => id === 7)).to.have.length(1)
   })
 
+  it('looks again after a wait in line that is longer than Redis remembers a load', async () => {
+    const { b, holder, queued } = await congested(1)
+    await b.cache.get(0).then(b.flush)
+    await until(async () => (await fleet.leases()).length === 1, 'the ended lease to expire')
+    holder.finish()
+    await queued[0]
+    expect(fleet.backend.loads).to.eql(['holder', 0])
+  })
+
   it('holds no slot while it waits for another process', async () => {
     const [a, b] = [await fleet.join(), await fleet.join({ concurrency: 1 })]
     const load = await fleet.backend.hold(() => a.cache.get(1))

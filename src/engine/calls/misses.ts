@@ -35,10 +35,13 @@ interface Route {
   /** The read that found nothing, and whether an invalidation came during it. */
   reading?: Reading
   isSuperseded?: boolean
+  /** Whether the value is for one caller only, so that no other process can bring it or wait for it. */
+  isAlone?: boolean
 }
 
 const AT_ONCE: Route = { isLate: false }
 const LATE: Route = { isLate: true }
+const ALONE: Route = { isLate: true, isAlone: true }
 
 export class Misses {
   constructor(private readonly parts: MissParts) {}
@@ -163,7 +166,7 @@ export class Misses {
   private async run(load: Load, route: Route): Promise<boolean> {
     const { leases, pauses, events } = this.parts
     const softTimer = softDeadline(this.parts, load)
-    const lease = leases && new LeaseSeeker(leases, load, route.reading)
+    const lease = leases && !route.isAlone ? new LeaseSeeker(leases, load, route.reading) : undefined
     let result: Result = DEFERRED
     while (result.is === 'deferred') {
       if (lease) await lease.prepare()
@@ -329,7 +332,7 @@ export class Misses {
 
   private loadAlone(waiter: Waiter): void {
     const { states, tags } = this.parts
-    waiter.inOwnContext(() => void this.run(states.startSupersededLoad(waiter, tags.version), LATE))
+    waiter.inOwnContext(() => void this.run(states.startSupersededLoad(waiter, tags.version), ALONE))
   }
 
   private goOn(waiter: Waiter, route: Route): void {
