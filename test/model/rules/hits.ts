@@ -21,9 +21,14 @@ export function checkMiss(history: History, call, got) {
   const age = history.time.now - latest.endedAt
   if (age >= Math.min(latest.leastTtl, latest.ownTtl === undefined ? (cache.ttlCap ?? Infinity) : Infinity))
     return
-  // A lease makes another process wait for the write, too.
+  // A lease makes another process wait for the write, too. After a value that could not be shared, none is taken.
   const isAwaited =
-    cache.coordinator && isOwnLoad && !latest.isSet && latest.ended < got.began && call.outcome === 'miss'
+    cache.coordinator &&
+    !others.some((it) => it.ttl === 0) &&
+    isOwnLoad &&
+    !latest.isSet &&
+    latest.ended < got.began &&
+    call.outcome === 'miss'
   const isStored = latest.ended < call.quiet || isAwaited
   // A method whose `ttl` is 0 leaves the remote tiers alone, even for a `set` with a ttl of its own.
   const usesTiers = cache.options.ttl !== 0 || cache.front.kind === 'keyValue'
