@@ -71,7 +71,7 @@ export default tseslint.config(
     },
   },
   {
-    files: ['test/**', 'test-stores/**', 'test-values/**'],
+    files: ['test/**', 'test-stores/**', 'test-stacks/**', 'test-values/**'],
     languageOptions: { globals: globals.mocha },
     rules: { '@typescript-eslint/no-explicit-any': 'off' },
   },

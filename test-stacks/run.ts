@@ -3,13 +3,22 @@
 import { spawn } from 'node:child_process'
 import { once } from 'node:events'
 import { existsSync } from 'node:fs'
+import { devNull } from 'node:os'
 import { join } from 'node:path'
 import { POSTGRES_FOLDERS, startPostgres } from '../test-stores/postgres-server.js'
 import { cleanEnv, readJson, run, scratch, tarball } from '../test/package/tarball.js'
 import { findBinary, startRedis } from '../test/support/servers.js'
 
 const HERE = import.meta.dirname
-const env: NodeJS.ProcessEnv = { ...cleanEnv, CHECKPOINT_DISABLE: '1', PRISMA_HIDE_UPDATE_MESSAGE: '1' }
+const env: NodeJS.ProcessEnv = {
+  ...cleanEnv,
+  // No tool may call home, or read the developer's settings.
+  CHECKPOINT_DISABLE: '1',
+  PRISMA_HIDE_UPDATE_MESSAGE: '1',
+  AWS_EC2_METADATA_DISABLED: 'true',
+  AWS_CONFIG_FILE: devNull,
+  AWS_SHARED_CREDENTIALS_FILE: devNull,
+}
 const bin = (name: string) => join(HERE, 'node_modules/.bin', name)
 
 async function succeeds(tool: string, ...args: string[]) {
