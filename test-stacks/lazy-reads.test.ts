@@ -37,8 +37,8 @@ describe('a read that returns a lazy query', () => {
     const client = (await targetOf(prisma)).prisma
     const users = cached(client.users, { include: [/^find/] })
     const find = () => users.findFirst({ where: { id: 2 } })
-    expect(await find()).to.include({ name: 'Grace' })
-    expect(await find()).to.include({ name: 'Grace' })
+    // The first call shows that the method gives a query, and passes through.
+    for (let i = 0; i < 3; i++) expect(await find()).to.include({ name: 'Grace' })
     expect(users.channel.stats().total).to.include({ miss: 1, local: 1 })
     expect(await client.$transaction([users.count()])).to.deep.equal([2])
     expect(await takeWarnings()).to.deep.equal([])

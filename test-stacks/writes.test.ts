@@ -185,12 +185,15 @@ describe('a write', () => {
       expect(await name()).to.equal('Lovelace')
     })
 
-    it('invalidates when it runs as a prepared statement', async () => {
-      const { users, name } = await warm(drizzle)
-      const statement = users.rename(1, 'Lovelace').prepare('rename')
+    it('warns of a prepared statement, which an async method can run in its place', async () => {
+      const { users, name } = await warm(drizzle, { prepared: drizzle.options.methods!.rename })
+      await users.rename(1, 'Lovelace').prepare('outside').execute()
+      expect((await takeWarnings()).join()).to.match(/not seen to run.*async/)
+
       await name()
-      await statement.execute()
-      expect(await name()).to.equal('Lovelace')
+      await users.prepared(1, 'Byron')
+      expect(await name()).to.equal('Byron')
+      expect(await takeWarnings()).to.deep.equal([])
     })
   })
 

@@ -2,13 +2,13 @@ import { randomUUID } from 'node:crypto'
 import { cacheBatch, cacheFunction, TimeoutError } from 'glasscache'
 import { inspector } from 'glasscache/inspector'
 import { redisCoordinator } from 'glasscache/redis'
-import { sharedMemory } from 'glasscache/shared-memory'
+import { sharedMemoryStore } from 'glasscache/shared-memory'
 import { RedisClient } from './database'
 
 jest.setTimeout(20_000)
 
 it('loads every entry point', () => {
-  for (const entry of [cacheFunction, inspector, redisCoordinator, sharedMemory]) expect(typeof entry).toBe('function')
+  for (const entry of [cacheFunction, inspector, redisCoordinator, sharedMemoryStore]) expect(typeof entry).toBe('function')
 })
 
 describe("with Jest's fake timers", () => {
