@@ -50,7 +50,7 @@ for (const file of readdirSync(join(import.meta.dirname, 'stacks'))) {
               const { tiers, warnings } = await run({ results })
               expect(tiers[1]).to.equal('backend')
               expect(warnings.join('\n')).to.match(unfit.warning)
-              expect(reads[unfit.remedy].unfit, "the remedy").to.equal(undefined)
+              expect(reads[unfit.remedy].unfit, 'the remedy').to.equal(undefined)
             })
             continue
           }

@@ -6,5 +6,6 @@ export default defineConfig({
   experimental: { adapter: true },
   engine: 'js',
   schema: 'prisma/schema.prisma',
-  adapter: async () => new PrismaPg({ connectionString: (await import('./support/servers.js')).postgresUrl() }),
+  adapter: async () =>
+    new PrismaPg({ connectionString: (await import('./support/servers.js')).postgresUrl() }),
 })

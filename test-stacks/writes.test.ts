@@ -16,7 +16,11 @@ import { cached } from './support/processes.js'
 import { targetOf, type Stack } from './support/stack.js'
 import { takeWarnings } from './support/warnings.js'
 
-const errorOf = (work: PromiseLike<unknown>) => work.then(() => expect.fail('it should fail'), (error) => error)
+const errorOf = (work: PromiseLike<unknown>) =>
+  work.then(
+    () => expect.fail('it should fail'),
+    (error) => error,
+  )
 
 /** The cached service, with user 1 in memory and in Redis. */
 async function warm<T extends object>(stack: Stack<T>, more: Stack<T>['options']['methods'] = undefined) {
@@ -207,13 +211,14 @@ describe('a write', () => {
 
   // These builders have no `then`. Only their `execute()` runs them.
   for (const [library, stack] of Object.entries<Stack>({ typeorm, kysely })) {
-    it(`that returns a builder of ${library} invalidates when it has run, or warns`, async () => {
+    it(`that returns a builder of ${library} invalidates when it has run`, async () => {
       const { users, name } = await warm(stack, { builder: stack.options.methods!.rename })
-      const builder = users.builder(1, 'Lovelace')
+      const builder = users.builder(1, 'Lovelace').returning('name')
       expect([await committedName(1), await name()]).to.deep.equal(['Ada', 'Ada'])
       await builder.execute()
       expect(await committedName(1)).to.equal('Lovelace')
-      if ((await takeWarnings()).length === 0) expect(await name()).to.equal('Lovelace')
+      expect(await name()).to.equal('Lovelace')
+      expect(await takeWarnings()).to.deep.equal([])
     })
   }
 })

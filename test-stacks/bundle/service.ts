@@ -23,7 +23,13 @@ async function main() {
   process.on('warning', ({ message }) => warnings.push(message))
   const redis = new Redis(redisUrl())
   const coordinator = redisCoordinator(redis)
-  const options = { subject: process.argv[2], classes, remoteCache: redis, coordinator, remoteTimeout: 10_000 }
+  const options = {
+    subject: process.argv[2],
+    classes,
+    remoteCache: redis,
+    coordinator,
+    remoteTimeout: 10_000,
+  }
   const invoices = cacheProxy(new Invoices(), options)
 
   const answers = [await new Invoices().find(1), await invoices.find(1), await invoices.find(1)].map(show)

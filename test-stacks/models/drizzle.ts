@@ -10,7 +10,11 @@ export const users = pgTable('users', {
   settings: jsonb(),
 })
 
-export const posts = pgTable('posts', { id: serial().primaryKey(), userId: integer('user_id'), title: text() })
+export const posts = pgTable('posts', {
+  id: serial().primaryKey(),
+  userId: integer('user_id'),
+  title: text(),
+})
 
 export const ofUsers = relations(users, ({ many }) => ({ posts: many(posts) }))
 export const ofPosts = relations(posts, ({ one }) => ({

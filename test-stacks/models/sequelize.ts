@@ -12,7 +12,10 @@ export class User extends Model {
 export function defineModels(sequelize: Sequelize) {
   const { TEXT, DECIMAL, DATE, BLOB, JSONB } = DataTypes
   const common = { sequelize, timestamps: false }
-  User.init({ name: TEXT, balance: DECIMAL, born: DATE, avatar: BLOB, settings: JSONB }, { ...common, tableName: 'users' })
+  User.init(
+    { name: TEXT, balance: DECIMAL, born: DATE, avatar: BLOB, settings: JSONB },
+    { ...common, tableName: 'users' },
+  )
   Post.init({ title: TEXT }, { ...common, tableName: 'posts' })
   User.hasMany(Post, { as: 'posts', foreignKey: 'user_id' })
 }

@@ -18,8 +18,15 @@ export class Users {
 const operator = {
   name: 'FindOperator',
   class: FindOperator,
-  encode: (op: FindOperator<unknown>) => ({ ...op }),
-  decode: (fields: object) => Object.assign(new FindOperator<unknown>('equal', null), fields),
+  encode: (op: FindOperator<unknown>) => [
+    op.type,
+    op.child ?? op.value,
+    op.useParameter,
+    op.multipleParameters,
+    op.getSql,
+    op.objectLiteralParameters,
+  ],
+  decode: (parts: unknown[]) => Reflect.construct(FindOperator, parts),
 }
 
 export const options: CacheProxyOptions<Users> = {

@@ -4,7 +4,10 @@ import { defineStack } from '../support/stack.js'
 
 class Prices {
   async quote() {
-    return { total: new Decimal('0.1').plus('0.2'), edges: ['-0', 'NaN', '1e-40'].map((text) => new Decimal(text)) }
+    return {
+      total: new Decimal('0.1').plus('0.2'),
+      edges: ['-0', 'NaN', '1e-40'].map((text) => new Decimal(text)),
+    }
   }
   async double(amount: Decimal) {
     return amount.times(2).toJSON()

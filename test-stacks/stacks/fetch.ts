@@ -34,8 +34,18 @@ export default defineStack({
   reads: {
     'the parsed body': { call: (directory) => directory.user(1, AbortSignal.timeout(30_000)), shows: 'Ada' },
     'an ArrayBuffer': { call: (directory) => directory.bytes(), shows: 'ArrayBuffer(123,' },
-    'a Response': { call: (directory) => directory.response(), use: (response) => response.json(), shows: 'Ada', unfit: once },
-    'a body in an object': { call: (directory) => directory.body(), use: ({ body }) => text(body), shows: 'Ada', unfit: once },
+    'a Response': {
+      call: (directory) => directory.response(),
+      use: (response) => response.json(),
+      shows: 'Ada',
+      unfit: once,
+    },
+    'a body in an object': {
+      call: (directory) => directory.body(),
+      use: ({ body }) => text(body),
+      shows: 'Ada',
+      unfit: once,
+    },
     'a Blob': {
       call: (directory) => directory.blob(),
       use: (blob) => blob.text(),

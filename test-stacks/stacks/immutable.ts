@@ -2,7 +2,11 @@ import { List, Map } from 'immutable'
 import { classes } from '../setups/immutable.js'
 import { defineStack } from '../support/stack.js'
 
-const catalogue = () => Map<unknown, unknown>([['sizes', List([1, 2])], [7, new Date(0)]])
+const catalogue = () =>
+  Map<unknown, unknown>([
+    ['sizes', List([1, 2])],
+    [7, new Date(0)],
+  ])
 
 class Shop {
   async catalogue() {
@@ -19,7 +23,13 @@ export default defineStack({
   reads: {
     'nested collections': {
       call: (shop) => shop.catalogue(),
-      use: (map) => [map, map.get('sizes').push(3).size, map.get(7), map.get('sizes').hashCode(), map.equals(catalogue())],
+      use: (map) => [
+        map,
+        map.get('sizes').push(3).size,
+        map.get(7),
+        map.get('sizes').hashCode(),
+        map.equals(catalogue()),
+      ],
       shows: '3, Date(1970',
       withoutClasses: /Map.*`classes`/,
     },

@@ -26,7 +26,11 @@ export default defineStack({
   },
   options,
   reads: {
-    'a row': { call: (users) => users.find(1), shows: 'avatar: Buffer(0,255,16)', others: [(users) => users.find(2)] },
+    'a row': {
+      call: (users) => users.find(1),
+      shows: 'avatar: Buffer(0,255,16)',
+      others: [(users) => users.find(2)],
+    },
     'no row': { call: (users) => users.find(9), shows: 'undefined' },
     'all rows': { call: (users) => users.all(), shows: 'Grace' },
     "pg's Result": {

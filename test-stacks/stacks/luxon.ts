@@ -27,7 +27,10 @@ export default defineStack({
     'one instant in two languages, as arguments': {
       call: (calendar) => calendar.weekday(at('UTC', 'en')),
       shows: 'Friday',
-      others: [(calendar) => calendar.weekday(at('UTC', 'fr')), (calendar) => calendar.weekday(at('Asia/Tokyo', 'en'))],
+      others: [
+        (calendar) => calendar.weekday(at('UTC', 'fr')),
+        (calendar) => calendar.weekday(at('Asia/Tokyo', 'en')),
+      ],
     },
   },
 })

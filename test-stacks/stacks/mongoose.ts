@@ -31,6 +31,10 @@ export default defineStack({
       shows: "'Hello, Ada', 'Notes', false, true",
       withoutClasses: /`classes`/,
     },
-    'a lean document': { call: (users) => users.lean(ID), shows: `ObjectId('${ID}')`, withoutClasses: /_id.*`classes`/ },
+    'a lean document': {
+      call: (users) => users.lean(ID),
+      shows: `ObjectId('${ID}')`,
+      withoutClasses: /_id.*`classes`/,
+    },
   },
 })

@@ -21,7 +21,7 @@ async function drain(cursor: AsyncIterable<unknown[]>) {
 export default defineStack({
   open(onClose) {
     const sql = postgres(postgresUrl())
-    onClose(() => sql.end())
+    onClose(() => sql.end({ timeout: 0 }))
     return new MoreUsers(sql)
   },
   options,

@@ -12,8 +12,14 @@ class MoreUsers extends Users {
     return this.prisma.$queryRaw`select count(*), sum(balance), max(born) from users`
   }
   async extended(id: number) {
-    const greeting = { needs: { name: true }, compute: ({ name }: { name: string }) => `Hello, ${name}` } as const
+    const greeting = {
+      needs: { name: true },
+      compute: ({ name }: { name: string }) => `Hello, ${name}`,
+    } as const
     return this.prisma.$extends({ result: { users: { greeting } } }).users.findUnique({ where: { id } })
+  }
+  async extendedCopy(id: number) {
+    return Object.fromEntries(Object.entries((await this.extended(id))!))
   }
   lazy(id: number) {
     return this.prisma.users.findUnique({ where: { id } })
@@ -41,6 +47,11 @@ export default defineStack({
       others: [(users) => users.richerThan(new Prisma.Decimal('10.5'))],
     },
     'a raw query': { call: (users) => users.raw(), shows: 'count: 2n', withoutClasses: /sum.*`classes`/ },
-    'a row with a computed field': { call: (users) => users.extended(2), shows: "greeting: 'Hello, Grace'" },
+    'a row with a computed field': {
+      call: (users) => users.extended(2),
+      shows: "greeting: 'Hello, Grace'",
+      unfit: { warning: /[pP]roxy|symbol/, remedy: 'a copy of its fields' },
+    },
+    'a copy of its fields': { call: (users) => users.extendedCopy(2), shows: "greeting: 'Hello, Grace'" },
   },
 })

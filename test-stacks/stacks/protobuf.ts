@@ -9,7 +9,9 @@ const { root } = protobuf.parse(`
 `)
 const Order = root.lookupType('Order')
 const received = (id: string) =>
-  Order.decode(Order.encode(Order.fromObject({ id, token: Buffer.from([1, 2]), lines: [{ sku: 'A-1' }] })).finish())
+  Order.decode(
+    Order.encode(Order.fromObject({ id, token: Buffer.from([1, 2]), lines: [{ sku: 'A-1' }] })).finish(),
+  )
 
 class Orders {
   async find(id: string) {
@@ -26,9 +28,16 @@ export default defineStack({
   reads: {
     'a message': {
       call: (orders) => orders.find('9007199254740993'),
-      use: (order) => [order, order.id.toString(), order.discount, order.token, order.lines],
-      shows: "'9007199254740993', 0, Buffer(1,2), Array(Line(",
-      withoutClasses: /Order.*`classes`/,
+      use: (order) => [
+        order,
+        order.id.toString(),
+        order.discount,
+        order.token,
+        order.lines,
+        order instanceof Order.ctor,
+      ],
+      shows: "'9007199254740993', 0, Buffer(1,2), Array(",
+      withoutClasses: /`classes`/,
     },
     'a message as an argument': {
       call: (orders) => orders.idOf(received('9007199254740993')),

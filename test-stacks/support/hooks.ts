@@ -13,10 +13,10 @@ export const mochaHooks = {
     await database.connect()
     await seed()
   },
-  async afterEach() {
-    await closeCaches()
+  async beforeEach() {
     await takeWarnings()
   },
+  afterEach: closeCaches,
   async afterAll() {
     await secondProcess.stop()
     await closeTargets()

@@ -22,7 +22,11 @@ export async function startHttp() {
     if (!page) return void response.writeHead(404).end()
     const [type, body] = page
     const modified = new Date(MODIFIED).toUTCString()
-    response.writeHead(200, { 'content-type': type, 'content-length': body.length, 'last-modified': modified })
+    response.writeHead(200, {
+      'content-type': type,
+      'content-length': body.length,
+      'last-modified': modified,
+    })
     response.end(body)
   })
   await once(server.listen(0, '127.0.0.1'), 'listening')

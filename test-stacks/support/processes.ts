@@ -16,7 +16,12 @@ export const newSubject = () => `test-${randomUUID()}`
 
 /** A cache on Redis that shares nothing with other tests, and is closed after this one. */
 export function cached<T extends object>(target: T, options: CacheProxyOptions<NoInfer<T>>) {
-  const service = cacheProxy(target, { ...options, subject: newSubject(), remoteCache: redis, remoteTimeout: '10s' })
+  const service = cacheProxy(target, {
+    ...options,
+    subject: newSubject(),
+    remoteCache: redis,
+    remoteTimeout: '10s',
+  })
   closers.push(() => service.channel.close())
   return service
 }

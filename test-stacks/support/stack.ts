@@ -24,7 +24,8 @@ export interface Stack<T extends object = any> {
 
 export const defineStack = <T extends object>(stack: Stack<T>) => stack
 
-export const loadStack = async (name: string): Promise<Stack> => (await import(`../stacks/${name}.js`)).default
+export const loadStack = async (name: string): Promise<Stack> =>
+  (await import(`../stacks/${name}.js`)).default
 
 const targets = new Map<Stack, unknown>()
 const closers: (() => unknown)[] = []

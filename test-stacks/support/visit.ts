@@ -12,7 +12,12 @@ export async function prepare(visit: Visit, remoteCache: CacheOptions['remoteCac
   const stack = await loadStack(visit.stack)
   const read = stack.reads[visit.read]
   const target = await targetOf(stack)
-  const service = cacheProxy(target, { ...stack.options, ...visit.options, remoteCache, remoteTimeout: '10s' })
+  const service = cacheProxy(target, {
+    ...stack.options,
+    ...visit.options,
+    remoteCache,
+    remoteTimeout: '10s',
+  })
   const counts = () => service.channel.stats().total
 
   /** Makes the call, and tells which tier answered. */

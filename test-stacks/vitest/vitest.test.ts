@@ -64,7 +64,10 @@ describe("with Vitest's fake timers", () => {
   })
 
   it('entries expire and calls time out by the fake clock', async () => {
-    const load = vi.fn().mockResolvedValueOnce(1).mockReturnValue(new Promise(() => {}))
+    const load = vi
+      .fn()
+      .mockResolvedValueOnce(1)
+      .mockReturnValue(new Promise(() => {}))
     const read = cacheFunction(load, { ttl: '1m', timeout: '5s' })
     await read()
     vi.advanceTimersByTime(59_000)
@@ -75,11 +78,14 @@ describe("with Vitest's fake timers", () => {
     expect(await failure).toBeInstanceOf(TimeoutError)
   })
 
-  it.each([{}, { fallback: true }, { ttl: '1d' as const }])('runAllTimers() ends, with %j', async (options) => {
-    const read = cacheFunction(async () => 1, options)
-    await read()
-    vi.runAllTimers()
-    expect(vi.getTimerCount()).toBe(0)
-    expect(await read()).toBe(1)
-  })
+  it.each([{}, { fallback: true }, { ttl: '1d' as const }])(
+    'runAllTimers() ends, with %j',
+    async (options) => {
+      const read = cacheFunction(async () => 1, options)
+      await read()
+      vi.runAllTimers()
+      expect(vi.getTimerCount()).toBe(0)
+      expect(await read()).toBe(1)
+    },
+  )
 })

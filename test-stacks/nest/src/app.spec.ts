@@ -67,7 +67,9 @@ describe('a second process', () => {
     expect([inspect(await reports.author(1)), inspect(await users.find(1))]).toEqual([right, right])
     await Promise.all([reports.channel.flush(), cacheOf(users).channel.flush()])
 
-    const { stdout } = await promisify(execFile)(process.execPath, [join(__dirname, '../dist/second-process.js')])
+    const { stdout } = await promisify(execFile)(process.execPath, [
+      join(__dirname, '../dist/second-process.js'),
+    ])
     expect(JSON.parse(stdout)).toEqual({
       answers: [right, right],
       reads: 0,

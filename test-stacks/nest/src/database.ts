@@ -20,7 +20,8 @@ export class Database {
 export class RedisClient extends Redis implements OnApplicationShutdown {
   constructor() {
     // Without an address, ioredis would try its default port.
-    if (!process.env.STACKS_REDIS) throw new Error('Run these tests with npm test, which starts their servers.')
+    if (!process.env.STACKS_REDIS)
+      throw new Error('Run these tests with npm test, which starts their servers.')
     super(process.env.STACKS_REDIS)
   }
 

@@ -8,7 +8,8 @@ import { RedisClient } from './database'
 jest.setTimeout(20_000)
 
 it('loads every entry point', () => {
-  for (const entry of [cacheFunction, inspector, redisCoordinator, sharedMemoryStore]) expect(typeof entry).toBe('function')
+  for (const entry of [cacheFunction, inspector, redisCoordinator, sharedMemoryStore])
+    expect(typeof entry).toBe('function')
 })
 
 describe("with Jest's fake timers", () => {
@@ -45,7 +46,10 @@ describe("with Jest's fake timers", () => {
   })
 
   it('entries expire and calls time out by the fake clock', async () => {
-    const load = jest.fn().mockResolvedValueOnce(1).mockReturnValue(new Promise(() => {}))
+    const load = jest
+      .fn()
+      .mockResolvedValueOnce(1)
+      .mockReturnValue(new Promise(() => {}))
     const read = cacheFunction(load, { ttl: '1m', timeout: '5s' })
     await read()
     jest.advanceTimersByTime(59_000)
@@ -56,14 +60,17 @@ describe("with Jest's fake timers", () => {
     expect(await failure).toBeInstanceOf(TimeoutError)
   })
 
-  it.each([{}, { fallback: true }, { ttl: '1d' as const }])('runAllTimers() ends, with %j', async (options) => {
-    const load = jest.fn(async () => 1)
-    const read = cacheFunction(load, options)
-    await read()
-    jest.runAllTimers()
-    expect(jest.getTimerCount()).toBe(0)
-    expect(await read()).toBe(1)
-  })
+  it.each([{}, { fallback: true }, { ttl: '1d' as const }])(
+    'runAllTimers() ends, with %j',
+    async (options) => {
+      const load = jest.fn(async () => 1)
+      const read = cacheFunction(load, options)
+      await read()
+      jest.runAllTimers()
+      expect(jest.getTimerCount()).toBe(0)
+      expect(await read()).toBe(1)
+    },
+  )
 })
 
 describe("with the objects of Node's own realm, which Jest's sandbox is not", () => {
@@ -74,7 +81,12 @@ describe("with the objects of Node's own realm, which Jest's sandbox is not", ()
       await redis.ping()
       const load = jest.fn(async (_query: object) => new Response('{"rows":[{"id":1}]}').json())
       const query = () => structuredClone({ ids: [1], since: new Date(0), roles: new Set(['admin']) })
-      const options = { subject: randomUUID(), remoteCache: redis, remoteTimeout: 10_000, results: 'cloned' as const }
+      const options = {
+        subject: randomUUID(),
+        remoteCache: redis,
+        remoteTimeout: 10_000,
+        results: 'cloned' as const,
+      }
       const [first, second] = [cacheFunction(load, options), cacheFunction(load, options)]
       expect(await first(query())).not.toBe(await first(query()))
       await first.channel.flush()

@@ -7,5 +7,5 @@ export const cachedReports: Provider = {
   provide: ReportsService,
   inject: [Database, RedisClient],
   useFactory: (database: Database, redis: RedisClient) =>
-    cacheProxy(new ReportsService(database), { subject: 'reports', remoteCache: redis }),
+    cacheProxy(new ReportsService(database), { subject: 'reports', remoteCache: redis, remoteTimeout: '1s' }),
 }

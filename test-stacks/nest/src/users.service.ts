@@ -3,7 +3,7 @@ import { cacheable, cached, cacheOf, invalidates } from 'glasscache'
 import { Database, RedisClient } from './database'
 
 @Injectable()
-@cacheable((self: UsersService) => ({ subject: 'users', remoteCache: self.redis }))
+@cacheable((self: UsersService) => ({ subject: 'users', remoteCache: self.redis, remoteTimeout: '1s' }))
 export class UsersService implements OnModuleDestroy {
   constructor(
     readonly database: Database,
