@@ -22,7 +22,9 @@ const env: NodeJS.ProcessEnv = {
 const bin = (name: string) => join(HERE, 'node_modules/.bin', name)
 
 async function succeeds(tool: string, ...args: string[]) {
-  const [status] = await once(spawn(bin(tool), args, { cwd: HERE, env, stdio: 'inherit' }), 'exit')
+  // Jest never ends if a failed test leaves a connection open.
+  const child = spawn(bin(tool), args, { cwd: HERE, env, stdio: 'inherit', timeout: 300_000 })
+  const [status] = await once(child, 'exit')
   return status === 0
 }
 

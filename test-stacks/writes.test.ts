@@ -23,9 +23,9 @@ const errorOf = (work: PromiseLike<unknown>) =>
   )
 
 /** The cached service, with user 1 in memory and in Redis. */
-async function warm<T extends object>(stack: Stack<T>, more: Stack<T>['options']['methods'] = undefined) {
+async function warm<T extends object>(stack: Stack<T>, more = {}) {
   const target = await targetOf(stack)
-  const users = cached(target, { ...stack.options, methods: { ...stack.options.methods, ...more } as never })
+  const users = cached(target, { ...stack.options, methods: { ...stack.options.methods, ...more } })
   const service: any = users
   const name = async () => [await (service.search?.({ id: 1 }) ?? service.find(1))].flat()[0].name
   expect([await name(), await name()]).to.deep.equal(['Ada', 'Ada'])
@@ -190,7 +190,7 @@ describe('a write', () => {
     })
 
     it('warns of a prepared statement, which an async method can run in its place', async () => {
-      const { users, name } = await warm(drizzle, { prepared: drizzle.options.methods!.rename })
+      const { users, name } = await warm(drizzle, { prepared: drizzle.options.methods.rename })
       await users.rename(1, 'Lovelace').prepare('outside').execute()
       expect((await takeWarnings()).join()).to.match(/not seen to run.*async/)
 
@@ -212,7 +212,7 @@ describe('a write', () => {
   // These builders have no `then`. Only their `execute()` runs them.
   for (const [library, stack] of Object.entries<Stack>({ typeorm, kysely })) {
     it(`that returns a builder of ${library} invalidates when it has run`, async () => {
-      const { users, name } = await warm(stack, { builder: stack.options.methods!.rename })
+      const { users, name } = await warm(stack, { builder: stack.options.methods.rename })
       const builder = users.builder(1, 'Lovelace').returning('name')
       expect([await committedName(1), await name()]).to.deep.equal(['Ada', 'Ada'])
       await builder.execute()

@@ -1,4 +1,3 @@
-import type { CacheProxyOptions } from 'glasscache'
 import { portrait } from './portrait.js'
 
 export interface Read<T> {
@@ -18,7 +17,8 @@ export interface Read<T> {
 
 export interface Stack<T extends object = any> {
   open: (onClose: (close: () => unknown) => void) => T | Promise<T>
-  options: CacheProxyOptions<NoInfer<T>>
+  /** Typed where they are written, in `setups`. */
+  options: any
   reads: Record<string, Read<NoInfer<T>>>
 }
 

@@ -1,11 +1,11 @@
-import { cacheProxy, type CacheOptions } from 'glasscache'
+import { cacheProxy, type CacheOptions, type CacheProxyOptionsType } from 'glasscache'
 import { answerOf, loadStack, targetOf } from './stack.js'
 
 /** What two processes need in order to build the same cache and make the same call. */
 export interface Visit {
   stack: string
   read: string
-  options: Pick<CacheOptions, 'subject' | 'results' | 'classes'>
+  options: Pick<CacheProxyOptionsType, 'subject' | 'results' | 'classes'>
 }
 
 export async function prepare(visit: Visit, remoteCache: CacheOptions['remoteCache']) {

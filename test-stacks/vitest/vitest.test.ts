@@ -78,7 +78,7 @@ describe("with Vitest's fake timers", () => {
     expect(await failure).toBeInstanceOf(TimeoutError)
   })
 
-  it.each([{}, { fallback: true }, { ttl: '1d' as const }])(
+  it.each([{}, { fallback: true }, { bgUpdate: true }, { ttl: '1d' as const }])(
     'runAllTimers() ends, with %j',
     async (options) => {
       const read = cacheFunction(async () => 1, options)

@@ -60,7 +60,7 @@ describe("with Jest's fake timers", () => {
     expect(await failure).toBeInstanceOf(TimeoutError)
   })
 
-  it.each([{}, { fallback: true }, { ttl: '1d' as const }])(
+  it.each([{}, { fallback: true }, { bgUpdate: true }, { ttl: '1d' as const }])(
     'runAllTimers() ends, with %j',
     async (options) => {
       const load = jest.fn(async () => 1)
