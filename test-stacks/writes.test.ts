@@ -93,6 +93,16 @@ describe('a write', () => {
       expect(await name()).to.equal('Lovelace')
     })
 
+    it('warns when it is run as a stream, whose end cannot be seen', async () => {
+      const { users, name } = await warm(knex)
+      await users.rename(1, 'Lovelace').returning('name').stream().toArray()
+      expect((await takeWarnings()).join()).to.match(/not seen to run.*Await/)
+
+      await name()
+      await users.rename(1, 'Byron').returning('name')
+      expect(await name()).to.equal('Byron')
+    })
+
     it('is rolled back with its .transacting()', async () => {
       const { users, name } = await warm(knex)
       const failed = users.db.transaction(async (transaction) => {
@@ -189,14 +199,16 @@ describe('a write', () => {
       expect(await name()).to.equal('Lovelace')
     })
 
-    it('warns of a prepared statement, which an async method can run in its place', async () => {
-      const { users, name } = await warm(drizzle, { prepared: drizzle.options.methods.rename })
-      await users.rename(1, 'Lovelace').prepare('outside').execute()
-      expect((await takeWarnings()).join()).to.match(/not seen to run.*async/)
-
-      await name()
-      await users.prepared(1, 'Byron')
-      expect(await name()).to.equal('Byron')
+    it('invalidates each time that it runs as a prepared statement', async () => {
+      const { users, name } = await warm(drizzle)
+      const statement = users.rename(1, 'Lovelace').prepare('rename')
+      for (let i = 0; i < 2; i++) {
+        await seed()
+        await users.find.delete(1)
+        expect(await name()).to.equal('Ada')
+        await statement.execute()
+        expect(await name()).to.equal('Lovelace')
+      }
       expect(await takeWarnings()).to.deep.equal([])
     })
   })

@@ -7,7 +7,7 @@ export const objectId = {
   decode: (hex: string) => new mongoose.Types.ObjectId(hex),
 }
 
-export const converterOf = <T>(model: Model<T>) => ({
+export const converterOf = <T extends object>(model: Model<T>) => ({
   name: model.modelName,
   class: model,
   encode: (document: HydratedDocument<T>) => document.toObject(),

@@ -9,9 +9,6 @@ class MoreUsers extends Users {
   async where(condition: SQL) {
     return this.db.select().from(schema.users).where(condition)
   }
-  async prepared(id: number, name: string) {
-    return this.rename(id, name).prepare('inside').execute()
-  }
   lazy(id: number) {
     return this.db.query.users.findFirst({ where: eq(schema.users.id, id) })
   }

@@ -78,7 +78,16 @@ describe("with Vitest's fake timers", () => {
     expect(await failure).toBeInstanceOf(TimeoutError)
   })
 
-  it.each([{}, { fallback: true }, { bgUpdate: true }, { ttl: '1d' as const }])(
+  // A reload needs promises to settle between the timers.
+  it('runAllTimersAsync() ends once the rounds of bgUpdate have', async () => {
+    const load = vi.fn(async () => 1)
+    await cacheFunction(load, { bgUpdate: true })()
+    await vi.runAllTimersAsync()
+    expect(vi.getTimerCount()).toBe(0)
+    expect(load.mock.calls.length).toBeGreaterThan(100)
+  })
+
+  it.each([{}, { fallback: true }, { ttl: '1d' as const }])(
     'runAllTimers() ends, with %j',
     async (options) => {
       const read = cacheFunction(async () => 1, options)

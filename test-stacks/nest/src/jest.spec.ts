@@ -60,7 +60,16 @@ describe("with Jest's fake timers", () => {
     expect(await failure).toBeInstanceOf(TimeoutError)
   })
 
-  it.each([{}, { fallback: true }, { bgUpdate: true }, { ttl: '1d' as const }])(
+  // A reload needs promises to settle between the timers.
+  it('runAllTimersAsync() ends once the rounds of bgUpdate have', async () => {
+    const load = jest.fn(async () => 1)
+    await cacheFunction(load, { bgUpdate: true })()
+    await jest.runAllTimersAsync()
+    expect(jest.getTimerCount()).toBe(0)
+    expect(load.mock.calls.length).toBeGreaterThan(100)
+  })
+
+  it.each([{}, { fallback: true }, { ttl: '1d' as const }])(
     'runAllTimers() ends, with %j',
     async (options) => {
       const load = jest.fn(async () => 1)
