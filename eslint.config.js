@@ -75,5 +75,10 @@ export default tseslint.config(
     languageOptions: { globals: globals.mocha },
     rules: { '@typescript-eslint/no-explicit-any': 'off' },
   },
+  {
+    files: ['test-stacks/plain-jest/**'],
+    languageOptions: { globals: globals.jest },
+    rules: { '@typescript-eslint/no-require-imports': 'off' },
+  },
   importDirection,
 )
