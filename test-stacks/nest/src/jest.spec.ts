@@ -63,10 +63,12 @@ describe("with Jest's fake timers", () => {
   // A reload needs promises to settle between the timers.
   it('runAllTimersAsync() ends once the rounds of bgUpdate have', async () => {
     const load = jest.fn(async () => 1)
-    await cacheFunction(load, { bgUpdate: true })()
+    const read = cacheFunction(load, { bgUpdate: true })
+    await read()
     await jest.runAllTimersAsync()
     expect(jest.getTimerCount()).toBe(0)
-    expect(load.mock.calls.length).toBeGreaterThan(100)
+    // This use also keeps the cache from being collected, which would end its rounds early.
+    expect(read.channel.stats().total.background).toBeGreaterThan(600)
   })
 
   it.each([{}, { fallback: true }, { ttl: '1d' as const }])(
