@@ -4,6 +4,9 @@ import { AsyncResource } from 'node:async_hooks'
 /** Past this delay, `setTimeout` fires at once. */
 const LONGEST_DELAY = 2 ** 31 - 1
 
+const DateAtImport = Date
+const hadNow = Boolean(Object.getOwnPropertyDescriptor(Date, 'now')?.value)
+
 /** The async context of the import. Housekeeping runs in it, and not in the request that happened to start it. */
 const outsideRequests = new AsyncResource('glasscache')
 
@@ -53,9 +56,14 @@ export function weakTimer<Owner extends object>(
   const reference = new WeakRef(owner)
   const ring = (): void => {
     const alive = reference.deref()
-    if (alive) fire(alive)
+    if (alive && !isTornDown()) fire(alive)
   }
   return outsideRequests.runInAsyncScope(() => new Timer(delay, ring))
+}
+
+/** Jest takes a test file's `Date` apart when the file ends, and fails the run if a timer still reads it. */
+function isTornDown(): boolean {
+  return hadNow && !Object.getOwnPropertyDescriptor(DateAtImport, 'now')?.value
 }
 
 /** Pauses that double from `first` up to `longest`; `failures` counts from 1. */

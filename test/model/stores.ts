@@ -107,8 +107,13 @@ export class Store {
     if (name) this.world.oracle.written(entryAt(key), name)
     if (key.includes(':@tag:') && Date.now() < (this.rows.get(key)?.expires ?? 0))
       this.world.oracle.tagTokenReplaced()
-    const row = { text, sentAt: Date.now(), expires: Date.now() + life }
-    return this.operate(from, 'set', key, () => Boolean(this.rows.set(key, row)), name)
+    const row = { text, sent: this.world.oracle.next(), sentAt: Date.now(), expires: Date.now() + life }
+    const arrive = () => {
+      // It takes the place of a later write, so the key may be a miss.
+      if (name && this.rows.get(key)?.sent > row.sent) this.world.oracle.troubled()
+      return Boolean(this.rows.set(key, row))
+    }
+    return this.operate(from, 'set', key, arrive, name)
   }
 
   private async delete(from: Client, key: string) {
