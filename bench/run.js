@@ -8,6 +8,7 @@ import { advice } from './sections/advice.js'
 import { backendCalls } from './sections/eviction.js'
 import { fleet } from './sections/fleet.js'
 import { batches, hits, misses, telemetry } from './sections/local.js'
+import { pressure } from './sections/pressure.js'
 import { release } from './sections/release.js'
 import { redisHits, sharedMemory } from './sections/remote.js'
 import { flatHeap, growth, pauses } from './sections/scale.js'
@@ -22,6 +23,7 @@ const sections = {
   redisHits,
   sharedMemory,
   fleet,
+  pressure,
   backendCalls,
   advice,
   growth,

@@ -2,7 +2,7 @@ import { setTimeout as pause } from 'node:timers/promises'
 import { row } from '../shapes.js'
 import { expectLoads, openCache, timeBatches } from './tools.js'
 
-const KEYS = 2000
+export const KEYS = 2000
 
 /** Nanoseconds of wall time for each hit in a remote tier, with no local tier in front. */
 export default async function remote({ cache: name, callers, ...settings }) {
