@@ -37,10 +37,16 @@ export function printCounters(metrics: Metrics, methods: string[], total: Counte
   process.exitCode = 1
 }
 
-export function printSavings(metrics: Metrics, shopRequests: number): void {
+export function printSavings(metrics: Metrics, shopRequests: number, outageRequests?: number): void {
   const [calls, loads] = [metrics('calls'), metrics('load.duration')]
   heading('Backend calls saved')
   print(bold(green(`${count(calls - loads)} of ${count(calls)} (${percent(calls - loads, calls)})`)))
   print(`The cache made ${count(loads)} loads, and the shop counted ${count(shopRequests)} requests.`)
+  if (outageRequests !== undefined) {
+    const shed = count(metrics('shed', { 'cache.reason': 'backoff' }))
+    print(
+      `In the outage, backoff kept ${shed} calls from the shop, which got ${count(outageRequests)} requests.`,
+    )
+  }
   print(`Hits spared their callers ${metrics('time_saved').toFixed(1)} s of waiting in all.`)
 }

@@ -11,14 +11,16 @@ import { ShopClient, ShopError, type Shop } from './shop.js'
 import { printTrees } from './trees.js'
 
 const TTL = 1500
+const BACKOFF = 100
 const PRODUCTS = 30
 const OUTCOMES = ['local', 'remote', 'wait', 'miss', 'fallback', 'failed']
-const WIDTHS = [-17, 6, 6, 6, 6, 6, 8, 6, 9]
+const WIDTHS = [-17, 6, 6, 6, 6, 6, 8, 6, 9, 5]
 
 export async function tour(shop: Shop, keyv: Keyv, sdk: Sdk): Promise<void> {
   const client = cacheProxy(new ShopClient(shop.url), {
     ttl: TTL,
     fallback: true,
+    backoff: BACKOFF,
     localMax: 20,
     remoteCache: keyv,
     methods: { bestsellers: { ttl: '1m', refreshAfter: '1s' } },
@@ -44,6 +46,7 @@ export async function tour(shop: Shop, keyv: Keyv, sdk: Sdk): Promise<void> {
     await Promise.all([...views, viewProduct(1)])
   }
 
+  const outage = { duration: 0, requests: 0 }
   const phases: [title: string, story: string, run: () => Promise<unknown>][] = [
     [
       'Cold burst',
@@ -62,26 +65,32 @@ export async function tour(shop: Shop, keyv: Keyv, sdk: Sdk): Promise<void> {
     ],
     [
       'Backend outage',
-      'The shop answers 503. Only a product that was never loaded fails.',
+      'The shop answers 503, so backoff sheds calls. Only a product never loaded fails.',
       async () => {
+        const [start, requests] = [Date.now(), shop.requests]
         shop.isDown = true
         await traffic(TTL + 300)
         await viewProduct(PRODUCTS + 1)
+        outage.duration = Date.now() - start
+        outage.requests = shop.requests - requests
       },
     ],
     [
       'Recovery',
-      'The shop is back, and fresh values replace the last good ones.',
-      () => {
+      'The shop is back. After a lull one call probes it, and fresh values return.',
+      async () => {
         shop.isDown = false
-        return traffic(700)
+        // A pause doubles, so with its jitter the last one is at most this long.
+        await pause(1.2 * (outage.duration + BACKOFF))
+        await viewProduct(1)
+        await traffic(700)
       },
     ],
   ]
 
   try {
     heading('Five phases', 'how the calls ended, from the exported glasscache.calls')
-    print(bold(columns(WIDTHS, ['', 'calls', ...OUTCOMES, '→ backend'])))
+    print(bold(columns(WIDTHS, ['', 'calls', ...OUTCOMES, '→ backend', 'shed'])))
     let before = figures(await sdk.metrics())
     for (const [index, [title, story, run]] of phases.entries()) {
       await run()
@@ -101,11 +110,11 @@ export async function tour(shop: Shop, keyv: Keyv, sdk: Sdk): Promise<void> {
   printTrees(await sdk.spans())
   const metrics = await sdk.metrics()
   printCounters(metrics, ['product', 'bestsellers'], client.channel.stats().total)
-  printSavings(metrics, shop.requests)
+  printSavings(metrics, shop.requests, outage.requests)
 }
 
 function figures(metrics: Metrics): number[] {
   const calls = (outcome: string) => metrics('calls', { 'cache.outcome': outcome })
   const ends = OUTCOMES.map((outcome) => calls(outcome) + (outcome === 'failed' ? calls('failedWait') : 0))
-  return [metrics('calls'), ...ends, metrics('load.duration')]
+  return [metrics('calls'), ...ends, metrics('load.duration'), metrics('shed')]
 }

@@ -50,6 +50,7 @@ export function startTraffic(shop: Shop, keyv: Keyv, signal: AbortSignal) {
     ttl: '8s',
     randomTtl: true,
     fallback: true,
+    backoff: 250,
     localMax: 200,
     remoteCache: store,
     audit: 0.05,

@@ -9,9 +9,12 @@ const ms = ([seconds, nanoseconds]: HrTime) => seconds * 1000 + nanoseconds / 1e
 const idOf = (span: ReadableSpan) => span.spanContext().spanId
 const traceOf = (span: ReadableSpan) => span.spanContext().traceId
 const ended = (outcome: string) => (span: ReadableSpan) => span.attributes['cache.outcome'] === outcome
+const isShed = (span: ReadableSpan) => 'cache.shed.reason' in span.attributes
 const hasFailed = (span: ReadableSpan) => span.status.code === SpanStatusCode.ERROR
 
 export function printTrees(spans: ReadableSpan[]): void {
+  const loaders = new Set(spans.filter(({ name }) => name === 'cache.load').map(traceOf))
+  const fallbacks = spans.filter(ended('fallback'))
   const examples: [title: string, story: string, span: ReadableSpan | undefined][] = [
     ['A hit', 'answered from memory', spans.findLast(ended('local'))],
     ['A miss', 'no tier had it, so it was loaded and stored', spans.findLast(ended('miss'))],
@@ -19,7 +22,12 @@ export function printTrees(spans: ReadableSpan[]): void {
     [
       'A fallback',
       'the load failed, and the caller got the last good value',
-      spans.findLast(ended('fallback')),
+      fallbacks.findLast((span) => loaders.has(traceOf(span)) && !isShed(span)),
+    ],
+    [
+      'A shed call',
+      'backoff had paused its key or its method, so the shop was not asked',
+      fallbacks.findLast(isShed),
     ],
     [
       'A background reload',
@@ -73,6 +81,7 @@ function details({ name, attributes }: ReadableSpan): string {
   return [
     attributes['cache.outcome'] && bold(`${attributes['cache.outcome']}`),
     attributes['cache.miss.reason'] && `(${attributes['cache.miss.reason']})`,
+    attributes['cache.shed.reason'] && `shed: ${attributes['cache.shed.reason']}`,
     typeof age === 'number' && `age ${age.toFixed(1)} s`,
     name === 'cache.remote.get' && (attributes['cache.hit'] ? 'found' : 'not found'),
     typeof queued === 'number' && queued >= 0.001 && `queued ${Math.round(queued * 1000)} ms`,

@@ -49,9 +49,9 @@ function row(stdout: string, label: string) {
 function expectTour({ code, stdout, stderr }: Run) {
   expect({ code, stderr }).to.deep.equal({ code: 0, stderr: '' })
   const phase = (label: string) => {
-    const [calls, local, remote, wait, miss, fallback, failed, backend] = row(stdout, label)
+    const [calls, local, remote, wait, miss, fallback, failed, backend, shed] = row(stdout, label)
     expect(local + remote + wait + miss + fallback + failed, label).to.equal(calls)
-    return { calls, local, wait, miss, fallback, failed, backend }
+    return { calls, local, wait, miss, fallback, failed, backend, shed }
   }
   expect(phase('1 Cold burst')).to.include({ calls: 200, wait: 190, miss: 10, backend: 10 })
   for (const label of ['2 Steady traffic', '3 Expiry', '5 Recovery']) {
@@ -61,6 +61,12 @@ function expectTour({ code, stdout, stderr }: Run) {
   expect(phase('4 Backend outage').miss).to.equal(0)
   expect(phase('4 Backend outage').fallback).to.be.above(0)
   expect(phase('4 Backend outage').failed).to.be.above(0)
+
+  const outage = phase('4 Backend outage')
+  expect(outage.shed).to.be.above(outage.backend).and.equal(phase('Total').shed)
+  expect(stdout.replaceAll(',', '')).to.include(
+    `backoff kept ${outage.shed} calls from the shop which got ${outage.backend} requests`,
+  )
 
   const { calls, backend } = phase('Total')
   expect(stdout).to.include('All 13 equal channel.stats().total')
@@ -73,6 +79,9 @@ function expectTour({ code, stdout, stderr }: Run) {
   expect(tree('A miss')).to.match(/ miss \(\w+\)\n.*cache\.remote\.get.*\n.*cache\.load.*\n.*└─ GET .* 200/)
   expect(tree('A wait')).to.match(/ wait.*\n.*↳ link: cache ShopClient\./)
   expect(tree('A fallback')).to.match(/ fallback .*age[^]*cache\.load .*ShopError\n.*GET .* 503/)
+  expect(tree('A shed call'))
+    .to.match(/ fallback .*shed: backoff/)
+    .and.not.match(/cache\.load|GET/)
   expect(tree('A background reload')).to.match(/\n {4}cache\.refresh .*\n.*↳ link: .*\n.*cache\.load/)
 }
 
