@@ -78,6 +78,102 @@ tests:
     alert_rule_test:
       - { alertname: GlasscacheBreakerOpen, eval_time: 11m, exp_alerts: *breaker }
 
+  - name: shedding, for all reasons together
+    interval: 1m
+    input_series:
+      - series: glasscache_calls_total{cache_subject="Sick", cache_method="get", cache_outcome="failed"}
+        values: 0+1000x60
+      - series: glasscache_shed_total{cache_subject="Sick", cache_method="get", cache_reason="backoff"}
+        values: 0+10x20 200x40
+      - series: glasscache_shed_total{cache_subject="Sick", cache_method="get", cache_reason="queueTimeout"}
+        values: 0+10x20 200x40
+      - series: glasscache_calls_total{cache_subject="Rare", cache_method="get", cache_outcome="failed"}
+        values: 0+1000x60
+      - series: glasscache_shed_total{cache_subject="Rare", cache_method="get", cache_reason="backoff"}
+        values: 0+5x60
+      - series: glasscache_calls_total{cache_subject="Blip", cache_method="get", cache_outcome="failed"}
+        values: 0+1000x60
+      - series: glasscache_shed_total{cache_subject="Blip", cache_method="get", cache_reason="stalled"}
+        values: 0x10 900x50
+    alert_rule_test:
+      - { alertname: GlasscacheShedding, eval_time: 9m }
+      - alertname: GlasscacheShedding
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: { severity: warning, cache_subject: Sick, cache_method: get }
+            exp_annotations:
+              summary: Sick.get sheds 2% of calls
+              description: These get a fallback or an error, with no real call. The backend is failing or slow, or concurrency is too low.
+      - { alertname: GlasscacheShedding, eval_time: 26m }
+
+  - name: a method that is paused in one process, but for one good probe
+    interval: 1m
+    input_series:
+      - series: glasscache_method_paused{cache_subject="Sick", cache_method="get", instance="a"}
+        values: 0x9 1x4 0 1x3 0x20
+      - series: glasscache_method_paused{cache_subject="Sick", cache_method="get", instance="b"}
+        values: 0x40
+      - series: glasscache_method_paused{cache_subject="Blip", cache_method="get"}
+        values: 0x11 1 1 0x26
+    alert_rule_test:
+      - { alertname: GlasscacheMethodPaused, eval_time: 13m }
+      - alertname: GlasscacheMethodPaused
+        eval_time: 17m
+        exp_alerts:
+          - exp_labels: { severity: warning, cache_subject: Sick, cache_method: get }
+            exp_annotations:
+              summary: Sick.get is paused by backoff
+              description: Its real calls keep failing, and only probes reach the backend. Each miss gets a fallback or an error.
+      - { alertname: GlasscacheMethodPaused, eval_time: 25m }
+
+  - name: reads that fail while writes succeed
+    interval: 1m
+    input_series:
+      - series: glasscache_remote_duration_count{cache_subject="Sick", cache_tier="remote:0", cache_operation="get"}
+        values: 0+20x40
+      - series: glasscache_remote_duration_count{cache_subject="Sick", cache_tier="remote:0", cache_operation="get", error_type="TimeoutError"}
+        values: 0+80x20 1600x20
+      - series: glasscache_remote_duration_count{cache_subject="Sick", cache_tier="remote:0", cache_operation="set"}
+        values: 0+80x40
+      - series: glasscache_remote_duration_count{cache_subject="Rare", cache_tier="remote:0", cache_operation="get"}
+        values: 0+99x40
+      - series: glasscache_remote_duration_count{cache_subject="Rare", cache_tier="remote:0", cache_operation="get", error_type="TimeoutError"}
+        values: 0+1x40
+      - series: glasscache_remote_duration_count{cache_subject="Rare", cache_tier="remote:0", cache_operation="set"}
+        values: 0+10x40
+      - series: glasscache_remote_duration_count{cache_subject="Down", cache_tier="remote:0", cache_operation="get", error_type="TimeoutError"}
+        values: 0+80x40
+      - series: glasscache_remote_duration_count{cache_subject="Down", cache_tier="remote:0", cache_operation="set"}
+        values: 0+1x40
+      - series: glasscache_remote_duration_count{cache_subject="Down", cache_tier="remote:0", cache_operation="set", error_type="TimeoutError"}
+        values: 0+80x40
+      - series: glasscache_remote_duration_count{cache_subject="Full", cache_tier="remote:0", cache_operation="get"}
+        values: 0+80x40
+      - series: glasscache_remote_duration_count{cache_subject="Full", cache_tier="remote:0", cache_operation="set", error_type="TimeoutError"}
+        values: 0+80x40
+    alert_rule_test:
+      - { alertname: GlasscacheReadsFailing, eval_time: 9m }
+      - alertname: GlasscacheReadsFailing
+        eval_time: 15m
+        exp_alerts: &reads
+          - exp_labels: { severity: warning, cache_subject: Sick, cache_tier: 'remote:0' }
+            exp_annotations:
+              summary: Sick fails 80% of its reads from remote:0, while writes succeed
+              description: The backend loads again what this tier holds. Look at the error type, the size of values and remoteTimeout.
+      - { alertname: GlasscacheReadsFailing, eval_time: 26m }
+
+  - name: probes that fail while writes succeed, under the Collector's names
+    interval: 1m
+    input_series:
+      - series: glasscache_remote_duration_seconds_count{cache_subject="Sick", cache_tier="remote:0", cache_operation="get"}
+        values: 0+5x20
+      - series: glasscache_remote_duration_seconds_count{cache_subject="Sick", cache_tier="remote:0", cache_operation="probe", error_type="TimeoutError"}
+        values: 0+20x20
+      - series: glasscache_remote_duration_seconds_count{cache_subject="Sick", cache_tier="remote:0", cache_operation="set"}
+        values: 0+80x20
+    alert_rule_test:
+      - { alertname: GlasscacheReadsFailing, eval_time: 15m, exp_alerts: *reads }
+
   - name: a hit ratio that falls from 90%
     interval: 1m
     input_series:

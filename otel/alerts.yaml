@@ -1,4 +1,4 @@
-# These read only metrics that have one name under the Collector and the JS exporter.
+# These work under the metric names of both the Collector and the JS exporter.
 groups:
   - name: glasscache
     rules:
@@ -11,6 +11,12 @@ groups:
           sum by (job, cache_subject, cache_method) (
             rate(glasscache_calls_total{cache_outcome=~"local|remote|fallbackFirst"}[5m])
           ) or 0 * method:glasscache_calls:rate5m
+
+      - record: operation:glasscache_remote_operations:rate5m
+        expr: |
+          sum by (job, cache_subject, cache_tier, cache_operation, error_type) (
+            rate(glasscache_remote_duration_seconds_count[5m]) or rate(glasscache_remote_duration_count[5m])
+          )
 
       # Under `fallbackFirst`, old values are served in good times too. They count only while reloads fail.
       - alert: GlasscacheServingFallbacks
@@ -33,6 +39,27 @@ groups:
           summary: '{{ $labels.cache_subject }}.{{ $labels.cache_method }} answers {{ $value | humanizePercentage }} of calls with a fallback'
           description: The backend is failing or slow. Callers get old values now, and errors once fallbackTtl has run out.
 
+      - alert: GlasscacheShedding
+        expr: |
+          sum by (job, cache_subject, cache_method) (rate(glasscache_shed_total[5m]))
+          / method:glasscache_calls:rate5m > 0.01
+        for: 10m
+        labels:
+          severity: warning
+        annotations:
+          summary: '{{ $labels.cache_subject }}.{{ $labels.cache_method }} sheds {{ $value | humanizePercentage }} of calls'
+          description: These get a fallback or an error, with no real call. The backend is failing or slow, or concurrency is too low.
+
+      # One good probe ends a pause, which would keep restarting `for`.
+      - alert: GlasscacheMethodPaused
+        expr: max by (job, cache_subject, cache_method) (avg_over_time(glasscache_method_paused[5m])) > 0.5
+        for: 3m
+        labels:
+          severity: warning
+        annotations:
+          summary: '{{ $labels.cache_subject }}.{{ $labels.cache_method }} is paused by backoff'
+          description: Its real calls keep failing, and only probes reach the backend. Each miss gets a fallback or an error.
+
       # The breaker of a store that half works opens and closes, which would keep restarting `for`.
       - alert: GlasscacheBreakerOpen
         expr: max by (job, cache_subject, cache_tier) (avg_over_time(glasscache_remote_breaker_open[5m])) > 0.5
@@ -42,6 +69,23 @@ groups:
         annotations:
           summary: '{{ $labels.cache_subject }} cannot reach {{ $labels.cache_tier }}'
           description: The backend takes the calls that this tier would answer, and invalidations are waiting to be retried.
+
+      # The good writes may keep the breaker closed. Where it opens, probes take the place of the reads.
+      - alert: GlasscacheReadsFailing
+        expr: |
+          sum by (job, cache_subject, cache_tier) (operation:glasscache_remote_operations:rate5m{cache_operation=~"get|probe", error_type!=""})
+          / sum by (job, cache_subject, cache_tier) (operation:glasscache_remote_operations:rate5m{cache_operation=~"get|probe"})
+          > 0.1
+          and
+          sum by (job, cache_subject, cache_tier) (operation:glasscache_remote_operations:rate5m{cache_operation="set", error_type=""})
+          / sum by (job, cache_subject, cache_tier) (operation:glasscache_remote_operations:rate5m{cache_operation="set"})
+          > 0.5
+        for: 10m
+        labels:
+          severity: warning
+        annotations:
+          summary: '{{ $labels.cache_subject }} fails {{ $value | humanizePercentage }} of its reads from {{ $labels.cache_tier }}, while writes succeed'
+          description: The backend loads again what this tier holds. Look at the error type, the size of values and remoteTimeout.
 
       # Each method is held to its own past, as a good ratio for one is a poor one for another.
       - alert: GlasscacheHitRatioCollapsed

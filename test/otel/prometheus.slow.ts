@@ -1,6 +1,6 @@
 // A real Prometheus scrapes the demo through one cycle of its outages: once as the JS exporter names the metrics,
 // and once through a relay that names them as the Collector does. The demo has no coordinator, so two caches
-// in this process supply the series that need one.
+// in this process supply the series that need one. A third has a tier that it can write but not read.
 import { once } from 'node:events'
 import { writeFileSync } from 'node:fs'
 import { createServer } from 'node:http'
@@ -12,7 +12,7 @@ import { setTimeout as pause } from 'node:timers/promises'
 import { PrometheusExporter } from '@opentelemetry/exporter-prometheus'
 import { MeterProvider } from '@opentelemetry/sdk-metrics'
 import { expect } from 'chai'
-import { cacheFunction } from 'glasscache'
+import { cacheFunction, RemoteCache } from 'glasscache'
 import { redisCoordinator } from 'glasscache/redis'
 import Keyv from 'keyv'
 import { stringify } from 'yaml'
@@ -22,6 +22,25 @@ import { dashboard, interpolate, pathOf, queries, rules, withUnitSuffixes } from
 const DEMO = fileURLToPath(new URL('../../examples/demo/main.ts', import.meta.url))
 const JOBS = ['exporter', 'collector']
 const NEEDS_COORDINATOR = /invalidation_lag|lease_wait/
+const LARGE = 1000
+
+class LargeReadsFail extends RemoteCache {
+  private readonly values = new Map<string, unknown>()
+
+  override async get(key: string) {
+    const value = this.values.get(key)
+    if (JSON.stringify(value ?? null).length > LARGE) throw new Error('the reply is too large')
+    return value
+  }
+
+  override async set(key: string, value: unknown) {
+    this.values.set(key, value)
+  }
+
+  override async delete(key: string) {
+    this.values.delete(key)
+  }
+}
 
 describe('the dashboard and the rules, on a real Prometheus', function () {
   this.timeout(180_000)
@@ -68,13 +87,20 @@ describe('the dashboard and the rules, on a real Prometheus', function () {
     const caches = coordinators.map((coordinator) =>
       cacheFunction(() => pause(50, 1), { ...options, coordinator }),
     )
+    const unreadable = cacheFunction(() => 'x'.repeat(LARGE), {
+      subject: 'Unreadable',
+      otel: { meterProvider },
+      localTtl: 0,
+      remoteCache: new LargeReadsFail(),
+    })
     let isOver = false
     async function run() {
       for (; !isOver; await pause(200)) {
         await Promise.all(caches.map((cache) => cache()))
         await caches[0].delete()
+        await unreadable()
       }
-      await Promise.all(caches.map(({ channel }) => channel.close()))
+      await Promise.all([...caches, unreadable].map(({ channel }) => channel.close()))
       await Promise.all([...coordinators.map((each) => each.close()), meterProvider.shutdown()])
     }
     const done = run()
@@ -163,19 +189,51 @@ describe('the dashboard and the rules, on a real Prometheus', function () {
       })
     }
     expect(lists.job).to.have.members(JOBS)
-    expect(lists.subject).to.have.members(['ShopClient', 'customers', 'Fleet'])
+    expect(lists.subject).to.have.members(['ShopClient', 'customers', 'Fleet', 'Unreadable'])
     expect(lists.method).to.have.members(['product', 'bestsellers'])
   })
 
   it('evaluates every rule, over metrics that both jobs have', async () => {
     const [group] = (await api('rules')).groups
     expect(group.rules.map(({ health }: any) => health)).to.eql(rules.map(() => 'ok'))
-    for (const name of new Set<string>(rules.flatMap(({ expr }) => expr.match(/[\w:]*glasscache_[\w:]+/g))))
-      expect(await query(`count by (job) (${name})`), name).to.have.length(JOBS.length)
+    for (const { expr } of rules) {
+      const names: string[] = expr.match(/[\w:]*glasscache_[\w:]+/g)
+      for (const name of names) {
+        // A metric in seconds has a name in each job, so its rule must ask for both.
+        const spellings = names.filter(
+          (other) => other.replace('_seconds', '') === name.replace('_seconds', ''),
+        )
+        const jobs = spellings.map((each) => `count by (job) (${each})`).join(' or ')
+        expect(await query(jobs), name).to.have.length(JOBS.length)
+      }
+    }
   })
 
   it("has seen the demo's fallbacks start an alert in both jobs", async () => {
     const alerts = 'ALERTS{alertname="GlasscacheServingFallbacks", cache_subject="ShopClient"}'
     expect(await query(`count by (job) (max_over_time(${alerts}[3m]))`)).to.have.length(JOBS.length)
+  })
+
+  it("has seen the demo's backoff shed calls and pause a method, until the shop was back", async () => {
+    const product = 'cache_subject="ShopClient", cache_method="product"'
+    const alerts = `ALERTS{alertname="GlasscacheShedding", ${product}}`
+    expect(await query(`count by (job) (max_over_time(${alerts}[3m]))`)).to.have.length(JOBS.length)
+    // The pause is too short for its alert.
+    const { expr } = rules.find(({ alert }) => alert === 'GlasscacheMethodPaused')
+    const paused = await query(expr.replace(/> [\d.]+$/, '> 0 < 0.5'))
+    expect(paused.filter(({ metric }) => metric.cache_method === 'product')).to.have.length(JOBS.length)
+  })
+
+  it('tells a tier whose reads fail from one that is down', async () => {
+    const alerts = await query('ALERTS{alertname="GlasscacheReadsFailing"}')
+    expect(alerts.map(({ metric }) => `${metric.job} ${metric.cache_subject}`)).to.have.members(
+      JOBS.map((job) => `${job} Unreadable`),
+    )
+    const { expr } = queries.find(({ title }) => title === 'Failed share by operation')!
+    const shares = await query(interpolate(expr, { subject: 'Unreadable' }))
+    const shareOf = (operation: string) =>
+      Number(shares.find(({ metric }) => metric.cache_operation === operation).value[1])
+    expect(shareOf('get')).to.be.above(0.9)
+    expect(shareOf('set')).to.be.below(0.1)
   })
 })
