@@ -97,6 +97,29 @@ describe('the inspector’s page', function () {
     expect([await tile('Calls'), await tile('Hit ratio')]).to.deep.equal(['1', '0.0%'])
   })
 
+  it('counts shed calls, names a paused method until it recovers, and says why a call was shed', async () => {
+    let isDown = true
+    const service = new CountingService((id: unknown) => (isDown ? failing('bad') : id))
+    const cache = cacheProxy(service, { backoff: '1h' })
+    await visit((await inspect([cache])).url)
+    for (let id = 0; id < 7; id++) await rejection(cache.get(id))
+    await see('2 calls shed', '.title')
+    await see('get paused by backoff', '.title')
+    await page.locator('.row', { hasText: 'shed: backoff' }).first().click()
+    expect(await page.locator('.waterfall').innerText())
+      .to.include('Shed to spare the backend, so the caller got an error.')
+      .and.include('backoff has paused its key or its method')
+      .and.not.include('load failed')
+
+    isDown = false
+    await cache.list(1)
+    await button('list').click()
+    await see('.list', 'h2')
+    expect(await page.locator('.title').innerText()).not.to.include('shed')
+    await cache.get.refresh(0)
+    await page.getByText('paused by backoff').waitFor({ state: 'detached' })
+  })
+
   it('draws the advice with today’s setting marked, and the stale share', async () => {
     const cache = cacheProxy(new CountingService(), { advise: true, audit: 1, localMax: 40, ttl: '30s' })
     for (let i = 0; i < 3000; i++) {
@@ -227,6 +250,10 @@ describe('the inspector’s page', function () {
       page.setDefaultTimeout(90_000)
       await button('fallback').click()
       await see('ShopError', '.row')
+      await see('product paused by backoff', '.title')
+      await see(/\d calls shed/, '.title')
+      await page.locator('.row', { hasText: 'shed: backoff' }).first().click()
+      await see('Shed to spare the backend, so the caller got the last good value.', '.waterfall')
       await see('remote:0 breaker open')
       await see('localMax', 'figcaption')
     } finally {

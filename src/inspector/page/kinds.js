@@ -19,6 +19,16 @@ export const MEANINGS = {
   audit: 'A hit, repeated against the backend and compared.',
 }
 
+/**
+ * What they mean for a call that was shed, which has no failed load to speak of.
+ * @type {Partial<Record<Kind, string>>}
+ */
+export const SHED_MEANINGS = {
+  fallback: 'Shed to spare the backend, so the caller got the last good value.',
+  failed: 'Shed to spare the backend, so the caller got an error.',
+  failedWait: 'Shared a load that was shed to spare the backend.',
+}
+
 export const KINDS = /** @type {Kind[]} */ (Object.keys(MEANINGS))
 
 /** @type {Record<string, string>} */

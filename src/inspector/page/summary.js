@@ -11,7 +11,7 @@ const LATEST = 5
 
 /** @type {(cache: CacheState, method: string | undefined) => Element} */
 export function title({ subject, isClosed, isEnabled, entries, localMax, loads, breakers, methods }, method) {
-  const shed = sum(methods, (each) => each.shed)
+  const shed = sum(methods, (each) => (method === undefined || each.name === method ? each.shed : 0))
   /** @type {(text: string, tone?: string) => Element} */
   const fact = (text, tone) => html('li', { class: tone }, text)
   return html(

@@ -2,7 +2,7 @@
 /** @import { Child } from './dom.js' */
 import { html, svg } from './dom.js'
 import { along, counted, time } from './format.js'
-import { MEANINGS, MISS_REASONS } from './kinds.js'
+import { MEANINGS, MISS_REASONS, SHED_MEANINGS } from './kinds.js'
 import { code } from './parts.js'
 
 /** @type {Record<string, string>} */
@@ -12,7 +12,7 @@ const QUEUED = 0.5
 
 /** @param {Decision} decision */
 export function waterfall(decision) {
-  const { kind, duration, steps, omittedSteps } = decision
+  const { kind, duration, steps, omittedSteps, shedReason } = decision
   const from = Math.min(0, ...steps.map(({ start }) => start))
   const length = Math.max(duration, ...steps.map((step) => step.start + step.duration)) - from || 1
 
@@ -54,7 +54,7 @@ export function waterfall(decision) {
   return html(
     'div',
     { class: 'waterfall' },
-    html('p', {}, MEANINGS[kind]),
+    html('p', {}, (shedReason && SHED_MEANINGS[kind]) || MEANINGS[kind]),
     html('ol', { 'aria-label': 'Steps' }, whole, lines),
     omittedSteps > 0 && html('p', {}, `${counted(omittedSteps, 'step')} in the middle left out.`),
     facts(decision),
