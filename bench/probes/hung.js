@@ -7,12 +7,14 @@ const STEP = 100
 const CALLS_PER_STEP = 100
 
 /** Asks a backend that never answers for new keys, and reports the peaks before each mark, a count of calls. */
-export default async function hung({ timeout, marks }) {
+export default async function hung({ timeout, marks, keepsCalls }) {
   const clock = sinon.useFakeTimers({
     now: Date.now(),
     toFake: ['Date', 'performance', 'setTimeout', 'clearTimeout'],
   })
-  const { get } = await openCache('glasscache', { answer: () => new Promise(() => {}), options: { timeout } })
+  const kept = []
+  const hang = () => new Promise((resolve) => keepsCalls && kept.push(resolve))
+  const { get } = await openCache('glasscache', { answer: hang, options: { timeout } })
   let [calls, answered, longestWait] = [0, 0, 0]
   function call() {
     const started = clock.now

@@ -29,8 +29,11 @@ async function deadBackend() {
 
 async function hungBackend() {
   const { peaks, unanswered } = await once('hung', { timeout: 1000, marks: MARKS })
+  const keeping = await once('hung', { timeout: 1000, marks: MARKS, keepsCalls: true })
+  const megabytes = ({ bytes }) => (bytes / 1e6).toFixed(1)
   const rows = [
-    ['heap of the process, MB', ...peaks.map(({ bytes }) => (bytes / 1e6).toFixed(1))],
+    ['heap of the process, MB', ...peaks.map(megabytes)],
+    ['the same, if the backend keeps its calls', ...keeping.peaks.map(megabytes)],
     ['callers waiting', ...peaks.map(({ waiting }) => whole(waiting))],
     ['longest wait so far, ms', ...peaks.map(({ longestWait }) => whole(longestWait))],
   ]
