@@ -174,6 +174,22 @@ tests:
     alert_rule_test:
       - { alertname: GlasscacheReadsFailing, eval_time: 15m, exp_alerts: *reads }
 
+  - name: reads that keep opening the breaker, which leaves no writes to count
+    interval: 1m
+    input_series:
+      - series: glasscache_remote_duration_count{cache_subject="Sick", cache_tier="remote:0", cache_operation="get", error_type="TimeoutError"}
+        values: 0+80x20
+      - series: glasscache_remote_duration_count{cache_subject="Sick", cache_tier="remote:0", cache_operation="probe"}
+        values: 0+20x20
+      - series: glasscache_remote_duration_count{cache_subject="Sick", cache_tier="remote:0", cache_operation="set"}
+        values: 5x20
+      - series: glasscache_remote_duration_count{cache_subject="Down", cache_tier="remote:0", cache_operation="probe", error_type="TimeoutError"}
+        values: 0+30x20
+      - series: glasscache_remote_duration_count{cache_subject="Down", cache_tier="remote:0", cache_operation="set"}
+        values: 5x20
+    alert_rule_test:
+      - { alertname: GlasscacheReadsFailing, eval_time: 15m, exp_alerts: *reads }
+
   - name: a hit ratio that falls from 90%
     interval: 1m
     input_series:

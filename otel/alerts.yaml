@@ -70,15 +70,18 @@ groups:
           summary: '{{ $labels.cache_subject }} cannot reach {{ $labels.cache_tier }}'
           description: The backend takes the calls that this tier would answer, and invalidations are waiting to be retried.
 
-      # The good writes may keep the breaker closed. Where it opens, probes take the place of the reads.
+      # An open breaker stops most reads and writes, so probes count too: as reads, and as a sign of life.
       - alert: GlasscacheReadsFailing
         expr: |
           sum by (job, cache_subject, cache_tier) (operation:glasscache_remote_operations:rate5m{cache_operation=~"get|probe", error_type!=""})
           / sum by (job, cache_subject, cache_tier) (operation:glasscache_remote_operations:rate5m{cache_operation=~"get|probe"})
           > 0.1
           and
-          sum by (job, cache_subject, cache_tier) (operation:glasscache_remote_operations:rate5m{cache_operation="set", error_type=""})
-          / sum by (job, cache_subject, cache_tier) (operation:glasscache_remote_operations:rate5m{cache_operation="set"})
+          sum by (job, cache_subject, cache_tier) (operation:glasscache_remote_operations:rate5m{cache_operation!="get", error_type=""})
+          > 0
+          unless
+          sum by (job, cache_subject, cache_tier) (operation:glasscache_remote_operations:rate5m{cache_operation=~"set|invalidate", error_type!=""})
+          / sum by (job, cache_subject, cache_tier) (operation:glasscache_remote_operations:rate5m{cache_operation=~"set|invalidate"})
           > 0.5
         for: 10m
         labels:

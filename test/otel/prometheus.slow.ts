@@ -1,6 +1,6 @@
 // A real Prometheus scrapes the demo through one cycle of its outages: once as the JS exporter names the metrics,
 // and once through a relay that names them as the Collector does. The demo has no coordinator, so two caches
-// in this process supply the series that need one. A third has a tier that it can write but not read.
+// in this process supply the series that need one. A third cannot read the large values that it writes.
 import { once } from 'node:events'
 import { writeFileSync } from 'node:fs'
 import { createServer } from 'node:http'
@@ -87,7 +87,7 @@ describe('the dashboard and the rules, on a real Prometheus', function () {
     const caches = coordinators.map((coordinator) =>
       cacheFunction(() => pause(50, 1), { ...options, coordinator }),
     )
-    const unreadable = cacheFunction(() => 'x'.repeat(LARGE), {
+    const unreadable = cacheFunction((length: number) => 'x'.repeat(length), {
       subject: 'Unreadable',
       otel: { meterProvider },
       localTtl: 0,
@@ -98,7 +98,7 @@ describe('the dashboard and the rules, on a real Prometheus', function () {
       for (; !isOver; await pause(200)) {
         await Promise.all(caches.map((cache) => cache()))
         await caches[0].delete()
-        await unreadable()
+        for (const length of [1, LARGE]) await unreadable(length)
       }
       await Promise.all([...caches, unreadable].map(({ channel }) => channel.close()))
       await Promise.all([...coordinators.map((each) => each.close()), meterProvider.shutdown()])
@@ -233,7 +233,7 @@ describe('the dashboard and the rules, on a real Prometheus', function () {
     const shares = await query(interpolate(expr, { subject: 'Unreadable' }))
     const shareOf = (operation: string) =>
       Number(shares.find(({ metric }) => metric.cache_operation === operation).value[1])
-    expect(shareOf('get')).to.be.above(0.9)
+    expect(shareOf('get')).to.be.within(0.4, 0.6)
     expect(shareOf('set')).to.be.below(0.1)
   })
 })
