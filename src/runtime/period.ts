@@ -58,7 +58,8 @@ export class Period {
 
   private static ring(period: Period): void {
     period.ended = period.due
-    period.disarm()
+    period.timer = undefined
+    period.due = Infinity
     period.fire()
   }
 }

@@ -29,6 +29,21 @@ describe('what a cache holds on to', () => {
     for (const reference of await use()) expect(await isCollected(reference)).to.equal(true)
   })
 
+  describe('past the timeout', () => {
+    const { open, clock } = useProxies()
+
+    it("is not a call's arguments, though the backend keeps its promise", async () => {
+      const kept: Promise<never>[] = []
+      const svc = open(
+        { get: () => kept[kept.push(new Promise(() => {})) - 1] },
+        { timeout: 10, include: ['get'] },
+      )
+      const reference = ((query) => (svc.get(query).catch(() => {}), new WeakRef(query)))({ id: 1 })
+      await clock.tick(10)
+      expect([await isCollected(reference), kept.length]).to.eql([true, 1])
+    })
+  })
+
   describe('a value is freed', () => {
     const { counting, clock } = useProxies()
     const ways: Record<string, (svc: any) => unknown> = {

@@ -8,6 +8,7 @@ import type { Events } from '../events.js'
 import type { Method } from '../method.js'
 import type { Invoke } from '../plan.js'
 import type { Recorder } from '../recorder.js'
+import { Answer } from './answer.js'
 import { DROPPED, type NotMade, type Result, type Shed } from './results.js'
 import type { Slots, Task } from './slots.js'
 
@@ -58,6 +59,7 @@ export class RealCall implements Pending, Task {
   private queued: { place: Place<Task>; since: number; context: AsyncResource } | undefined = undefined
   /** Set while it runs. */
   private deadline: Timer | undefined = undefined
+  private answer: Answer | undefined = undefined
   private startedAt = 0
   private hasSlot = false
   private controller: AbortController | undefined = undefined
@@ -145,18 +147,22 @@ export class RealCall implements Pending, Task {
 
     this.loading.active++
     this.deadline = new Timer(job.method.settings.timeout, () => this.timeOut(), this.isAwaited)
-    const fail = (error: unknown): void => this.answered({ is: 'error', error })
     try {
       const args = signalsIn(given)
         ? withSignal(given, (this.controller = new AbortController()).signal)
         : given
-      Promise.resolve(step ? step.run(() => job.invoke(args)) : job.invoke(args)).then(
-        (value) => this.answered({ is: 'value', value, duration: performance.now() - this.startedAt }),
-        fail,
-      )
+      this.answer = new Answer(this, step ? step.run(() => job.invoke(args)) : job.invoke(args))
     } catch (error) {
-      fail(error)
+      this.failed(error)
     }
+  }
+
+  succeeded(value: unknown): void {
+    this.answered({ is: 'value', value, duration: performance.now() - this.startedAt })
+  }
+
+  failed(error: unknown): void {
+    this.answered({ is: 'error', error })
   }
 
   private notMade(result: NotMade): void {
@@ -178,6 +184,7 @@ export class RealCall implements Pending, Task {
   }
 
   private giveUp(result: Ended & { error: Error }): void {
+    this.answer?.ignore()
     this.end(result)
     this.controller?.abort(result.error)
   }
