@@ -14,6 +14,7 @@ interface Client {
   /** node-redis. */
   _keyPrefix?: string | Buffer
   isOpen?: boolean
+  isReady?: boolean
   masters?: unknown[]
 }
 
@@ -110,7 +111,10 @@ export class RedisStore {
 
   /** A node-redis Cluster client has no queue for the commands that it gets while it connects. */
   private isFindingSlots(): boolean {
-    return this.hasSlots && this.client.isOpen === true && this.client.masters!.length === 0
+    const { client } = this
+    if (!this.hasSlots || client.isOpen !== true) return false
+    // Before version 6 it has no `isReady`, and takes commands once it knows the masters.
+    return !(client.isReady ?? client.masters!.length > 0)
   }
 
   private async awaitSlots(): Promise<void> {
