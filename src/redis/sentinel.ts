@@ -54,10 +54,18 @@ export function watchMaster(
   lookLater()
 }
 
+/** The connection to one Sentinel. */
+interface Call {
+  link: Promise<Link>
+  over: AbortController
+  /** It says why, where a rejection says only that the connection is closed or not logged in. */
+  firstError?: unknown
+}
+
 /** Keeps to one Sentinel until it fails, and then goes on to the next. */
 class Sentinels {
   private turn = 0
-  private current: { link: Promise<Link>; over: AbortController } | undefined
+  private current: Call | undefined
 
   constructor(private readonly setup: SentinelSetup) {}
 
@@ -87,20 +95,22 @@ class Sentinels {
 
   private async ask(): Promise<Address> {
     const { name } = this.setup
-    if (!this.current) {
-      const over = new AbortController()
-      this.current = { link: this.connect(over.signal), over }
-    }
-    const link = await this.current.link
-    const reply = await link.send('', ['sentinel', 'get-master-addr-by-name', name])
+    const call = (this.current ??= this.call())
+    const reply = await call.link
+      .then((link) => link.send('', ['sentinel', 'get-master-addr-by-name', name]))
+      .catch((error: unknown) => Promise.reject(call.firstError ?? error))
     if (!Array.isArray(reply)) throw new Error(`the Sentinel knows no master named ${name}`)
     return { host: String(reply[0]), port: Number(reply[1]) }
   }
 
-  private async connect(signal: AbortSignal): Promise<Link> {
+  private call(): Call {
     const { sentinels } = this.setup
-    const make = await this.setup.toSentinel(sentinels[this.turn % sentinels.length], signal)
-    // The event says why, where the rejection says only that the connection is closed.
-    return new Promise((resolve, reject) => void openLink(make, signal, reject).then(resolve, reject))
+    const over = new AbortController()
+    const connect = async (): Promise<Link> => {
+      const make = await this.setup.toSentinel(sentinels[this.turn % sentinels.length], over.signal)
+      return openLink(make, over.signal, (error) => (call.firstError ??= error))
+    }
+    const call: Call = { link: connect(), over }
+    return call
   }
 }

@@ -101,7 +101,8 @@ describe('a coordinator', function () {
   describe('through a node-redis pool', () => {
     const site = useSite('one server')
     const make = () => createClientPool({ socket: at(site.ports[0]) })
-    lateWritesSuite(useNodesThrough(site, PACKAGES['node-redis'], make))
+    // Nested, so that the pool ends before its server does.
+    describe('late writes', () => lateWritesSuite(useNodesThrough(site, PACKAGES['node-redis'], make)))
   })
 
   describe('with another prefix, on a Cluster', () => {
