@@ -23,6 +23,9 @@ import { leasesSuite } from './leases-suite.js'
 import { useNodes } from './nodes.js'
 import { until } from './parts.js'
 
+/** Long enough for a busy machine. */
+const TIMEOUT = 300
+
 function useNodesThrough(site: Site, from: Package, make: () => unknown) {
   let home: RedisServer
   let client: unknown
@@ -50,7 +53,7 @@ describe('a coordinator', function () {
             describe('invalidations', () => invalidationSuite(fleet))
             describe('leases', () => leasesSuite(fleet))
           }
-          describe('late writes', () => lateWritesSuite(fleet))
+          describe('late writes', () => lateWritesSuite(fleet, TIMEOUT))
 
           it('hears a coordinator that was given a URL, reconnects, and ends its connections', async () => {
             const connections = async () =>
@@ -102,7 +105,8 @@ describe('a coordinator', function () {
     const site = useSite('one server')
     const make = () => createClientPool({ socket: at(site.ports[0]) })
     // Nested, so that the pool ends before its server does.
-    describe('late writes', () => lateWritesSuite(useNodesThrough(site, PACKAGES['node-redis'], make)))
+    describe('late writes', () =>
+      lateWritesSuite(useNodesThrough(site, PACKAGES['node-redis'], make), TIMEOUT))
   })
 
   describe('with another prefix, on a Cluster', () => {

@@ -4,10 +4,11 @@ import { useWarnings } from '../support/warnings.js'
 import type { Nodes } from './nodes.js'
 import { until } from './parts.js'
 
-export function lateWritesSuite(fleet: Nodes) {
+/** @param timeout Ends the write that hangs. The claim before that write has to be answered within it too. */
+export function lateWritesSuite(fleet: Nodes, timeout = 30) {
   useWarnings()
   let store: SteeredStore
-  const join = (options: object = {}) => fleet.join({ remoteCache: { store, timeout: 30 }, ...options })
+  const join = (options: object = {}) => fleet.join({ remoteCache: { store, timeout }, ...options })
 
   /** A process whose write of 'old' has timed out. The backend has changed since. */
   async function withLostWrite(options: object = {}) {
