@@ -59,7 +59,7 @@ export const identityRules = {
   tags: syncCallback<OfResult>(),
 }
 
-const STORE = 'a Keyv instance, a Keyv adapter or a RemoteCache'
+const STORE = 'a Keyv instance, a Keyv adapter or a RemoteCache, or a Redis client'
 const store = shaped<RemoteStore>(STORE, 'get', 'set')
 const tierRules = { store, ttl: positiveTime, timeout: positiveTime, compress: flag }
 

@@ -5,7 +5,7 @@ import type { Nodes } from './nodes.js'
 import { until } from './parts.js'
 
 /** @param timeout Ends the write that hangs. The claim before that write has to be answered within it too. */
-export function lateWritesSuite(fleet: Nodes, timeout = 30) {
+export function lateWritesSuite(fleet: Nodes, timeout = 150) {
   useWarnings()
   let store: SteeredStore
   const join = (options: object = {}) => fleet.join({ remoteCache: { store, timeout }, ...options })

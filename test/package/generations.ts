@@ -8,7 +8,7 @@ import { cleanEnv, locked, project, ROOT, tarball } from './tarball.js'
 const otel = (name: string) => `@opentelemetry/${name}`
 const STABLE = ['resources', 'sdk-metrics', 'sdk-trace'].map(otel)
 const EXPERIMENTAL = ['sdk-node', 'exporter-metrics-otlp-http', 'exporter-trace-otlp-http'].map(otel)
-const TOOLS = ['chai', 'fast-check', 'mocha', 'sinon', 'tsx'].map(locked)
+const TOOLS = ['chai', 'fast-check', 'mocha', 'sinon', 'tsx', 'ioredis', 'iovalkey', 'redis'].map(locked)
 
 const GENERATIONS: Record<string, { node: string; packages: string[] }> = {
   node20: {
