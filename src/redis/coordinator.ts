@@ -45,6 +45,7 @@ export class RedisCoordinator implements Coordinator, Joinable {
   // Private names, so that logging a coordinator shows no client and no URL.
   readonly #members = new Set<Member>()
   readonly #session: Session
+  readonly #follower: Follower
   readonly #leases: Leases
   readonly #maxLag: number
   /** On the monotonic clock. Unset before the first contact. */
@@ -70,6 +71,7 @@ export class RedisCoordinator implements Coordinator, Joinable {
       { inTouch: (ago) => this.#inTouch(ago), error: failed },
       beat,
     )
+    this.#follower = follower
     this.#leases = new Leases(this.#session, lease)
     this.#maxLag = maxLag
   }
@@ -86,15 +88,13 @@ export class RedisCoordinator implements Coordinator, Joinable {
     return {
       maxLag: this.#maxLag,
       reach: () => session.use(async (connection) => void (await connection.run('verify', []))),
-      async publish(notice) {
-        const [epoch, position] = await session.use((connection) =>
-          connection.run('publish', publication(notice)),
-        )
+      publish: async (notice) => {
+        const [epoch, position] = await this.#publish(publication(notice))
         return [epoch, Number(position)]
       },
-      async replace(load) {
+      replace: async (load) => {
         const asked = { ...publication(['key', load.key]), load: [...load.stamp, marksOf(subject, load)] }
-        const reply = await session.use((connection) => connection.run('publish', asked, load.key))
+        const reply = await this.#publish(asked, load.key)
         return reply[2] === 'current' ? [reply[0], Number(reply[1])] : undefined
       },
       claim: (load, { mayHaveTags, traceparent, readAt }) => {
@@ -106,6 +106,7 @@ export class RedisCoordinator implements Coordinator, Joinable {
           maybe,
           traceparent,
           readAt,
+          onRefused: (error) => member.listener.deref()?.error(error),
         })
       },
       async verify(entries) {
@@ -123,6 +124,12 @@ export class RedisCoordinator implements Coordinator, Joinable {
     // Any that were granted meanwhile stop renewing.
     void this.#leases.releaseAll()
     this.#leases.wakeSubject()
+  }
+
+  async #publish(given: object, key?: string): Promise<string[]> {
+    const reply = await this.#session.use((connection) => connection.run('publish', given, key))
+    this.#follower.published(reply[0])
+    return reply
   }
 
   #invalidated({ subject, sender, notice }: Message, lag: number): void {

@@ -20,25 +20,39 @@ export class Follower {
   private cursor = '0-0'
   /** Redis's clock minus this process's monotonic one, for the lag metric alone. */
   private clockOffset = 0
+  /** Redis's `run_id`, or empty if it may not be asked. */
+  private server = ''
+  /** The last invalidation of this process that Redis confirmed. `at` is on the monotonic clock. */
+  private lastPublished: { epoch: string; server: string; at: number } | undefined
 
   constructor(private readonly listener: LogListener) {}
 
   /** Delivers every invalidation that Redis had taken when this was called, or declares the loss. */
   async catchUp(commands: Connection, log: Connection): Promise<void> {
     const asked = performance.now()
-    const [epoch, latest, cursor, time] = await commands.run('sync', {})
+    const last = this.lastPublished
+    const [epoch, latest, cursor, time, server] = await commands.run('sync', {
+      epoch: this.epoch,
+      position: this.position,
+      published: last && { epoch: last.epoch, server: last.server, ago: asked - last.at },
+    })
+    this.server = server
     this.clockOffset = Number(time) - (asked + performance.now()) / 2
     const position = Number(latest)
     const isBehind = (): boolean => this.epoch === epoch && this.position < position
 
-    const isRolledBack = this.position > position
     while (isBehind() && (await this.read(log)) > 0);
-    if (this.epoch === epoch && !isBehind() && !isRolledBack) return
+    if (this.epoch === epoch && !isBehind()) return
     const isFirst = this.epoch === undefined
     this.epoch = epoch
     this.position = position
     this.cursor = cursor
     if (!isFirst) this.listener.lostTrack()
+  }
+
+  /** Notes that Redis has just confirmed an invalidation, so that a server which takes over can tell if it has it. */
+  published(epoch: string): void {
+    this.lastPublished = { epoch, server: this.server, at: performance.now() }
   }
 
   /** Delivers what is new, waiting up to `block` ms for it. Returns how many entries it read. */

@@ -17,6 +17,8 @@ export interface LeaseRequest {
   maybe: string[]
   traceparent: string
   readAt: number
+  /** Hears why Redis would not keep the lease, as when it is full. The load goes ahead without one. */
+  onRefused(error: Error): void
 }
 
 interface Waiter {
@@ -36,7 +38,7 @@ export class Leases {
     private readonly life: number,
   ) {}
 
-  async claim({ subject, key, readAt, ...given }: LeaseRequest): Promise<Claim> {
+  async claim({ subject, key, readAt, onRefused, ...given }: LeaseRequest): Promise<Claim> {
     const { life } = this
     const own = newId()
     // Listening starts first, as word of the release can overtake the answer to the claim.
@@ -58,6 +60,11 @@ export class Leases {
       return { stamp, holder, traceparent, changed: changed.then(() => timer.cancel()) }
     }
     wake()
+    if (status === 'refused') {
+      // No failure of the claim: that would open the breaker, and end the checks of remote hits too.
+      onRefused(new Error(`glasscache: the coordinator's Redis refused a lease: ${reply[3]}`))
+      return { stamp, lease: undefined, justLoaded: false }
+    }
     const lease = status === 'alone' ? undefined : this.hold(key, own)
     const storedAgo = status === 'stored' ? AFTERGLOW - Number(left) - ROUNDING : Infinity
     const readAgo = performance.now() - readAt

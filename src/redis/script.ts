@@ -7,6 +7,11 @@
 //
 // An entry is valid if its stamp is of this epoch, and neither the floor nor any of its marks lies after it.
 // Trimming marks raises the floor. If Redis loses state or marks, or restarts, a new epoch begins.
+//
+// A full Redis refuses a script only if its first write can take memory. Invalidations must get through, as a DEL
+// does, and what they take is bounded. So all but a claim begin with a write that takes none.
+//
+// Version 0.1.0 runs its own script on the same keys.
 import { hash } from 'node:crypto'
 
 /** The keys of one coordinator. */
@@ -36,25 +41,25 @@ export const AFTERGLOW = 2000
 export const SCRIPT = `
 local state, marks, log, lease = KEYS[1], KEYS[2], KEYS[3], KEYS[4]
 local operation, spareEpoch, given = ARGV[1], ARGV[2], cjson.decode(ARGV[3])
-local stored = redis.call('HMGET', state, 'epoch', 'position', 'floor', 'server')
+local stored = redis.call('HMGET', state, 'epoch', 'position', 'floor', 'server', 'runId', 'since')
 local epoch, position, floor = stored[1], tonumber(stored[2]), tonumber(stored[3])
 
 local function keep()
   for _, key in ipairs({ state, marks, log }) do redis.call('PEXPIRE', key, ${IDLE_LIFE}) end
 end
 
-local function newEpoch()
-  epoch, position, floor = spareEpoch, 0, 0
-  redis.call('HSET', state, 'epoch', epoch, 'position', 0, 'floor', 0)
-  redis.call('UNLINK', marks)
-  -- This member tells a set with no marks from one that was evicted.
-  redis.call('ZADD', marks, '+inf', '')
-  keep()
-end
-
 local function now()
   local time = redis.call('TIME')
   return time[1] * 1000 + time[2] / 1000
+end
+
+local function newEpoch()
+  epoch, position, floor = spareEpoch, 0, 0
+  redis.call('UNLINK', marks)
+  redis.call('HSET', state, 'epoch', epoch, 'position', 0, 'floor', 0, 'since', math.floor(now()))
+  -- This member tells a set with no marks from one that was evicted.
+  redis.call('ZADD', marks, '+inf', '')
+  keep()
 end
 
 local function append(...)
@@ -74,19 +79,31 @@ end
 if not (epoch and position and floor) or redis.call('EXISTS', marks) == 0 then newEpoch() end
 
 if operation == 'sync' then
-  -- A restart or a failover may have brought back an older state.
+  keep()
+  -- A write of the kind that an invalidation makes: nobody is in touch while those are refused.
+  redis.call('HSET', state, 'epoch', epoch)
   local info = redis.pcall('INFO', 'server')
   local server = type(info) == 'string' and string.match(info, 'run_id:(%x+)') or ''
-  if stored[4] ~= server then
-    if stored[4] then newEpoch() end
-    redis.call('HSET', state, 'server', server)
+  -- Version 0.1.0 without INFO blanks 'server', and begins an epoch whenever it finds that filled again.
+  local isBlanked = stored[4] == ''
+  local known = not isBlanked and stored[4] or stored[5]
+  -- A restart or a failover may have brought back an older state.
+  local isNewServer = server ~= '' and known and known ~= server
+  local isRolledBack = given.epoch == epoch and given.position > position
+  -- The old master may have confirmed an invalidation after this epoch began on the new one.
+  local sent = given.published
+  local isMissing = sent and sent.epoch ~= epoch and (server == '' or sent.server ~= server)
+    and tonumber(stored[6] or 0) < now() - sent.ago
+  if isNewServer or isRolledBack or isMissing then newEpoch() end
+  if server ~= '' and (known ~= server or stored[5] ~= server) then
+    redis.call('HSET', state, 'server', isBlanked and '' or server, 'runId', server)
   end
-  keep()
   local last = redis.call('XREVRANGE', log, '+', '-', 'COUNT', 1)[1]
-  return { epoch, position, last and last[1] or '0-0', string.format('%.3f', now()) }
+  return { epoch, position, last and last[1] or '0-0', string.format('%.3f', now()), server }
 
 elseif operation == 'publish' then
   local isCurrent = given.load and not isOvertaken(given.load[1], given.load[2], given.load[3])
+  redis.call('PEXPIRE', state, ${IDLE_LIFE})
   position = redis.call('HINCRBY', state, 'position', 1)
   -- Whoever misses the key before the new value is written then waits for it, and does not load.
   if isCurrent and redis.call('HEXISTS', lease, 'holder') == 1 then
@@ -116,12 +133,13 @@ elseif operation == 'claim' then
     -- Its heir is not doubted in turn, or steady invalidations of other tags would unseat every slow load.
     local isSuspect = held[7] ~= '1' and isOvertaken(held[2], tonumber(held[3]), given.maybe)
     if not isSuspect or now() - tonumber(held[4]) < given.life then
-      redis.call('HSET', lease, 'awaited', 1)
+      redis.pcall('HSET', lease, 'awaited', 1)
       return { epoch, position, 'held', left, held[1], held[5] }
     end
   end
-  redis.call('HSET', lease, 'holder', given.holder, 'epoch', epoch, 'position', position,
+  local taken = redis.pcall('HSET', lease, 'holder', given.holder, 'epoch', epoch, 'position', position,
     'since', math.floor(now()), 'traceparent', given.traceparent, 'result', '', 'heir', isCurrent and held[1] and 1 or 0)
+  if type(taken) == 'table' then return { epoch, position, 'refused', taken.err } end
   redis.call('PEXPIRE', lease, given.life)
   return { epoch, position, isCurrent and held[6] == 'stored' and 'stored' or 'taken', left }
 
