@@ -2,6 +2,7 @@ import { objectOf, rule } from '../options/rules.js'
 import { parseTime, type Time } from '../options/time.js'
 import type { Coordinator } from '../options/types.js'
 import { clientMaker } from './clients.js'
+import { outsideRequests } from './context.js'
 import { RedisCoordinator } from './coordinator.js'
 import { keysUnder } from './script.js'
 
@@ -50,5 +51,5 @@ export function redisCoordinator(
     maxLag = Infinity,
     prefix = 'glasscache',
   } = coordinatorOptions(options ?? {}, 'options')
-  return new RedisCoordinator(clientMaker(redis), keysUnder(prefix), lease, maxLag)
+  return outsideRequests(() => new RedisCoordinator(clientMaker(redis), keysUnder(prefix), lease, maxLag))
 }

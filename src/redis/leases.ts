@@ -1,13 +1,16 @@
 import type { Claim, Lease, Stamp } from '../remote/coordinator/protocol.js'
-import { Timer } from '../runtime/timers.js'
+import { Timer, within } from '../runtime/timers.js'
 import { Work } from '../runtime/work.js'
 import { newId } from './connection.js'
+import { outsideRequests } from './context.js'
 import { AFTERGLOW } from './script.js'
 import type { Session } from './session.js'
 
 const RENEWALS_PER_LIFE = 3
 /** Redis counts in whole milliseconds. */
 const ROUNDING = 2
+/** How long a release waits for Redis's answer. */
+const RELEASE_TIME = 1000
 
 export interface LeaseRequest {
   subject: string
@@ -30,7 +33,7 @@ interface Waiter {
 export class Leases {
   private readonly waiters = new Map<string, Set<Waiter>>()
   private readonly held = new Set<Lease>()
-  private readonly telling = new Work()
+  private readonly releasing = new Work()
 
   /** @param life How long a lease outlives its last renewal, in ms. */
   constructor(
@@ -74,8 +77,8 @@ export class Leases {
 
   /** Resolves when Redis has answered every release, so that nobody has to wait a lease out. */
   releaseAll(): Promise<void> {
-    for (const lease of this.held) lease.release('failed')
-    return this.telling.idle()
+    for (const lease of this.held) void lease.release('failed')
+    return this.releasing.idle()
   }
 
   wakeKey(key: string): void {
@@ -105,20 +108,30 @@ export class Leases {
   private hold(key: string, holder: string): Lease {
     const { session, life } = this
     // A failure needs no answer here: the session reports it, and the lease runs out by itself.
-    const tell = (operation: 'renew' | 'release', given: object): void =>
-      this.telling.track(session.use((connection) => connection.run(operation, { holder, ...given }, key)))
+    const tell = (operation: 'renew' | 'release', given: object): Promise<void> =>
+      session
+        .use((connection) => connection.run(operation, { holder, ...given }, key))
+        .then(
+          () => {},
+          () => {},
+        )
     let timer: Timer
+    let released: Promise<void> | undefined
     const renewLater = (): void => {
       timer = new Timer(life / RENEWALS_PER_LIFE, () => {
-        tell('renew', { life })
+        void tell('renew', { life })
         renewLater()
       })
     }
-    renewLater()
+    outsideRequests(renewLater)
     const lease: Lease = {
       release: (result) => {
+        if (released) return released
         timer.cancel()
-        if (this.held.delete(lease)) tell('release', { result, key })
+        this.held.delete(lease)
+        released = within(RELEASE_TIME, tell('release', { result, key }))
+        this.releasing.track(released)
+        return released
       },
     }
     this.held.add(lease)

@@ -1,5 +1,6 @@
 import type { Send } from '../remote/stores/redis-client.js'
 import { shielded } from '../runtime/callbacks.js'
+import { untraced } from './context.js'
 
 /** A client of the coordinator's own, from any package. It never reconnects. */
 export interface Link {
@@ -30,11 +31,12 @@ export async function openLink(
   onError: (error: unknown) => void,
 ): Promise<Link> {
   signal.throwIfAborted()
-  const link = make()
+  const link = untraced(make)
   // It may be closed already.
-  signal.addEventListener('abort', () => shielded(link.close, () => {}))
+  signal.addEventListener('abort', () => untraced(() => shielded(link.close, () => {})))
   link.unref()
-  await link.connect(onError)
+  await untraced(() => link.connect(onError))
   link.unref()
-  return link
+  // Each command by itself, as the SDK may start after the connection.
+  return { ...link, send: (key, command) => untraced(() => link.send(key, command)) }
 }

@@ -2,6 +2,7 @@ import { setMaxListeners } from 'node:events'
 import { backoff, Timer } from '../runtime/timers.js'
 import type { ClientMaker } from './clients.js'
 import { Connection } from './connection.js'
+import { untraced } from './context.js'
 import type { Follower } from './follower.js'
 import type { LinkMaker } from './link.js'
 import type { Keys } from './script.js'
@@ -89,8 +90,7 @@ export class Session {
 
     this.interrupt = ended.resolve
     expect(0)
-    this.clients
-      .locate(signal, ended.resolve)
+    untraced(() => this.clients.locate(signal, ended.resolve))
       .then((make) => Promise.all([open(make), open(make)]))
       .then(([commands, log]) => this.follow(commands, log, expect))
       .catch(ended.resolve)

@@ -117,6 +117,20 @@ export function coordinatorContract(rig: Rig) {
       expect((await b.claim(2)).lease).to.be.an('object')
     })
 
+    it('are free once the release has resolved, and that never rejects', async () => {
+      const [a, b] = await pair()
+      const [first, second] = [await a.claim(1), await a.claim(2)]
+      const released = first.lease.release('failed')
+      expect(released).to.be.a('promise')
+      await released
+      expect((await b.claim(1)).holder).to.equal(undefined)
+      a.cut()
+      expect([await second.lease.release('failed'), await second.lease.release('stored')]).to.eql([
+        undefined,
+        undefined,
+      ])
+    })
+
     for (const [result, getsLease, justLoaded] of [
       ['stored', true, true],
       ['failed', true, false],

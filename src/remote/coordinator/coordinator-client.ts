@@ -188,7 +188,7 @@ export class CoordinatorClient implements MemberListener {
     const claims = results.flatMap((result) => (result.status === 'fulfilled' ? [result.value] : []))
     const failure = results.find((result) => result.status === 'rejected')
     if (!failure && !attempt.timedOut) return inStep(asked, claims)
-    for (const claim of claims) if (claim.holder === undefined) claim.lease?.release('failed')
+    for (const claim of claims) if (claim.holder === undefined) void claim.lease?.release('failed')
     throw failure?.reason
   }
 

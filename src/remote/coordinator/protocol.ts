@@ -17,8 +17,11 @@ export type Stamped = Identity & { stamp: Stamp }
 
 /** The right to load a key for the whole fleet. It renews itself until it is released. */
 export interface Lease {
-  /** @param result `'unshared'` says that the value cannot be stored remotely, so waiting for it is futile. */
-  release(result: 'stored' | 'failed' | 'unshared'): void
+  /**
+   * Resolves when the coordinator has answered or failed, and within a second. It never rejects.
+   * @param result `'unshared'` says that the value cannot be stored remotely, so waiting for it is futile.
+   */
+  release(result: 'stored' | 'failed' | 'unshared'): Promise<void>
 }
 
 export type Claim =

@@ -5,6 +5,7 @@ import type { LogEntry, Notice, Server } from './server.js'
 
 const RENEWALS_PER_LIFE = 3
 const BEATS_PER_LAG = 4
+const RELEASE_TIME = 1000
 
 /** Hears what passes between the caches of one process and their coordinator. */
 export interface Watcher {
@@ -37,7 +38,7 @@ function marksOf(subject: string, { key, methodMarker, tags = [] }) {
 export class SimulatedCoordinator {
   readonly connection: Connection
   /** The leases that it renews. */
-  readonly held = new Set<{ release(result: string): void }>()
+  readonly held = new Set<{ release(result: string): Promise<void> }>()
   private readonly members = new Set<{ subject: string; listener: any }>()
   private readonly waiters = new Set<{ subject: string; key: string; wake(): void }>()
   private readonly life: number
@@ -145,10 +146,16 @@ export class SimulatedCoordinator {
       }, life / RENEWALS_PER_LIFE)
     }
     renewLater()
+    let released: Promise<void> | undefined
     const lease = {
       release(result: string) {
         clearTimeout(timer)
-        if (held.delete(lease)) connection.ask(() => server.release(key, holder, result)).catch(() => {})
+        held.delete(lease)
+        return (released ??= new Promise((resolve) => {
+          const deadline = setTimeout(resolve, RELEASE_TIME)
+          const end = () => resolve(clearTimeout(deadline))
+          connection.ask(() => server.release(key, holder, result)).then(end, end)
+        }))
       },
     }
     held.add(lease)
