@@ -4,7 +4,7 @@ import { messageOf } from '../runtime/errors.js'
 import { fromIoredis } from './ioredis.js'
 import type { Locate } from './link.js'
 import { fromSentinel } from './node-redis-sentinel.js'
-import { duplicates, fromPool, linkOf, ONE_NODE, singleUse, type Client } from './node-redis.js'
+import { duplicates, fromPool, linkOf, movedTo, ONE_NODE, singleUse, type Client } from './node-redis.js'
 
 export interface ClientMaker {
   locate: Locate
@@ -35,7 +35,7 @@ function locatorOf(template: () => object | undefined): Locate {
       return fromIoredis(client)
     case 'node-redis':
     case 'node-redis cluster':
-      return async (signal) => duplicates(template() as Client, signal)
+      return async (signal, _onMoved, via) => duplicates(template() as Client, signal, via)
     case 'node-redis sentinel':
       return fromSentinel(client)
     case 'node-redis pool':
@@ -58,18 +58,19 @@ function fromUrl(url: string): ClientMaker {
   // The path can only be a database's number.
   if (!parsed.hostname || !/^\/?\d*$/.test(parsed.pathname)) throw notRedis()
   const [username, password] = [parsed.username, parsed.password].map(decode)
-  const defaults = {
+  const defaults: object = {
     ...(username && { username }),
     ...(password && { password }),
     ...(parsed.protocol === 'rediss:' && { socket: { tls: true } }),
   }
   let isCluster = false
   return {
-    async locate(signal) {
+    async locate(signal, _onMoved, via) {
       const { createClient, createCluster } = await loadNodeRedis()
       const own = singleUse(defaults, signal)
-      if (isCluster) return () => linkOf(createCluster({ rootNodes: [{ url }], defaults: own, ...ONE_NODE }))
-      return () => linkOf(createClient({ url, socket: own.socket }))
+      const server = via ? movedTo(own, via) : { ...own, url }
+      if (isCluster) return () => linkOf(createCluster({ rootNodes: [server], defaults: own, ...ONE_NODE }))
+      return () => linkOf(createClient({ ...server, database: Number(parsed.pathname.slice(1)) }))
     },
     failed(error) {
       // A URL does not say that it names a Cluster; the server does, by redirecting.

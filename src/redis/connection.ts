@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto'
 import { messageOf } from '../runtime/errors.js'
-import { openLink, type Link, type LinkMaker } from './link.js'
+import { openLink, type Address, type Link, type LinkMaker } from './link.js'
 import { SCRIPT, SCRIPT_HASH, type Keys, type Operation } from './script.js'
 
 const processId = randomBytes(9).toString('base64url')
@@ -30,6 +30,14 @@ export class Connection {
     if (link.isCluster) await connection.ping()
     connection.unref()
     return connection
+  }
+
+  get isCluster(): boolean {
+    return this.link.isCluster
+  }
+
+  peers(): Address[] {
+    return this.link.peers()
   }
 
   /** Lets the process end. Whoever waits for an answer holds a deadline, which keeps it alive. */

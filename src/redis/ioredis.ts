@@ -1,10 +1,10 @@
 // The coordinator's links from a client of ioredis or iovalkey.
 import type { Socket } from 'node:net'
 import { senderOf } from '../remote/stores/redis-client.js'
-import type { Link, Locate } from './link.js'
-import { throughSentinels, type Address } from './sentinel.js'
+import type { Address, Link, Locate } from './link.js'
+import { throughSentinels } from './sentinel.js'
 
-interface Options {
+interface Options extends Address {
   redisOptions?: object
   Connector?: unknown
   name: string
@@ -23,6 +23,7 @@ interface Client {
   duplicate(...overrides: object[]): Client
   on(event: '+node', listener: (node: Client) => void): unknown
   on(event: 'connect' | 'end' | 'error', listener: (error: unknown) => void): unknown
+  nodes(): Client[]
   options: Options
   isCluster: boolean
   stream?: Socket
@@ -38,6 +39,9 @@ const SINGLE_USE = {
   maintNotifications: 'disabled',
   enableReadyCheck: false,
   enableOfflineQueue: true,
+  maxRetriesPerRequest: null,
+  readOnly: false,
+  connectTimeout: 0,
   commandTimeout: undefined,
   socketTimeout: undefined,
   blockingTimeout: undefined,
@@ -56,6 +60,8 @@ const ONE_NODE = {
   enableReadyCheck: false,
   enableOfflineQueue: true,
   scaleReads: 'master',
+  maxRedirections: 16,
+  slotsRefreshTimeout: 3000,
   slotsRefreshInterval: 0,
   shardedSubscribers: false,
 }
@@ -65,10 +71,12 @@ export function fromIoredis(given: object): Locate {
   const { options } = client
   if (client.isCluster) {
     const own = { ...ONE_NODE, redisOptions: { ...options.redisOptions, ...SINGLE_USE } }
-    return async () => () => clusterLink(client.duplicate([], own))
+    return async (_signal, _onMoved, via) => () => clusterLink(client.duplicate(via ? [via] : [], own))
   }
   const link = (overrides?: object): Link => serverLink(client.duplicate({ ...SINGLE_USE, ...overrides }))
-  if (!options.sentinels || options.Connector) return async () => link
+  if (!options.sentinels || options.Connector) {
+    return async (_signal, _onMoved, via) => () => link(via && { ...via, path: undefined })
+  }
 
   const { name, sentinelUsername: username, sentinelPassword: password, natMap } = options
   const direct = { sentinels: null, path: undefined }
@@ -102,6 +110,7 @@ function watch(server: Client, onError: (error: unknown) => void): void {
 function serverLink(client: Client): Link {
   return {
     isCluster: false,
+    peers: () => [],
     connect(onError) {
       watch(client, onError)
       return client.connect()
@@ -118,6 +127,7 @@ function serverLink(client: Client): Link {
 function clusterLink(client: Client): Link {
   return {
     isCluster: true,
+    peers: () => client.nodes().map(({ options: { host, port } }) => ({ host, port })),
     connect(onError) {
       client.on('error', onError)
       client.on('+node', (node) => watch(node, onError))

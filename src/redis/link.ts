@@ -2,6 +2,11 @@ import type { Send } from '../remote/stores/redis-client.js'
 import { shielded } from '../runtime/callbacks.js'
 import { untraced } from './context.js'
 
+export interface Address {
+  host: string
+  port: number
+}
+
 /** A client of the coordinator's own, from any package. It never reconnects. */
 export interface Link {
   /** `onError` hears of each failure that ends the link. */
@@ -13,6 +18,8 @@ export interface Link {
   close(): unknown
   /** It connects to a server only on the first command for it. */
   isCluster: boolean
+  /** The nodes that a Cluster client knows. */
+  peers(): Address[]
 }
 
 /** Makes a link that is not yet connected. */
@@ -21,8 +28,13 @@ export type LinkMaker = () => Link
 /**
  * Finds the server for one attempt to stay in touch, which lasts until `signal` fires.
  * It calls `onMoved` if another server takes its place meanwhile.
+ * @param via Where to begin, in place of the address that the user gave. Sentinels know better, and ignore it.
  */
-export type Locate = (signal: AbortSignal, onMoved: (reason: Error) => void) => Promise<LinkMaker>
+export type Locate = (
+  signal: AbortSignal,
+  onMoved: (reason: Error) => void,
+  via?: Address,
+) => Promise<LinkMaker>
 
 /** Connects a link, which then lasts until `signal` fires. */
 export async function openLink(

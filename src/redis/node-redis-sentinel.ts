@@ -1,7 +1,8 @@
 // The coordinator's links from a Sentinel client of node-redis. A copy of that client will not do: it has no
 // `unref`, and it sends a command again to a new master without a word.
 import { shielded } from '../runtime/callbacks.js'
-import type { LinkMaker, Locate } from './link.js'
+import { untraced } from './context.js'
+import type { Address, LinkMaker, Locate } from './link.js'
 import {
   duplicates,
   linkOf,
@@ -11,7 +12,7 @@ import {
   type Client,
   type ClientOptions,
 } from './node-redis.js'
-import { throughSentinels, watchMaster, type Address } from './sentinel.js'
+import { throughSentinels, watchMaster } from './sentinel.js'
 
 interface Options {
   name: string
@@ -101,7 +102,7 @@ async function clientClass(
   let cause: unknown
   copy.on('error', (error) => error instanceof Error && (cause ??= error))
   try {
-    await copy.connect()
+    await untraced(() => copy.connect())
     return await classIn(copy)
   } catch (error) {
     throw cause ?? error

@@ -1,6 +1,6 @@
 // The coordinator's links from a client of node-redis.
 import { senderOf } from '../remote/stores/redis-client.js'
-import type { Link, LinkMaker, Locate } from './link.js'
+import type { Address, Link, LinkMaker, Locate } from './link.js'
 
 /** What is used of a client, of one server or of a Cluster. */
 export interface Client {
@@ -12,12 +12,13 @@ export interface Client {
   disconnect?(): unknown
   options?: ClientOptions
   /** Only a Cluster client has these. */
-  masters?: { client?: Client }[]
-  _options?: { defaults?: ClientOptions }
+  masters?: (Address & { client?: Client })[]
+  _options?: { defaults?: ClientOptions; rootNodes: ClientOptions[] }
 }
 
 export interface ClientOptions {
-  socket?: object
+  url?: string
+  socket?: { path?: string }
 }
 
 interface Pool {
@@ -25,33 +26,59 @@ interface Pool {
   execute<T>(use: (member: Client) => T): Promise<T>
 }
 
+/** No limit and no deadline but the coordinator's own: a read of the log blocks, and a burst must get through. */
+const UNLIMITED = {
+  commandsQueueMaxLength: undefined,
+  commandOptions: { timeout: undefined },
+  disableOfflineQueue: false,
+  pingInterval: undefined,
+  readonly: false,
+  maintNotifications: 'disabled',
+}
+const ONE_SOCKET = { reconnectStrategy: false, connectTimeout: 0, socketTimeout: undefined }
+
 /** `destroy` misses a socket that is still connecting; a signal does not. */
 export function singleUse(options: ClientOptions | undefined, signal: AbortSignal): ClientOptions {
-  return { ...options, socket: { ...options?.socket, reconnectStrategy: false, signal } }
+  const socket = { ...options?.socket, ...ONE_SOCKET, signal }
+  return { ...options, ...UNLIMITED, socket }
+}
+
+/** The same settings for another server. A client has taken all that its URL says into them. */
+export function movedTo(options: ClientOptions | undefined, address: Address): ClientOptions {
+  const socket = { ...options?.socket, ...address }
+  delete socket.path
+  return { ...options, url: undefined, socket }
 }
 
 /** All keys lie in one slot, so the other servers of a Cluster get no connection and may be down. */
-export const ONE_NODE = { minimizeConnections: true, useReplicas: false }
-export const PLAIN = { commandOptions: undefined, clientSideCache: undefined, legacyMode: false }
+export const ONE_NODE = { minimizeConnections: true, useReplicas: false, maxCommandRedirections: 16 }
+export const PLAIN = {
+  commandOptions: UNLIMITED.commandOptions,
+  clientSideCache: undefined,
+  legacyMode: false,
+}
 
 /** Makes links with the settings of `client`. */
-export function duplicates(client: Client, signal: AbortSignal): LinkMaker {
+export function duplicates(client: Client, signal: AbortSignal, via?: Address): LinkMaker {
+  const { options, _options: ofCluster } = client
+  const roots = via ? [movedTo({}, via)] : ofCluster?.rootNodes
   const overrides = client.masters
     ? {
         ...PLAIN,
         ...ONE_NODE,
-        ...(client._options && { defaults: singleUse(client._options.defaults, signal) }),
+        ...(roots && { rootNodes: roots.map((root) => singleUse(root, signal)) }),
+        ...(ofCluster && { defaults: singleUse(ofCluster.defaults, signal) }),
       }
-    : { ...singleUse(client.options, signal), ...PLAIN }
+    : { ...singleUse(via ? movedTo(options, via) : options, signal), ...PLAIN }
   return () => linkOf(client.duplicate(overrides))
 }
 
 /** A pool keeps its settings to itself, but its members do not. */
 export function fromPool(given: object): Locate {
   const pool = given as Pool
-  return async (signal) => {
+  return async (signal, _onMoved, via) => {
     await whenOpen(pool, 'pool')
-    return pool.execute((member) => duplicates(member, signal))
+    return pool.execute((member) => duplicates(member, signal, via))
   }
 }
 
@@ -65,6 +92,7 @@ export function linkOf(client: Client): Link {
   const isCluster = client.masters !== undefined
   return {
     isCluster,
+    peers: () => (client.masters ?? []).map(({ host, port }) => ({ host, port })),
     async connect(onError) {
       let isOpen = false
       // A Cluster client tells of each root node that it tries in vain, and rejects if none is left.

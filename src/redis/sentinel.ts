@@ -1,18 +1,14 @@
 // Finds the master by asking the Sentinels, and goes on asking: after a failover the old master may take
 // commands for many seconds. The clients' own ways to do that have sockets that would keep the process alive.
-import { Timer, within } from '../runtime/timers.js'
-import { openLink, type Link, type LinkMaker, type Locate } from './link.js'
+import { Timer } from '../runtime/timers.js'
+import { openLink, type Address, type Link, type LinkMaker, type Locate } from './link.js'
+import { unlessSilent } from './watchdog.js'
 
 const ASKING_PERIOD = 250
 /** How long one Sentinel has to answer before the next is asked. */
 const PATIENCE = 1000
 /** To give up on the last one gains nothing but a report. */
 const LAST_PATIENCE = 3000
-
-export interface Address {
-  host: string
-  port: number
-}
 
 /** What a user's Sentinel client was told, and how its package reaches a server with those settings. */
 export interface SentinelSetup {
@@ -74,7 +70,7 @@ class Sentinels {
     for (let left = this.setup.sentinels.length; left > 0; left--) {
       signal.throwIfAborted()
       try {
-        const master = await within(left > 1 ? PATIENCE : LAST_PATIENCE, this.ask(), false)
+        const master = await unlessSilent(left > 1 ? PATIENCE : LAST_PATIENCE, this.ask())
         if (master) return master
         failure = new Error('no Sentinel answers')
       } catch (error) {

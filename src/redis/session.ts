@@ -4,8 +4,11 @@ import type { ClientMaker } from './clients.js'
 import { Connection } from './connection.js'
 import { untraced } from './context.js'
 import type { Follower } from './follower.js'
-import type { LinkMaker } from './link.js'
+import type { Address, LinkMaker } from './link.js'
+import { Role } from './role.js'
+import { Route } from './route.js'
 import type { Keys } from './script.js'
+import { Watchdog } from './watchdog.js'
 
 /** A connection that stays silent this long past what was asked of it is given up. */
 const PATIENCE = 3000
@@ -26,6 +29,7 @@ export class Session {
   private commands: Connection | undefined
   private next = deferred<Connection>()
   private interrupt: (reason: unknown) => void = () => {}
+  private readonly route = new Route()
   private failures = 0
   private isClosed = false
 
@@ -59,8 +63,8 @@ export class Session {
       const reason = await this.attempt()
       if (this.isClosed) return
       const error = this.clients.failed(reason)
-      // A redirection only tells that the server is part of a Cluster.
-      if (this.failures++ === 0 && /\b(MOVED|ASK) /.test(error.message)) continue
+      if (this.route.isRedirectedBy(reason)) continue
+      this.failures++
       this.next.reject(error)
       this.next = deferred()
       this.listener.error(error)
@@ -78,11 +82,11 @@ export class Session {
     const { signal } = over
     // Each socket listens, and a Cluster client opens one for each root node that it tries.
     setMaxListeners(0, signal)
-    let watchdog: Timer | undefined
+    let watchdog: Watchdog | undefined
     const expect = (limit: number): boolean => {
       watchdog?.cancel()
       if (signal.aborted || this.isClosed) return false
-      watchdog = new Timer(limit + PATIENCE, () => ended.resolve(new Error('it does not answer')))
+      watchdog = new Watchdog(limit + PATIENCE, () => ended.resolve(new Error('it does not answer')))
       return true
     }
     const open = (make: LinkMaker): Promise<Connection> =>
@@ -90,7 +94,7 @@ export class Session {
 
     this.interrupt = ended.resolve
     expect(0)
-    untraced(() => this.clients.locate(signal, ended.resolve))
+    untraced(() => this.clients.locate(signal, ended.resolve, this.route.next?.address))
       .then((make) => Promise.all([open(make), open(make)]))
       .then(([commands, log]) => this.follow(commands, log, expect))
       .catch(ended.resolve)
@@ -107,7 +111,13 @@ export class Session {
     log: Connection,
     expect: (limit: number) => boolean,
   ): Promise<void> {
+    const role = new Role(commands)
+    const history = this.route.next?.history
+    if (history) await role.expectHistory(history)
+    let peers: Address[] | undefined
     while (expect(this.beat)) {
+      await role.expectMaster()
+      peers ??= await role.peers()
       const asked = performance.now()
       await this.follower.catchUp(commands, log)
       if (!expect(this.beat)) return
@@ -118,6 +128,7 @@ export class Session {
       if (!this.commands && !this.isClosed) {
         this.commands = commands
         this.failures = 0
+        this.route.arrived(peers)
         this.next.resolve(commands)
         this.next = deferred()
       }
