@@ -48,10 +48,18 @@ export class RedisCoordinator implements Coordinator, Joinable {
   readonly #follower: Follower
   readonly #leases: Leases
   readonly #maxLag: number
+  readonly #onNamespace: (namespace?: string) => void
   /** On the monotonic clock. Unset before the first contact. */
   #trustedUntil: number | undefined
 
-  constructor(clients: ClientMaker, keys: Keys, lease: number, maxLag: number) {
+  /** @param onNamespace Hears of the namespace of each member's tiers. */
+  constructor(
+    clients: ClientMaker,
+    keys: Keys,
+    lease: number,
+    maxLag: number,
+    onNamespace: (namespace?: string) => void,
+  ) {
     const error = (failure: Error): void => this.#each((listener) => listener.error(failure))
     const follower = new Follower({
       invalidated: (message, lag) => this.#invalidated(message, lag),
@@ -74,9 +82,11 @@ export class RedisCoordinator implements Coordinator, Joinable {
     this.#follower = follower
     this.#leases = new Leases(this.#session, lease)
     this.#maxLag = maxLag
+    this.#onNamespace = onNamespace
   }
 
-  join(subject: string, listener: MemberListener): Membership {
+  join(subject: string, listener: MemberListener, namespace?: string): Membership {
+    this.#onNamespace(namespace)
     const session = this.#session
     const member = { id: newId(), subject, listener: new WeakRef(listener) }
     this.#members.add(member)

@@ -1,12 +1,16 @@
 import { objectOf, rule } from '../options/rules.js'
 import { parseTime, type Time } from '../options/time.js'
 import type { Coordinator } from '../options/types.js'
+import { namespaceOf } from '../remote/coordinator/namespace.js'
+import { show, warn } from '../runtime/errors.js'
 import { clientMaker } from './clients.js'
 import { outsideRequests } from './context.js'
 import { RedisCoordinator } from './coordinator.js'
 import { keysUnder } from './script.js'
 
 export type { Coordinator } from '../options/types.js'
+
+const DEFAULT_PREFIX = 'glasscache'
 
 /** The options of `redisCoordinator`. */
 export interface RedisCoordinatorOptions {
@@ -46,10 +50,24 @@ export function redisCoordinator(
   redis: string | URL | object,
   options?: RedisCoordinatorOptions,
 ): Coordinator {
-  const {
-    lease = 5000,
-    maxLag = Infinity,
-    prefix = 'glasscache',
-  } = coordinatorOptions(options ?? {}, 'options')
-  return outsideRequests(() => new RedisCoordinator(clientMaker(redis), keysUnder(prefix), lease, maxLag))
+  const { lease = 5000, maxLag = Infinity, prefix } = coordinatorOptions(options ?? {}, 'options')
+  const clients = clientMaker(redis)
+  const keys = keysUnder(prefix ?? DEFAULT_PREFIX)
+  const onNamespace = prefix === undefined ? namespaceWarning() : () => {}
+  onNamespace(namespaceOf(redis))
+  return outsideRequests(() => new RedisCoordinator(clients, keys, lease, maxLag, onNamespace))
+}
+
+/** Warns once. The prefix cannot follow the namespace by itself: that would part a fleet during a deploy. */
+function namespaceWarning(): (namespace?: string) => void {
+  let hasWarned = false
+  return (namespace) => {
+    if (namespace === undefined || hasWarned) return
+    hasWarned = true
+    warn(
+      `The namespace ${show(namespace)} does not apply to redisCoordinator, so caches under other namespaces on ` +
+        `its Redis invalidate this one's entries. Set its \`prefix\`: one for each environment, or ` +
+        `'${DEFAULT_PREFIX}' to keep the keys that it has.`,
+    )
+  }
 }

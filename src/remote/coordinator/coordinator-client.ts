@@ -2,6 +2,7 @@ import type { Settings } from '../../options/settings.js'
 import { chunks, Collector } from '../../runtime/collector.js'
 import type { Work } from '../../runtime/work.js'
 import { InvalidationQueue } from '../invalidation-queue.js'
+import { namespaceOf } from './namespace.js'
 import type {
   Claim,
   ClaimOptions,
@@ -105,7 +106,8 @@ export class CoordinatorClient implements MemberListener {
       const parts = chunks(asked, MOST_AT_ONCE).map((part) => this.membership.verify(part))
       return (await Promise.all(parts)).flat()
     })
-    this.membership = coordinator.join(settings.subject, this)
+    const namespace = settings.remoteCache.map(({ store }) => namespaceOf(store)).find(Boolean)
+    this.membership = coordinator.join(settings.subject, this, namespace)
     if (!this.isJoined) news.trustFor(this.membership.maxLag)
   }
 

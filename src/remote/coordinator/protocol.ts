@@ -71,6 +71,9 @@ export interface MemberListener {
 }
 
 export interface Joinable {
-  /** The coordinator does not keep `listener` alive. */
-  join(subject: string, listener: MemberListener): Membership
+  /**
+   * The coordinator does not keep `listener` alive.
+   * @param namespace That of one of the cache's tiers. It does not apply to the coordinator, which may warn of that.
+   */
+  join(subject: string, listener: MemberListener, namespace?: string): Membership
 }
