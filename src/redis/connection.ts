@@ -36,6 +36,10 @@ export class Connection {
     return this.link.isCluster
   }
 
+  get port(): number | undefined {
+    return this.link.port
+  }
+
   peers(): Address[] {
     return this.link.peers()
   }

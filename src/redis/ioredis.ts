@@ -110,6 +110,7 @@ function watch(server: Client, onError: (error: unknown) => void): void {
 function serverLink(client: Client): Link {
   return {
     isCluster: false,
+    port: Number(client.options.port),
     peers: () => [],
     connect(onError) {
       watch(client, onError)

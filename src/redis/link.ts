@@ -18,6 +18,8 @@ export interface Link {
   close(): unknown
   /** It connects to a server only on the first command for it. */
   isCluster: boolean
+  /** Where a client of one server connects. */
+  port?: number
   /** The nodes that a Cluster client knows. */
   peers(): Address[]
 }

@@ -18,13 +18,15 @@ export interface Client {
 
 export interface ClientOptions {
   url?: string
-  socket?: { path?: string }
+  socket?: { path?: string; port?: number }
 }
 
 interface Pool {
   isOpen: boolean
   execute<T>(use: (member: Client) => T): Promise<T>
 }
+
+const REDIS_PORT = 6379
 
 /** No limit and no deadline but the coordinator's own: a read of the log blocks, and a burst must get through. */
 const UNLIMITED = {
@@ -92,6 +94,7 @@ export function linkOf(client: Client): Link {
   const isCluster = client.masters !== undefined
   return {
     isCluster,
+    port: Number(client.options?.socket?.port ?? REDIS_PORT),
     peers: () => (client.masters ?? []).map(({ host, port }) => ({ host, port })),
     async connect(onError) {
       let isOpen = false

@@ -38,6 +38,8 @@ export class Role {
     const ranges = ((await this.ask('cluster', 'slots')) ?? []) as [unknown, unknown, ...unknown[][]][]
     const nodes = ranges.flatMap(([, , ...servers]) => servers).filter(([host]) => host)
     const addresses = nodes.map(([host, port]) => ({ host: String(host), port: Number(port) }))
+    // Through a proxy or a tunnel, the Cluster's own addresses may mean something else here.
+    if (!addresses.some(({ port }) => port === this.connection.port)) return []
     return [...new Map(addresses.map((address) => [`${address.host}:${address.port}`, address])).values()]
   }
 
