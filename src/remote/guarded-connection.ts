@@ -1,12 +1,9 @@
 import type { RemoteOperation, RemoteName } from '../options/events.js'
 import { TimeoutError } from '../runtime/errors.js'
-import { nextTurn } from '../runtime/soon.js'
-import { Timer } from '../runtime/timers.js'
+import { outsideRequests } from '../runtime/timers.js'
 import { Breaker } from './breaker.js'
+import { Deadline } from './deadline.js'
 import type { ErrorSubscriber, StoreErrors } from './stores/store-errors.js'
-
-/** A deadline that fires this much too late has met a blocked event loop rather than a slow store. */
-const LATE = 20
 
 /** Where the remote tiers report to. */
 export interface RemoteWatcher {
@@ -15,9 +12,13 @@ export interface RemoteWatcher {
   breaker(tier: RemoteName, open: boolean): void
 }
 
-/** Lets an operation of several steps see that its deadline has passed. */
+/** What an operation of several steps knows of its deadline. */
 export interface Attempt {
   readonly timedOut: boolean
+  /** How long the store has kept it waiting. The process's own work is left out. */
+  waited(): number
+  /** Says that the store has answered one of its requests, so that the time spent reading is not charged. */
+  answered(): void
 }
 
 export interface GuardOptions {
@@ -27,6 +28,8 @@ export interface GuardOptions {
   errors: StoreErrors
   probe: () => Promise<unknown>
   onRecovery: () => void
+  /** Is told of each operation that failed or passed its deadline. */
+  onFailure?: (isSilence: boolean) => void
 }
 
 /** The way to one store. Each operation on it gets a deadline, feeds the breaker and is reported. */
@@ -44,13 +47,18 @@ export class GuardedConnection implements ErrorSubscriber {
       () => this.run('probe', probe),
       (open) => {
         watcher.breaker(name, open)
-        if (!open) onRecovery()
+        if (!open) outsideRequests(onRecovery)
       },
     )
   }
 
   get isUp(): boolean {
     return !this.breaker.isOpen
+  }
+
+  /** A store whose reads alone fail still gets invalidations: other processes may be reading it. */
+  get takesInvalidations(): boolean {
+    return this.isUp || this.breaker.takesOnlyWrites
   }
 
   get name(): RemoteName {
@@ -66,42 +74,47 @@ export class GuardedConnection implements ErrorSubscriber {
     const { name, watcher, errors } = this.options
     const timeout = Math.min(this.timeout, Math.ceil(limit))
     const started = performance.now()
-    const attempt = { timedOut: false }
     this.unsubscribe ??= errors.subscribe(this)
     this.unsettled++
 
     return new Promise<T>((resolve, reject) => {
-      let ended = false
       const end = (error: unknown): void => {
-        if (ended) return
-        ended = true
-        timer.cancel()
         watcher.remote(name, operation, performance.now() - started, error)
-        if (error === undefined) return this.breaker.succeeded()
-        // A store that refuses a value for its size is in good health.
-        if (!(operation === 'set' && error instanceof RangeError)) this.breaker.failed()
+        if (error === undefined) return
         if (!this.reported.has(error as object)) watcher.error(error)
         reject(error)
       }
-      const timeOut = (): void => {
-        attempt.timedOut = !ended
-        end(new TimeoutError(`glasscache: ${operation} on ${name} took more than ${timeout} ms`))
+      let isJudged = false
+      const judgeSilent = (): void => {
+        deadline.cancel()
+        isJudged = true
+        this.failed(operation, true)
       }
-      // Timers run before I/O, so after a stall the answer may be waiting unread.
-      const onDeadline = (): unknown =>
-        performance.now() - started > timeout + LATE ? nextTurn(timeOut) : timeOut()
-      const timer = new Timer(timeout, onDeadline, operation !== 'probe')
+      const timeOut = (): void => {
+        attempt.timedOut = true
+        end(new TimeoutError(`glasscache: ${operation} on ${name} took more than ${timeout} ms`))
+        if (timeout >= this.timeout) return judgeSilent()
+        // The caller's time is up, but the store has not had all of its own.
+        deadline.cancel()
+        deadline = new Deadline(errors.order, this.timeout - timeout, judgeSilent, false)
+      }
+      let deadline = new Deadline(errors.order, timeout, timeOut, operation !== 'probe')
+      const attempt = { timedOut: false, waited: () => deadline.waited, answered: () => deadline.answered() }
 
+      const settle = (error: unknown): void => {
+        deadline.cancel()
+        deadline.answered()
+        if (!attempt.timedOut) end(error)
+        if (error === undefined && !isJudged) this.breaker.succeeded(operation)
+        else if (!attempt.timedOut) this.failed(operation, false)
+        this.settled()
+      }
       work(attempt).then(
         (value) => {
-          end(undefined)
+          settle(undefined)
           resolve(value)
-          this.settled()
         },
-        (error: unknown) => {
-          end(error ?? new Error(`glasscache: ${operation} on ${name} failed`))
-          this.settled()
-        },
+        (error: unknown) => settle(error ?? new Error(`glasscache: ${operation} on ${name} failed`)),
       )
     })
   }
@@ -115,6 +128,12 @@ export class GuardedConnection implements ErrorSubscriber {
     this.closed = true
     this.breaker.stop()
     this.release()
+  }
+
+  private failed(operation: RemoteOperation, isSilence: boolean): void {
+    if (isSilence || operation === 'get' || operation === 'probe') this.breaker.failed(operation)
+    else this.breaker.refused()
+    if (!this.closed) this.options.onFailure?.(isSilence)
   }
 
   private settled(): void {

@@ -1,8 +1,10 @@
 import pLimit from 'p-limit'
 import type { Work } from '../runtime/work.js'
-import { backoff, weakTimer, type Timer } from '../runtime/timers.js'
+import { backoff, outsideRequests, weakTimer, type Timer } from '../runtime/timers.js'
+import type { Facts } from './codec/envelope.js'
 import type { Attempt, GuardedConnection, RemoteWatcher } from './guarded-connection.js'
 import type { Address, Target } from './names.js'
+import type { RecentInvalidations } from './recent-invalidations.js'
 
 type Deliver = (target: Target, attempt: Attempt) => Promise<unknown>
 
@@ -16,6 +18,7 @@ const LONGEST_PAUSE = 2000
 interface Pending {
   id: string
   target: Target
+  madeAt: number
   /** The attempt under way. It never rejects. */
   attempt: Promise<boolean> | undefined
 }
@@ -33,6 +36,10 @@ function idOf(target: Target): string {
   }
 }
 
+function idsCovering({ key, methodMarker }: Address, tags: readonly string[] = []): string[] {
+  return ['*', methodMarker, key, ...tags.map((tag) => idOf({ kind: 'tag', tag }))]
+}
+
 /** Sends invalidations to a tier or a coordinator, and retries them. What they cover is distrusted until they are confirmed. */
 export class InvalidationQueue {
   /** How often a full retry queue has become one invalidation of the whole subject. */
@@ -47,10 +54,17 @@ export class InvalidationQueue {
   constructor(
     private readonly parts: { connection: GuardedConnection; watcher: RemoteWatcher; work: Work },
     private readonly deliver: Deliver,
+    /** For a store whose reads may trail its writes. */
+    private readonly recent?: RecentInvalidations,
   ) {}
 
   distrusts(address: Address, tags: readonly string[] | undefined): boolean {
     return this.pending.size > 0 && this.covering(address, tags).length > 0
+  }
+
+  /** Whether the entry is older than an invalidation that was confirmed only just before its read began. */
+  hasJustRemoved(address: Address, { tags, createdAt }: Facts, readAt: number): boolean {
+    return idsCovering(address, tags).some((id) => this.recent?.outdates(id, createdAt, readAt))
   }
 
   /** Settles when the attempts now under way that cover this entry have ended. */
@@ -60,26 +74,33 @@ export class InvalidationQueue {
   }
 
   /** Keeps the target until it is confirmed. Resolves as the first attempt, `sending`, does. */
-  submit(target: Target, sending: Promise<boolean>): Promise<boolean> {
-    return this.try(this.enlist(target), sending)
+  submit(target: Target, sending: Promise<boolean>, madeAt?: number): Promise<boolean> {
+    return this.try(this.enlist(target, madeAt), sending)
   }
 
   /** Tries the failed ones again now. */
   retry(): void {
     this.timer?.cancel()
     this.timer = undefined
-    if (!this.parts.connection.isUp) return
+    if (!this.parts.connection.takesInvalidations) return
     const due = [...this.failed]
     this.failed.clear()
-    for (const pending of due) void this.try(pending, this.send(pending.target))
+    outsideRequests(() => {
+      for (const pending of due) void this.try(pending, this.send(pending.target))
+    })
   }
 
   /** As `retry`, but past an open breaker: one goes as a trial, and if it succeeds the others follow. */
   flush(): void {
     const [trial] = this.failed
-    if (!trial || this.parts.connection.isUp) return this.retry()
+    if (!trial || this.parts.connection.takesInvalidations) return this.retry()
     this.failed.delete(trial)
-    void this.try(trial, this.sendAnyway(trial.target))
+    const sendTrial = async (): Promise<boolean> => {
+      const isConfirmed = await this.sendAnyway(trial.target)
+      if (isConfirmed) this.retry()
+      return isConfirmed
+    }
+    outsideRequests(() => void this.try(trial, sendTrial()))
   }
 
   close(): void {
@@ -94,13 +115,12 @@ export class InvalidationQueue {
     )
   }
 
-  private covering({ key, methodMarker }: Address, tags: readonly string[] = []): Pending[] {
-    const ids = ['*', methodMarker, key, ...tags.map((tag) => idOf({ kind: 'tag', tag }))]
-    return ids.flatMap((id) => this.pending.get(id) ?? [])
+  private covering(address: Address, tags: readonly string[] | undefined): Pending[] {
+    return idsCovering(address, tags).flatMap((id) => this.pending.get(id) ?? [])
   }
 
-  private enlist(target: Target): Pending {
-    const pending: Pending = { id: idOf(target), target, attempt: undefined }
+  private enlist(target: Target, madeAt = Date.now()): Pending {
+    const pending: Pending = { id: idOf(target), target, madeAt, attempt: undefined }
     const earlier = this.pending.get(pending.id)
     if (earlier) this.failed.delete(earlier)
     this.pending.set(pending.id, pending)
@@ -110,6 +130,7 @@ export class InvalidationQueue {
   private try(pending: Pending, sending: Promise<boolean>): Promise<boolean> {
     pending.attempt = sending.then((isConfirmed) => {
       pending.attempt = undefined
+      if (isConfirmed) this.recent?.add(pending.id, pending.madeAt)
       if (this.pending.get(pending.id) !== pending) return isConfirmed
       if (isConfirmed || this.closed) this.pending.delete(pending.id)
       else this.retryLater(pending)
@@ -140,7 +161,7 @@ export class InvalidationQueue {
   /** One attempt. Resolves to whether it showed no failure. */
   send(target: Target, deliver = this.deliver): Promise<boolean> {
     return this.limit(() =>
-      this.parts.connection.isUp ? this.sendAnyway(target, deliver) : this.reportDown(),
+      this.parts.connection.takesInvalidations ? this.sendAnyway(target, deliver) : this.reportDown(),
     )
   }
 

@@ -3,6 +3,7 @@ import type { Settings } from '../options/settings.js'
 import type { Codec } from '../options/types.js'
 import type { Clock } from '../runtime/clock.js'
 import type { Step } from '../runtime/step.js'
+import { waitingTime } from '../runtime/timers.js'
 import type { Work } from '../runtime/work.js'
 import { builtInCodec } from './codec/built-in.js'
 import {
@@ -49,8 +50,9 @@ export interface Reading {
   /** By tier, for the writes that follow. */
   bases: (BaseTokens | undefined)[]
   wasAnswered: boolean
-  /** With a coordinator: when it began, and when the tiers' time to delay a call is up, on the monotonic clock. */
+  /** With a coordinator: when it began, on the monotonic clock. */
   startedAt: number
+  /** With a coordinator: the `waitingTime` at which the tiers' time to delay a call is up. */
   deadline: number
 }
 
@@ -108,14 +110,13 @@ export class RemoteTiers {
 
   async read(address: Address, ttlOf: TtlOf, parent: Step | undefined): Promise<Reading> {
     const startedAt = this.coordinator ? performance.now() : 0
-    const deadline = this.coordinator ? startedAt + this.allowance : Infinity
     const reading: Reading = {
       fresh: undefined,
       stale: undefined,
       bases: [],
       wasAnswered: false,
       startedAt,
-      deadline,
+      deadline: this.coordinator ? waitingTime() + this.allowance : Infinity,
     }
     for (let depth = 0; depth < this.tiers.length && !reading.fresh; depth++) {
       const { name, connection, queue, reader, validity } = this.tiers[depth]
@@ -125,8 +126,12 @@ export class RemoteTiers {
         continue
       }
       const step = parent?.child('cache.remote.get', { 'cache.tier': name })
-      const row = await reader.read(address)
-      const checking = validity.checkElsewhere(row, deadline)
+      const timeLeft = this.coordinator ? reading.deadline - waitingTime() : Infinity
+      const row = await reader.read(address, step)
+      if (this.coordinator) reading.deadline = waitingTime() + timeLeft - row.waited
+      const checking = step
+        ? step.run(() => validity.checkElsewhere(row, reading.deadline))
+        : validity.checkElsewhere(row, reading.deadline)
       if (checking) await checking
       const found = row.envelope && this.decode(address, row.envelope, depth, ttlOf)
       reading.wasAnswered ||= row.error === undefined
@@ -180,6 +185,7 @@ export class RemoteTiers {
       tier.invalidator.invalidate(
         target,
         replacement && (() => tier.write({ ...replacement, base: undefined, after, isAwaited: true })),
+        replacement?.encoded.facts.createdAt,
       ),
     )
   }

@@ -1,5 +1,7 @@
 // Globals are looked up on each use, so that fake timers installed after import take effect.
 import { AsyncResource } from 'node:async_hooks'
+import { performance as realPerformance } from 'node:perf_hooks'
+import * as timers from 'node:timers'
 
 /** Past this delay, `setTimeout` fires at once. */
 const LONGEST_DELAY = 2 ** 31 - 1
@@ -7,8 +9,18 @@ const LONGEST_DELAY = 2 ** 31 - 1
 const DateAtImport = Date
 const hadNow = Boolean(Object.getOwnPropertyDescriptor(Date, 'now')?.value)
 
-/** The async context of the import. Housekeeping runs in it, and not in the request that happened to start it. */
-const outsideRequests = new AsyncResource('glasscache')
+const contextOfImport = new AsyncResource('glasscache')
+
+/** Runs housekeeping in the async context of the import, and not in the request that happened to start it. */
+export function outsideRequests<T>(work: () => T): T {
+  return contextOfImport.runInAsyncScope(work)
+}
+
+/** A monotonic clock in ms that stands still while the process works. Under fake timers, all time is waiting. */
+export function waitingTime(): number {
+  const isFake = setTimeout !== timers.setTimeout || 'clock' in setTimeout
+  return (isFake ? undefined : realPerformance.nodeTiming?.idleTime) ?? performance.now()
+}
 
 /** A one-shot timer for any delay, `Infinity` included. It keeps the process alive only if `held`. */
 export class Timer {
@@ -58,7 +70,7 @@ export function weakTimer<Owner extends object>(
     const alive = reference.deref()
     if (alive && !isTornDown()) fire(alive)
   }
-  return outsideRequests.runInAsyncScope(() => new Timer(delay, ring))
+  return outsideRequests(() => new Timer(delay, ring))
 }
 
 /** Jest takes a test file's `Date` apart when the file ends, and fails the run if a timer still reads it. */

@@ -44,6 +44,8 @@ export interface Seal {
 }
 
 export interface Envelope extends Encoded {
+  /** The key that it was written under. Version 0.1.0 does not record it. */
+  key: string | undefined
   seal: Seal
   compressed: boolean
 }
@@ -65,9 +67,18 @@ interface Header {
   z?: 1
   q?: 1
   s?: Stamp
+  i?: string
 }
 
-export function writeEnvelope({ facts, payload, customCodec, stamp, seal, compressed }: Envelope): string {
+export function writeEnvelope({
+  facts,
+  payload,
+  customCodec,
+  stamp,
+  key,
+  seal,
+  compressed,
+}: Envelope): string {
   // A store that speaks UTF-8 would replace a lone surrogate. The built-in codec never writes one.
   const isQuoted = customCodec && !payload.isWellFormed()
   const body = isQuoted ? JSON.stringify(payload) : payload
@@ -87,6 +98,7 @@ export function writeEnvelope({ facts, payload, customCodec, stamp, seal, compre
     z: compressed ? 1 : undefined,
     q: isQuoted ? 1 : undefined,
     s: stamp,
+    i: key,
   }
   return `${PREFIX}${JSON.stringify(header)}\n${body}`
 }
@@ -118,6 +130,7 @@ export function readEnvelope(text: unknown): Envelope {
     payload,
     customCodec: header.k === 1,
     stamp: isStamp(header.s) ? header.s : undefined,
+    key: typeof header.i === 'string' ? header.i : undefined,
     seal: { until: header.u, base: header.m, tags: header.g ?? [] },
     compressed: header.z === 1,
   }

@@ -1,13 +1,22 @@
 // Keyv instances, bare Keyv adapters, Redis clients and RemoteCaches, told apart by shape and given one form.
 import { hasMethods, invalid } from '../../options/rules.js'
 import type { TierOptions } from '../../options/settings.js'
-import { isMemcached, MOST_PREFIX_BYTES, readingText } from './memcached.js'
+import { isThenable } from '../../runtime/callbacks.js'
+import { dynamoView, isDynamo } from './dynamo.js'
+import { isKeyvRedis, keyvRedisView } from './keyv-redis.js'
+import { isMemcached, isOverMemjs, memcachedView, MOST_PREFIX_BYTES } from './memcached.js'
+import { isMysql, mysqlView } from './mysql.js'
 import { clientKind, safeError, type ClientKind } from './redis-client.js'
 import { RedisStore } from './redis-store.js'
-import { REMOTE_CACHE, remoteCacheTtl } from './remote-cache.js'
+import { RemoteCache, remoteCacheTtl } from './remote-cache.js'
+import { throwingEmit, viewOf } from './views.js'
 
 /** Stands for something stored that is not a Keyv row. */
 export const UNREADABLE = Symbol('unreadable')
+const UNREADABLE_ROW = { value: UNREADABLE }
+
+/** Keyv deletes an expired row as it reads it. That could fail the read, or take a newer row with it. */
+const LEAVING_EXPIRED_ROWS = { delete: () => true, deleteMany: () => true }
 
 /** The members that the supported stores have between them. */
 export interface Given {
@@ -18,6 +27,7 @@ export interface Given {
   getRaw?(key: string): unknown
   getManyRaw?(keys: string[]): unknown
   deserializeData?(row: unknown): unknown
+  decode?(row: unknown): unknown
   deserialize?: { name: string }
   compression?: unknown
   store?: Given
@@ -33,8 +43,7 @@ export interface Dialect {
   emitter: object
   /** Set if every failure rejects its own operation, so that an event is only news: how to show one. */
   showEvent?: (error: unknown) => Error
-  /** What deletes, if not the store as it was given. */
-  deleter?: Pick<Given, 'delete'>
+  deleter: Pick<Given, 'delete'>
   get(key: string): unknown
   /** Gives `undefined` where the keys have to be read one by one. */
   getMany(keys: string[]): unknown
@@ -45,7 +54,7 @@ export interface Dialect {
 
 export function dialectOf({ store, optionName }: TierOptions): Dialect {
   const given = store as Given
-  if (REMOTE_CACHE in given) return remoteCache(given)
+  if (store instanceof RemoteCache) return remoteCache(given)
   const kind = clientKind(given)
   if (kind) return redisClient(given, kind, optionName)
   if (hasMethods(given, 'sendCommand')) {
@@ -78,6 +87,7 @@ function remoteCache(cache: Given): Dialect {
   return {
     adapter: cache,
     emitter: cache,
+    deleter: cache,
     get: (key) => cache.get(key),
     getMany: () => undefined,
     unwrap: (row) => row,
@@ -99,14 +109,26 @@ function redisClient(client: Given, kind: ClientKind, optionName: string): Diale
   }
 }
 
+/**
+ * A view that mends what is known to go wrong in an adapter; any other adapter as it is.
+ * @param isHeard Whether the user's listeners hear of its failures. A batch's are made good by single reads.
+ */
+function mended(adapter: Given, isHeard: boolean): Given {
+  if (isKeyvRedis(adapter)) return keyvRedisView(adapter, isHeard)
+  if (isOverMemjs(adapter)) return memcachedView(adapter)
+  if (isDynamo(adapter)) return dynamoView(adapter)
+  return isMysql(adapter) ? mysqlView(adapter) : adapter
+}
+
 /** Rows are written as Keyv would write them, since some adapters parse what they hold. */
 function bareAdapter(adapter: Given): Dialect {
-  const reader = readingText(adapter)
+  const [single, batch] = [mended(adapter, true), mended(adapter, false)]
   return {
     adapter,
     emitter: adapter,
-    get: (key) => reader.get(key),
-    getMany: (keys) => reader.getMany?.(keys),
+    deleter: single,
+    get: (key) => single.get(key),
+    getMany: (keys) => batch.getMany?.(keys),
     unwrap(row) {
       try {
         return valueIn(typeof row === 'string' ? JSON.parse(row) : row)
@@ -117,7 +139,7 @@ function bareAdapter(adapter: Given): Dialect {
     set(key, text, ttl) {
       const expires = Date.now() + ttl
       const row = JSON.stringify({ value: text, expires })
-      return adapter.set(key, row, adapter.capabilities?.expires === true ? expires : ttl)
+      return single.set(key, row, adapter.capabilities?.expires === true ? expires : ttl)
     },
   }
 }
@@ -125,24 +147,31 @@ function bareAdapter(adapter: Given): Dialect {
 /** Reads are raw, as a plain one takes another program's JSON for a miss and `get` hides a failure. */
 function keyv5(keyv: Given): Dialect {
   const adapter = keyv.store!
-  const store = readingText(adapter)
-  const viaText = store === adapter ? keyv : withMember(keyv, 'opts', { ...keyv.opts, store })
-  // The default deserializer runs a reviver for Buffers, at a fifth of a Redis hit. Our rows hold none.
-  const reader = withMember(viaText, 'deserializeData', (row: unknown) => {
-    const isDefault = keyv.deserialize?.name === 'defaultDeserialize' && !keyv.compression
-    return isDefault && typeof row === 'string' ? (JSON.parse(row) as unknown) : keyv.deserializeData!(row)
-  })
+  const view = (isHeard: boolean, members: object): Given => {
+    const store = mended(adapter, isHeard)
+    const opts = store === adapter ? {} : { opts: { ...keyv.opts, store } }
+    return viewOf(keyv, { ...opts, emit: throwingEmit(keyv, isHeard), ...members })
+  }
+  const deserializeData = (row: unknown): unknown =>
+    rowOrUnreadable(() => {
+      // The default deserializer runs a reviver for Buffers, at a fifth of a Redis hit. Our rows hold none.
+      const isDefault = keyv.deserialize?.name === 'defaultDeserialize' && !keyv.compression
+      return isDefault && typeof row === 'string' ? JSON.parse(row) : keyv.deserializeData!(row)
+    }, row)
+  const reading = { ...LEAVING_EXPIRED_ROWS, deserializeData }
+  const [writer, single, batch] = [view(true, {}), view(true, reading), view(false, reading)]
   return {
     adapter,
     emitter: keyv.opts?.emitErrors === false ? adapter : keyv,
-    get: (key) => (reader.getRaw ? reader.getRaw(key) : reader.get(key, { raw: true })),
+    deleter: writer,
+    get: (key) => (single.getRaw ? single.getRaw(key) : single.get(key, { raw: true })),
     getMany(keys) {
       // `getMany` hides failures if the adapter has none, and alone repeats a prefix that a key starts with.
       const isSound = keyv.store!.getMany && !keys[0].startsWith(`${keyv.namespace}:`)
-      return isSound ? reader.getMany?.(keys, { raw: true }) : undefined
+      return isSound ? batch.getMany?.(keys, { raw: true }) : undefined
     },
     unwrap: valueIn,
-    set: (key, text, ttl) => keyv.set(key, text, ttl),
+    set: (key, text, ttl) => writer.set(key, text, ttl),
   }
 }
 
@@ -150,23 +179,46 @@ function keyv6(keyv: Given): Dialect {
   // An older adapter sits inside a bridge.
   const bridge = keyv.store!
   const adapter = bridge.store ?? bridge
-  const store = readingText(adapter)
-  const reader = store === adapter ? keyv : withMember(keyv, '_store', withMember(bridge, '_store', store))
+  const view = (isHeard: boolean, members: object): Given => {
+    const store = mended(adapter, isHeard)
+    const _store = bridge === adapter ? store : viewOf(bridge, { _store: store })
+    return viewOf(keyv, {
+      ...(store !== adapter && { _store }),
+      emit: throwingEmit(keyv, isHeard),
+      ...members,
+    })
+  }
+  const decoder = view(false, {})
+  const decode = (row: unknown): unknown => rowOrUnreadable(() => decoder.decode!(row), row)
+  const reading = { ...LEAVING_EXPIRED_ROWS, decode }
+  const [writer, single, batch] = [view(true, {}), view(true, reading), view(false, reading)]
   return {
     adapter,
     emitter: keyv,
-    get: (key) => reader.getRaw!(key),
-    getMany: (keys) => reader.getManyRaw!(keys),
+    deleter: writer,
+    get: (key) => single.getRaw!(key),
+    // A bridge reads the keys in turn if its adapter has no `getMany`.
+    getMany: (keys) => (adapter.getMany ? batch.getManyRaw!(keys) : undefined),
     unwrap: valueIn,
-    set: (key, text, ttl) => keyv.set(key, text, ttl),
+    set: (key, text, ttl) => writer.set(key, text, ttl),
+  }
+}
+
+/** A row that Keyv's serializer, compression or encryption cannot open says nothing against the store. */
+function rowOrUnreadable(open: () => unknown, stored: unknown): unknown {
+  if (stored === undefined || stored === null) return undefined
+  try {
+    const row = open()
+    if (!isThenable(row)) return row ?? UNREADABLE_ROW
+    return row.then(
+      (opened) => opened ?? UNREADABLE_ROW,
+      () => UNREADABLE_ROW,
+    )
+  } catch {
+    return UNREADABLE_ROW
   }
 }
 
 function valueIn(row: unknown): unknown {
   return (row as { value?: unknown } | null)?.value ?? UNREADABLE
-}
-
-/** A view of `object` with one member replaced. The user's object stays as it is. */
-function withMember(object: Given, name: string, value: unknown): Given {
-  return Object.create(object, { [name]: { value } }) as Given
 }

@@ -1,4 +1,5 @@
 import { hasMethods } from '../../options/rules.js'
+import { viewOf } from './views.js'
 
 /** memcached takes 250 bytes of key, ours need up to 125, and a longer one hangs the connection. */
 export const MOST_PREFIX_BYTES = 125
@@ -10,7 +11,7 @@ interface MemjsAdapter {
   client: { get(key: string): Promise<{ value: Buffer | null }> }
 }
 
-function isOverMemjs(adapter: object): adapter is MemjsAdapter {
+export function isOverMemjs(adapter: object): adapter is MemjsAdapter {
   return hasMethods(adapter, 'formatKey') && hasMethods((adapter as MemjsAdapter).client, 'get', 'perform')
 }
 
@@ -24,14 +25,13 @@ export function memcachedTtl(life: number): number {
 }
 
 /**
- * A view of `@keyv/memcache` that reads plain text; any other adapter as it is. Its own `get` parses inside a
+ * A view of `@keyv/memcache` that reads plain text. Its own `get` parses inside a
  * socket callback, where foreign text is an uncaught exception, and gives a miss as an expired row, which
  * Keyv then deletes along with whatever was written meanwhile.
  */
-export function readingText<Adapter extends object>(adapter: Adapter): Adapter {
-  if (!isOverMemjs(adapter)) return adapter
+export function memcachedView<Adapter extends MemjsAdapter>(adapter: Adapter): Adapter {
   const get = async (key: string): Promise<string | undefined> =>
     (await adapter.client.get(adapter.formatKey(key))).value?.toString()
   const getMany = (keys: string[]): Promise<unknown[]> => Promise.all(keys.map(get))
-  return Object.create(adapter, { get: { value: get }, getMany: { value: getMany } }) as Adapter
+  return viewOf(adapter, { get, getMany })
 }

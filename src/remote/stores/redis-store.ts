@@ -1,5 +1,6 @@
 import { messageOf } from '../../runtime/errors.js'
 import { Timer } from '../../runtime/timers.js'
+import { checkClusterMap } from './cluster-map.js'
 import { safeError, senderOf, type ClientKind, type Send } from './redis-client.js'
 import { bySlot } from './slots.js'
 
@@ -28,7 +29,11 @@ export class RedisStore {
   private readonly prefersReplicas: boolean
   private slotsKnown: Promise<void> | undefined
 
-  constructor(client: object, kind: ClientKind, optionName: string) {
+  constructor(
+    client: object,
+    private readonly kind: ClientKind,
+    optionName: string,
+  ) {
     const { options, _keyPrefix } = (this.client = client as Client)
     const isIoredis = kind.startsWith('ioredis')
     if (options?.sentinels && options.role !== 'master') {
@@ -61,6 +66,11 @@ export class RedisStore {
   delete(given: string): Promise<unknown> {
     const key = this.prefix + given
     return this.send(key, ['del', key])
+  }
+
+  /** Call it when an operation has failed. ioredis finds a new master by itself. */
+  findMasters(): void {
+    if (this.kind === 'node-redis cluster') checkClusterMap(this.client)
   }
 
   private async readBySlot(keys: string[]): Promise<unknown[]> {

@@ -1,5 +1,4 @@
-/** Registered, so that a subclass from another install of this package is recognised too. */
-export const REMOTE_CACHE = Symbol.for('glasscache.RemoteCache')
+import { recogniseCopies } from '../../runtime/copies.js'
 
 /** `setTimeout` fires at once from 24.9 days on. */
 const LONGEST_TTL = 24 * 86_400_000
@@ -21,4 +20,4 @@ export abstract class RemoteCache {
   delete?(key: string): unknown
 }
 
-Object.defineProperty(RemoteCache.prototype, REMOTE_CACHE, { value: true })
+recogniseCopies(RemoteCache, 'RemoteCache')

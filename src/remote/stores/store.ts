@@ -1,10 +1,16 @@
+import { isDeepStrictEqual } from 'node:util'
 import type { TierOptions } from '../../options/settings.js'
-import { clusterConnection } from './cluster-connection.js'
-import { dialectOf, UNREADABLE, type Dialect, type Given } from './dialects.js'
+import { chunks } from '../../runtime/collector.js'
+import { BatchReads } from './batch-reads.js'
+import { dialectOf, UNREADABLE, type Dialect } from './dialects.js'
+import { clusterConnection, clusterOf } from './keyv-redis.js'
 import { isMemcached, LONGEST_MEMCACHED_TTL, memcachedTtl } from './memcached.js'
+import { RedisStore } from './redis-store.js'
 import { isUnreadable, storeErrors, type StoreErrors } from './store-errors.js'
 
 const LONGEST_TTL = 3650 * 86_400_000
+/** Few enough that the answers to a burst come one after another, and show that the store is at work. */
+const MOST_KEYS_IN_REQUEST = 512
 /** What overwrites a key in a store that cannot delete. */
 const TOMBSTONE = 'gc1 deleted'
 
@@ -13,25 +19,47 @@ export class Store {
   readonly errors: StoreErrors
   /** The longest life of an entry or a marker. A `RemoteCache` is told less, and may drop them sooner. */
   readonly longestTtl: number
-  private readonly deleter: Pick<Given, 'delete'>
+  private readonly batches: BatchReads
   private readonly dialect: Dialect
   private readonly isMemcached: boolean
 
-  constructor(options: TierOptions) {
+  constructor(options: TierOptions, report: (error: Error) => void) {
     this.dialect = dialectOf(options)
-    this.deleter = this.dialect.deleter ?? (options.store as Given)
+    this.batches = new BatchReads({
+      together: (keys) => this.readTogether(keys),
+      oneByOne: (keys) => this.readOneByOne(keys),
+      report,
+    })
     this.errors = storeErrors(this.dialect.emitter, this.dialect.showEvent)
     this.isMemcached = isMemcached(this.dialect.adapter)
     this.longestTtl = this.isMemcached ? LONGEST_MEMCACHED_TTL : LONGEST_TTL
   }
 
-  /** What is stored under each key; `undefined` where there is nothing. */
-  async getMany(keys: string[]): Promise<unknown[]> {
-    const mark = this.errors.mark()
-    const rows = await this.connected(() => this.readRows(keys))
-    const values = rows.map((row) => this.unwrap(row))
-    if (values.every((value) => value === undefined)) this.errors.throwSince(mark)
-    return values
+  /**
+   * What is stored under each key; `undefined` where there is nothing.
+   * @param onAnswer Is told as each part of the answer comes.
+   */
+  async getMany(keys: string[], onAnswer?: () => void): Promise<unknown[]> {
+    const read = async (part: string[]): Promise<unknown[]> => {
+      const values = await this.connected(() => this.batches.read(part))
+      onAnswer?.()
+      return values
+    }
+    if (keys.length <= MOST_KEYS_IN_REQUEST) return await read(keys)
+    return (await Promise.all(chunks(keys, MOST_KEYS_IN_REQUEST).map(read))).flat()
+  }
+
+  /** The plainest read that there is. */
+  async probe(key: string): Promise<void> {
+    await this.connected(() => this.batches.probe(key))
+  }
+
+  /** Looks for a way round whatever made an operation fail. */
+  recover(isSilence: boolean): void {
+    const { adapter } = this.dialect
+    if (isSilence) this.batches.timedOut()
+    const redis = adapter instanceof RedisStore ? adapter : clusterOf(adapter)
+    redis?.findMasters()
   }
 
   async set(key: string, text: string, life: number): Promise<void> {
@@ -40,35 +68,54 @@ export class Store {
     const ttl = Math.min(Math.max(rounded, 1), this.longestTtl)
     const mark = this.errors.mark()
     const result = await this.connected(() => this.dialect.set(key, text, ttl))
-    this.errors.throwSince(mark)
+    this.errors.throwSince(mark, 'write')
     if (result === false) throw new Error('glasscache: the remote store refused a write')
   }
 
   async delete(key: string): Promise<void> {
-    if (typeof this.deleter.delete !== 'function') return this.set(key, TOMBSTONE, 1000)
-    const mark = this.errors.mark()
-    const result = await this.connected(() => this.deleter.delete!(key))
-    this.errors.throwSince(mark)
-    // `false` stands both for a key that was not there and for a failure.
-    if (result === false && (await this.getMany([key]))[0] !== undefined) {
+    if (typeof this.dialect.deleter.delete !== 'function') return this.set(key, TOMBSTONE, 1000)
+    // What is left may have been written since, so only what survives a second delete shows a refusal.
+    const left = await this.leftAfterDelete(key)
+    if (left !== undefined && isDeepStrictEqual(left, await this.leftAfterDelete(key))) {
       throw new Error('glasscache: the remote store refused a delete')
     }
+  }
+
+  private async leftAfterDelete(key: string): Promise<unknown> {
+    const mark = this.errors.mark()
+    const result = await this.connected(() => this.dialect.deleter.delete!(key))
+    this.errors.throwSince(mark, 'write')
+    // `false` stands both for a key that was not there and for a failure.
+    return result === false ? (await this.getMany([key]))[0] : undefined
   }
 
   private connected<T>(operation: () => T | Promise<T>): T | Promise<T> {
     return clusterConnection(this.dialect.adapter)?.then(operation) ?? operation()
   }
 
-  private async readRows(keys: string[]): Promise<unknown[]> {
+  private async readTogether(keys: string[]): Promise<unknown[] | undefined> {
+    const mark = this.errors.mark()
     try {
       const reading = this.dialect.getMany(keys)
       const rows = reading && (await reading)
-      if (Array.isArray(rows) && rows.length === keys.length) return rows
+      return Array.isArray(rows) && rows.length === keys.length ? this.valuesOf(rows, mark) : undefined
     } catch (error) {
       // One foreign value fails a whole multi-key read; single reads tell it from the rest.
-      if (!isUnreadable(error)) throw error
+      if (isUnreadable(error)) return undefined
+      throw error
     }
-    return Promise.all(keys.map((key) => this.readRow(key)))
+  }
+
+  private async readOneByOne(keys: string[]): Promise<unknown[]> {
+    const mark = this.errors.mark()
+    return this.valuesOf(await Promise.all(keys.map((key) => this.readRow(key))), mark)
+  }
+
+  /** An adapter may give misses for a read that failed, and tell of it by an event alone. */
+  private valuesOf(rows: unknown[], mark: number): unknown[] {
+    const values = rows.map((row) => this.unwrap(row))
+    if (values.every((value) => value === undefined)) this.errors.throwSince(mark, 'read')
+    return values
   }
 
   private async readRow(key: string): Promise<unknown> {

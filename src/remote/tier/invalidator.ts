@@ -12,22 +12,24 @@ export class Invalidator {
     private readonly parts: TierParts,
     private readonly writer: Writer,
   ) {
-    this.queue = new InvalidationQueue(parts, (target, attempt) => this.remove(target, attempt))
+    this.queue = new InvalidationQueue(parts, (target, attempt) => this.remove(target, attempt), parts.recent)
   }
 
   /**
    * Resolves to whether the tier showed no failure.
    * @param replace Writes a new entry over the key, which spares the delete if it is written.
+   * @param madeAt When that entry was made. Only older ones are outdated.
    */
-  invalidate(target: Target, replace?: () => Promise<WriteResult>): Promise<boolean> {
+  invalidate(target: Target, replace?: () => Promise<WriteResult>, madeAt?: number): Promise<boolean> {
     this.writer.cancel(target)
     if (target.kind !== 'key') this.parts.validity.forgetLookups()
-    return this.queue.submit(target, replace ? this.overwrite(target, replace()) : this.queue.send(target))
+    const sending = replace ? this.overwrite(target, replace()) : this.queue.send(target)
+    return this.queue.submit(target, sending, madeAt)
   }
 
   private async overwrite(target: Target, replacement: Promise<WriteResult>): Promise<boolean> {
     const result = await replacement
-    if (result === 'failed') return this.parts.connection.isUp ? false : this.queue.reportDown()
+    if (result === 'failed') return this.parts.connection.takesInvalidations ? false : this.queue.reportDown()
     return result === 'written' || this.queue.send(target)
   }
 

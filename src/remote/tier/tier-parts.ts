@@ -4,6 +4,7 @@ import type { UnconfirmedWrites } from './unconfirmed-writes.js'
 import type { GuardedConnection, RemoteWatcher } from '../guarded-connection.js'
 import type { Validity } from '../validity/validity.js'
 import type { Names } from '../names.js'
+import type { RecentInvalidations } from '../recent-invalidations.js'
 import type { Store } from '../stores/store.js'
 
 /** What a tier's reader, writer and invalidator share. */
@@ -17,6 +18,7 @@ export interface TierParts {
   connection: GuardedConnection
   validity: Validity
   unconfirmed: UnconfirmedWrites
+  recent: RecentInvalidations
   watcher: RemoteWatcher
   work: Work
 }

@@ -7,6 +7,7 @@ import { Invalidator } from './invalidator.js'
 import { GuardedConnection, type RemoteWatcher } from '../guarded-connection.js'
 import type { Validity } from '../validity/validity.js'
 import type { Names } from '../names.js'
+import { RecentInvalidations } from '../recent-invalidations.js'
 import { Reader } from './reader.js'
 import { Store } from '../stores/store.js'
 import { Writer, type Write, type WriteResult } from './writer.js'
@@ -33,14 +34,15 @@ export class Tier {
     options: TierOptions,
     { settings, names, watcher, work, validityIn }: TierContext,
   ) {
-    const store = new Store(options)
+    const store = new Store(options, (error) => watcher.error(error))
     this.validity = validityIn(store)
     this.connection = new GuardedConnection({
       name,
       timeout: options.timeout ?? settings.remoteTimeout,
       watcher,
       errors: store.errors,
-      probe: () => store.getMany([names.subjectMarker]),
+      probe: () => store.probe(names.subjectMarker),
+      onFailure: (isSilence) => store.recover(isSilence),
       onRecovery: () => this.queue.retry(),
     })
     const parts = {
@@ -52,6 +54,7 @@ export class Tier {
       connection: this.connection,
       validity: this.validity,
       unconfirmed: new UnconfirmedWrites(),
+      recent: new RecentInvalidations(),
       watcher,
       work,
     }

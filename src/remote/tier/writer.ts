@@ -2,6 +2,7 @@ import pLimit from 'p-limit'
 import type { Step } from '../../runtime/step.js'
 import { compress, writeEnvelope, type BaseTokens, type Encoded } from '../codec/envelope.js'
 import { covers, type Address, type Target } from '../names.js'
+import { isRefusal } from '../stores/store-errors.js'
 import type { TierParts } from './tier-parts.js'
 
 /** Few enough that a write's deadline measures the store, and not the line in front of it. */
@@ -105,7 +106,8 @@ export class Writer {
       const job = (lane.running = lane.waiting)
       lane.waiting = undefined
       const step = job.step?.child('cache.remote.set', { 'cache.tier': this.parts.name })
-      const result = await this.send(job, lane).catch((error: unknown): WriteResult => {
+      const sending = step ? step.run(() => this.send(job, lane)) : this.send(job, lane)
+      const result = await sending.catch((error: unknown): WriteResult => {
         this.parts.validity.forgetLookups()
         step?.fail(error)
         return 'failed'
@@ -133,17 +135,18 @@ export class Writer {
     const result = connection
       .run('set', async (attempt): Promise<WriteResult> => {
         const seal = await validity.seal(address, encoded, until, job.base)
+        if (!job.base || encoded.facts.tags) attempt.answered()
         // The last look: from here on, an invalidation has to wait for this write or outdate its tokens.
         if (isOutdated() || attempt.timedOut) return 'dropped'
         const payload = packed ?? encoded.payload
-        const text = writeEnvelope({ ...encoded, payload, compressed: !!packed, seal })
+        const text = writeEnvelope({ ...encoded, key: address.key, payload, compressed: !!packed, seal })
         lane.sent = result.catch(() => {})
         const isContested = unconfirmed.has(address)
         await (confirmation = store.set(address.key, text, until - Date.now()))
         return isContested ? 'contested' : 'written'
       })
       .catch((error: unknown) => {
-        if (confirmation) unconfirmed.add({ ...address, until }, confirmation)
+        if (confirmation && !isRefusal(error)) unconfirmed.add({ ...address, until }, confirmation)
         throw error
       }) as Promise<WriteResult>
     return result

@@ -48,6 +48,7 @@ export class Markers implements Validity {
     rows: readonly Row[],
     fetched: readonly unknown[],
     distrusts: Distrusts,
+    onAnswer: () => void,
   ): Promise<void> | void {
     const [subjectToken, ...methodTokens] = fetched.map(tokenIn)
     const bases = new Map<string, BaseTokens>()
@@ -60,7 +61,7 @@ export class Markers implements Validity {
       if (!base || sealed?.[0] !== base[0] || sealed[1] !== base[1]) row.envelope = undefined
     }
     const tagged = rows.filter(({ envelope }) => envelope?.facts.tags)
-    if (tagged.length > 0) return this.checkTags(tagged, distrusts)
+    if (tagged.length > 0) return this.checkTags(tagged, distrusts, onAnswer)
   }
 
   checkElsewhere(): undefined {}
@@ -91,7 +92,7 @@ export class Markers implements Validity {
     return 'method'
   }
 
-  private async checkTags(rows: Row[], distrusts: Distrusts): Promise<void> {
+  private async checkTags(rows: Row[], distrusts: Distrusts, onAnswer: () => void): Promise<void> {
     const markerAt = new Map<string, number>()
     const checks = rows.map((row) => {
       const { facts, seal } = row.envelope!
@@ -102,7 +103,7 @@ export class Markers implements Validity {
       })
       return { row, wanted, isDistrusted: distrusts(row.address, facts.tags) }
     })
-    const stored = markerAt.size > 0 ? await this.store.getMany([...markerAt.keys()]) : []
+    const stored = markerAt.size > 0 ? await this.store.getMany([...markerAt.keys()], onAnswer) : []
     for (const { row, wanted, isDistrusted } of checks) {
       if (isDistrusted || wanted.some(({ at, token }) => tokenIn(stored[at]) !== token))
         row.envelope = undefined

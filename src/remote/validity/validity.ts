@@ -8,6 +8,8 @@ export interface Row {
   envelope?: Envelope | undefined
   /** The tokens seen on the way, which spare the write after a miss a round trip. */
   base?: BaseTokens | undefined
+  /** How long the store kept the read waiting. */
+  waited: number
   error?: unknown
 }
 
@@ -22,8 +24,13 @@ export interface Validity {
   /** The keys to fetch together with the entries of these rows. */
   keysToFetch(rows: readonly Row[]): string[]
   /** The checks that need the store, within the read's deadline. `fetched` is what those keys held. */
-  checkInStore(rows: readonly Row[], fetched: readonly unknown[], distrusts: Distrusts): Promise<void> | void
-  /** The checks that need anything else, by `deadline` on the monotonic clock. Never rejects. */
+  checkInStore(
+    rows: readonly Row[],
+    fetched: readonly unknown[],
+    distrusts: Distrusts,
+    onAnswer: () => void,
+  ): Promise<void> | void
+  /** The checks that need anything else, by `deadline`, which is a `waitingTime`. Never rejects. */
   checkElsewhere(row: Row, deadline: number): Promise<void> | undefined
 
   /** Whether a later read could find this entry valid. */

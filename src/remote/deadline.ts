@@ -1,0 +1,77 @@
+// A deadline measures a store's silence, so it must leave out the time in which this process could not listen.
+// It runs in slices, each with a timer of its own. However late a timer fires, little more than its slice is
+// charged, so a stall costs one slice, and a process that is never idle still gives up after ten turns of its
+// event loop. While answers from ahead in the line keep coming, only the idle part of a slice is charged: the
+// rest went into reading them.
+import { nextTurn } from '../runtime/soon.js'
+import { Timer, waitingTime } from '../runtime/timers.js'
+
+const SLICES = 10
+/** How late a timer fires in a process that is not blocked. */
+const DRIFT = 2
+
+/** The order of the operations on one store, whichever caches they belong to. */
+export class RequestOrder {
+  latest = 0
+  /** The deadlines that are past their first slice. Most end sooner. */
+  readonly slow = new Set<Deadline>()
+}
+
+export class Deadline {
+  private readonly place: number
+  /** The last operation that can be ahead of this one's latest request. */
+  private behind: number
+  private isLineMoving = false
+  private isCancelled = false
+  private charged = 0
+  private slice = 0
+  private sliceBegan = waitingTime()
+  private timer: Timer
+
+  constructor(
+    private readonly order: RequestOrder,
+    private readonly limit: number,
+    private readonly expire: () => void,
+    private readonly held: boolean,
+  ) {
+    this.place = this.behind = ++order.latest
+    this.timer = this.nextSlice()
+  }
+
+  /** How much of the limit the store has used. */
+  get waited(): number {
+    return this.charged + Math.max(0, Math.min(waitingTime() - this.sliceBegan, this.slice))
+  }
+
+  /** The store has answered one of this operation's requests. */
+  answered(): void {
+    this.behind = this.order.latest
+    for (const other of this.order.slow) if (this.place <= other.behind) other.isLineMoving = true
+  }
+
+  cancel(): void {
+    this.isCancelled = true
+    this.timer.cancel()
+    this.order.slow.delete(this)
+  }
+
+  private nextSlice(): Timer {
+    this.slice = Math.ceil(Math.min(this.limit / SLICES, this.limit - this.charged))
+    return new Timer(this.slice, () => this.endSlice(), this.held)
+  }
+
+  private endSlice(): void {
+    const now = waitingTime()
+    const idle = Math.max(0, now - this.sliceBegan)
+    const isPunctual = Math.abs(idle - this.slice) <= DRIFT
+    this.charged += Math.max(Math.min(idle, this.slice + DRIFT), this.isLineMoving ? 0 : this.slice)
+    this.sliceBegan = now
+    this.isLineMoving = false
+    if (this.limit - this.charged >= 0.5) {
+      this.order.slow.add(this)
+      this.timer = this.nextSlice()
+    } else if (isPunctual) this.expire()
+    // Timers run before I/O, so after a stall the answer may be waiting unread.
+    else nextTurn(() => this.isCancelled || this.expire())
+  }
+}

@@ -1,0 +1,55 @@
+// node-redis asks for a Cluster's slots again only when a server redirects it. A dead or frozen master redirects
+// nothing, so the client would wait for it for ever, though a replica has taken its place.
+import { outsideRequests } from '../../runtime/timers.js'
+
+const LEAST_PAUSE = 500
+
+interface NodeClient {
+  isReady: boolean
+  clusterSlots(): Promise<{ from: number; to: number; master: { id: string } }[]>
+}
+
+interface ClusterNode {
+  id: string
+  client?: NodeClient
+}
+
+interface Cluster {
+  isOpen: boolean
+  masters: ClusterNode[]
+  slots: ({ master: ClusterNode } | undefined)[]
+  nodeClient(node: ClusterNode): NodeClient | Promise<NodeClient>
+  /** Not public, but the same in versions 5 and 6. */
+  _slots?: { rediscover?(startWith: NodeClient): Promise<void> }
+}
+
+const checkedAt = new WeakMap<object, number>()
+
+/** Has the client read the slots again if a master says that they have changed. */
+export function checkClusterMap(client: object): void {
+  const now = performance.now()
+  if (Math.abs(now - (checkedAt.get(client) ?? -Infinity)) < LEAST_PAUSE) return
+  checkedAt.set(client, now)
+  // What goes wrong here has been reported already, by the operation that led to it.
+  outsideRequests(() => void check(client as Cluster).catch(() => {}))
+}
+
+async function check(cluster: Cluster): Promise<void> {
+  if (!cluster.isOpen || cluster.masters.length === 0) return
+  const rediscover = (node: NodeClient): unknown => cluster.isOpen && cluster._slots?.rediscover?.(node)
+  const reachable = cluster.masters.filter(({ client }) => client?.isReady !== false)
+  // With nobody left to ask, it goes on to its root nodes.
+  if (reachable.length === 0) return void (await rediscover(cluster.masters[0].client!))
+
+  // Starting from a frozen server would hang every later discovery too, so it starts from one that has answered.
+  const { node, ranges } = await Promise.any(
+    reachable.map(async (master) => {
+      const node = await cluster.nodeClient(master)
+      return { node, ranges: await node.clusterSlots() }
+    }),
+  )
+  const hasMoved = ranges.some(({ from, to, master }) =>
+    cluster.slots.slice(from, to + 1).some((shard) => shard?.master.id !== String(master.id)),
+  )
+  if (hasMoved) await rediscover(node)
+}
