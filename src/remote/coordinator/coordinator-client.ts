@@ -1,5 +1,7 @@
 import type { Settings } from '../../options/settings.js'
 import { chunks, Collector } from '../../runtime/collector.js'
+import { TimeoutError } from '../../runtime/errors.js'
+import { waitingTime } from '../../runtime/timers.js'
 import type { Work } from '../../runtime/work.js'
 import { InvalidationQueue } from '../invalidation-queue.js'
 import { namespaceOf } from './namespace.js'
@@ -45,7 +47,7 @@ type Claiming = [Identity, ClaimOptions]
 interface Question<Asked, Answer> {
   /** Unset for one who only keeps step with the others. */
   asked: Asked | undefined
-  /** On the monotonic clock: a call's remote operations share one allowance. */
+  /** By `waitingTime`: a call's remote operations share one allowance. */
   deadline: number
   resolve(answer: Answer | undefined): void
 }
@@ -200,8 +202,13 @@ export class CoordinatorClient implements MemberListener {
     ask: (asked: Asked[], attempt: Attempt) => Promise<Answer[]>,
   ): Collector<Question<Asked, Answer>> {
     return new Collector((all) => {
-      const now = performance.now()
-      const due = all.filter(({ asked, deadline }) => asked && this.connection.isUp && deadline > now)
+      const now = waitingTime()
+      const wanted = this.connection.isUp ? all.filter(({ asked }) => asked) : []
+      const due = wanted.filter(({ deadline }) => deadline > now)
+      if (due.length < wanted.length) {
+        const skipped = `${operation} on ${NAME} was skipped for ${wanted.length - due.length} key(s)`
+        this.watcher.error(new TimeoutError(`glasscache: ${skipped}: the stores had used up their time`))
+      }
       const finish = (answers: Answer[]): void => {
         answers.forEach((answer, index) => due[index].resolve(answer))
         for (const { resolve } of all) resolve(undefined)
