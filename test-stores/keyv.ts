@@ -5,12 +5,12 @@ import { storeContract } from '../test/support/contract.js'
 /** Runs the contract on an adapter, inside Keyv 5 and 6, and bare. `adapter` gets a name that is new each time. */
 export function everyWay(adapter: (name: string) => any, close = (store: any) => store.disconnect()) {
   storeContract('inside Keyv 5', {
-    open: () => new Keyv(adapter('wrapped')),
+    open: async () => new Keyv(await adapter('wrapped')),
     close: (keyv) => keyv && close(keyv.store),
     plant: (keyv, key, text) => keyv.store.set(`${keyv.namespace}:${key}`, text),
   })
   storeContract('inside Keyv 6, which bridges to older adapters', {
-    open: () => new Keyv6(adapter('bridged')),
+    open: async () => new Keyv6(await adapter('bridged')),
     close: (keyv) => keyv && close(keyv.store.store),
     plant: (keyv, key, text) => keyv.store.store.set(key, text),
   })

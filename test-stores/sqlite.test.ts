@@ -9,5 +9,10 @@ describe('the store contract on SQLite', () => {
   before(() => void (folder = mkdtempSync(join(tmpdir(), 'glasscache-'))))
   after(() => rmSync(folder, { recursive: true }))
 
-  everyWay((name) => new KeyvSqlite(`sqlite://${join(folder, name)}.db`))
+  everyWay(async (name) => {
+    const adapter = new KeyvSqlite(`sqlite://${join(folder, name)}.db`)
+    // Hundreds of writes would otherwise each wait for the disk.
+    await adapter.query('PRAGMA synchronous = OFF')
+    return adapter
+  })
 })

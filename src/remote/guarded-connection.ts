@@ -35,7 +35,9 @@ export interface GuardOptions {
 /** The way to one store. Each operation on it gets a deadline, feeds the breaker and is reported. */
 export class GuardedConnection implements ErrorSubscriber {
   private readonly breaker: Breaker
-  private readonly reported = new WeakSet<object>()
+  /** For each error that the store emitted, how many operations had begun by then. */
+  private readonly reported = new WeakMap<object, number>()
+  private begun = 0
   private unsubscribe: (() => void) | undefined
   private unsettled = 0
   private closed = false
@@ -76,12 +78,13 @@ export class GuardedConnection implements ErrorSubscriber {
     const started = performance.now()
     this.unsubscribe ??= errors.subscribe(this)
     this.unsettled++
+    const number = ++this.begun
 
     return new Promise<T>((resolve, reject) => {
       const end = (error: unknown): void => {
         watcher.remote(name, operation, performance.now() - started, error)
         if (error === undefined) return
-        if (!this.reported.has(error as object)) watcher.error(error)
+        if ((this.reported.get(error as object) ?? 0) < number) watcher.error(error)
         reject(error)
       }
       let isJudged = false
@@ -120,7 +123,7 @@ export class GuardedConnection implements ErrorSubscriber {
   }
 
   storeEmitted(error: Error): void {
-    this.reported.add(error)
+    this.reported.set(error, this.begun)
     this.options.watcher.error(error)
   }
 

@@ -1,5 +1,6 @@
 // What must hold on every store. It imports no Keyv, so that a package with its own copy can run it.
 import { expect } from 'chai'
+import { createCache } from 'glasscache'
 import { randomBytes } from 'node:crypto'
 import { setTimeout as pause } from 'node:timers/promises'
 import { ManualService, rejection } from './backend.js'
@@ -67,6 +68,70 @@ export function storeContract(title: string, { open, close, plant }: StoreUnderT
       await get(2, { compress: true })
       expect(await all([1, 2])).to.deep.equal([text, text])
       expect(fleet.backend.loads).to.equal(2)
+    })
+
+    for (const [what, count, size] of [
+      ['99 keys', 99, 1],
+      ['600 keys', 600, 1],
+      ['40 values of 50 kB', 40, 50_000],
+    ] as const) {
+      holds(`reads ${what} in one tick`, async () => {
+        fleet.backend.answer = (id) => `${id}`.padEnd(size, 'x')
+        const read = () => fleet.inNew((cache) => Promise.all(range(count).map((id) => cache.list(id))))
+        expect(await read()).to.deep.equal(await read())
+        expect(fleet.backend.loads).to.equal(count)
+      })
+    }
+
+    holds('reads one key twice in a tick', async () => {
+      const open = () => createCache({ subject: fleet.subject, remoteCache: store, remoteTimeout: 8000 })
+      const [writer, reader] = [open(), open()]
+      reader.channel.on('error', (error) => fleet.errors.push(error))
+      await writer.set('key', 'stored')
+      const answers = await Promise.all([reader.get('key'), reader.getOrLoad('key', () => 'loaded')])
+      await Promise.all([writer.channel.close(), reader.channel.close()])
+      expect(answers).to.deep.equal(['stored', 'stored'])
+    })
+
+    it('stores values of over 1 MB whole or keeps them local, and stays in use', async () => {
+      await list('small')
+      const text = randomBytes(550_000).toString('hex')
+      fleet.backend.answer = () => text
+      const cache = fleet.open()
+      await Promise.all(range(6).map((id) => cache.list(id)))
+      await cache.channel.flush()
+      const refusals = fleet.errors.length
+      expect(refusals).to.be.oneOf([0, 6])
+      expect((await cache.list(0)) === text && (await list(1)) === text).to.equal(true)
+      expect(await cache.list.delete(0)).to.equal(true)
+      expect(await cache.list('small')).to.equal(1)
+      expect([fleet.backend.loads, fleet.breakerStates()]).to.deep.equal([refusals ? 8 : 7, []])
+    })
+
+    holds('keeps methods and subjects apart that differ only in letter case', async () => {
+      let loads = 0
+      const ask = async (subject: string, method: string, id: string | number) => {
+        const load = async () => (loads++, `${subject}.${method}`)
+        const cache = fleet.open({ subject: fleet.subject + subject, methods: {} }, { [method]: load })
+        expect(await cache[method](id)).to.equal(`${subject}.${method}`)
+        await cache.channel.close()
+      }
+      const names = [
+        ['Users', 'getById'],
+        ['Users', 'getByID'],
+        ['users', 'getById'],
+      ]
+      for (const [subject, method] of [...names, ...names, ...names.toReversed()])
+        await ask(subject, method, 1)
+      loads = 0
+      for (const [subject, method] of [...names, ...names]) await ask(subject, method, subject + method)
+      expect(loads, 'with arguments of their own').to.equal(3)
+    })
+
+    holds('keeps arguments and tags apart that differ only in letter case', async () => {
+      expect([await get('a'), await get('A')]).to.deep.equal([1, 2])
+      await fleet.inNew((cache) => cache.channel.invalidate({ tags: ['row:A'] }))
+      expect([await get('a'), await get('A')]).to.deep.equal([1, 3])
     })
 
     holds('keeps subjects, methods and versions apart', async () => {

@@ -1,5 +1,5 @@
-// node-redis asks for a Cluster's slots again only when a server redirects it. A dead or frozen master redirects
-// nothing, so the client would wait for it for ever, though a replica has taken its place.
+// node-redis asks for a Cluster's slots again only when a server redirects it, and ioredis also when a connection
+// closes. A dead or frozen master redirects nothing, so they could wait for it long after a replica took its place.
 import { outsideRequests } from '../../runtime/timers.js'
 
 const LEAST_PAUSE = 500
@@ -14,6 +14,11 @@ interface ClusterNode {
   client?: NodeClient
 }
 
+interface IoredisCluster {
+  status: string
+  refreshSlotsCache?(): void
+}
+
 interface Cluster {
   isOpen: boolean
   masters: ClusterNode[]
@@ -25,15 +30,21 @@ interface Cluster {
 
 const checkedAt = new WeakMap<object, number>()
 
-/** Has the client read the slots again if a master says that they have changed. */
+/** Has the client read the slots again, in the background. */
 export function checkClusterMap(client: object): void {
   const now = performance.now()
   if (Math.abs(now - (checkedAt.get(client) ?? -Infinity)) < LEAST_PAUSE) return
   checkedAt.set(client, now)
+  const ioredis = client as IoredisCluster
+  if (ioredis.refreshSlotsCache) {
+    if (ioredis.status === 'ready') outsideRequests(() => ioredis.refreshSlotsCache!())
+    return
+  }
   // What goes wrong here has been reported already, by the operation that led to it.
   outsideRequests(() => void check(client as Cluster).catch(() => {}))
 }
 
+/** node-redis's discovery opens a connection and empties its client-side cache, so it runs only after a change. */
 async function check(cluster: Cluster): Promise<void> {
   if (!cluster.isOpen || cluster.masters.length === 0) return
   const rediscover = (node: NodeClient): unknown => cluster.isOpen && cluster._slots?.rediscover?.(node)

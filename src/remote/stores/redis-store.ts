@@ -29,11 +29,7 @@ export class RedisStore {
   private readonly prefersReplicas: boolean
   private slotsKnown: Promise<void> | undefined
 
-  constructor(
-    client: object,
-    private readonly kind: ClientKind,
-    optionName: string,
-  ) {
+  constructor(client: object, kind: ClientKind, optionName: string) {
     const { options, _keyPrefix } = (this.client = client as Client)
     const isIoredis = kind.startsWith('ioredis')
     if (options?.sentinels && options.role !== 'master') {
@@ -68,9 +64,9 @@ export class RedisStore {
     return this.send(key, ['del', key])
   }
 
-  /** Call it when an operation has failed. ioredis finds a new master by itself. */
+  /** Call it when an operation has failed. */
   findMasters(): void {
-    if (this.kind === 'node-redis cluster') checkClusterMap(this.client)
+    if (this.hasSlots) checkClusterMap(this.client)
   }
 
   private async readBySlot(keys: string[]): Promise<unknown[]> {
