@@ -12,6 +12,7 @@ import { Sweeper } from './background/sweeper.js'
 import { Calls } from './calls/calls.js'
 import { KeyStates } from './calls/key-states.js'
 import { Misses } from './calls/misses.js'
+import { SlowClaims } from './calls/slow-claims.js'
 import { Pauses } from './calls/pauses.js'
 import { Ledger } from './counts.js'
 import { EntryStore } from './entries/entry-store.js'
@@ -102,6 +103,7 @@ export class Engine {
     }))
     const { rounds } = followUps
     const roundPeriod = (): number => rounds.shortestPeriod()
+    const slowClaims = new SlowClaims()
     const misses: Misses = new Misses({
       states,
       pauses,
@@ -110,7 +112,7 @@ export class Engine {
       loading,
       batches: new Batches(loading),
       followUps,
-      leases: coordinator && { coordinator, entries, states, recorder, life, roundPeriod },
+      leases: coordinator && { coordinator, entries, states, recorder, life, roundPeriod, slowClaims },
       local,
       events,
       recorder,

@@ -176,6 +176,6 @@ export class Audits {
 async function stampOf(coordinator: CoordinatorClient, request: Request): Promise<Stamp | undefined> {
   const options = { mayHaveTags: true, traceparent: '', readAt: performance.now(), isBatched: false }
   const claim = await coordinator.claim({ ...request.address(), tags: undefined }, options, Infinity)
-  if (claim && claim.holder === undefined) claim.lease?.release('failed')
+  if (claim && claim.holder === undefined) void claim.lease?.release('failed')
   return claim?.stamp
 }

@@ -43,7 +43,7 @@ export function callBackend(
     step,
     isBackground: policy.isBackground,
     followers: () => load.followers,
-    claim: lease && ((queued) => lease.claim(queued)),
+    claim: lease && (() => lease.claim()),
     begin(wasQueued) {
       if (lease) leader?.miss(policy.insists)
       const args = (wasQueued && pauses.admit(load)) || argumentsFor(load, isLate || wasQueued)

@@ -151,7 +151,7 @@ export class Load implements Awaited {
   /** Keeps a lease only while it can bring what other processes wait for. */
   keepLease(lease: Lease | undefined): void {
     if (this.#standing === 'current') this.#lease = lease
-    else lease?.release('failed')
+    else void lease?.release('failed')
   }
 
   /** Whoever takes the lease has to release it. */
@@ -214,7 +214,7 @@ export class Load implements Awaited {
   }
 
   private leaveSlot(): boolean {
-    this.takeLease()?.release('failed')
+    void this.takeLease()?.release('failed')
     return this.state?.vacate(this.policy.slot, this) ?? false
   }
 }

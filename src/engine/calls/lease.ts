@@ -4,12 +4,13 @@
 import type { CoordinatorClient } from '../../remote/coordinator/coordinator-client.js'
 import type { Claim } from '../../remote/coordinator/protocol.js'
 import type { Found, Reading } from '../../remote/remote-tiers.js'
-import { within } from '../../runtime/timers.js'
+import { waitingTime, within } from '../../runtime/timers.js'
 import type { EntryStore } from '../entries/entry-store.js'
 import type { Life } from '../life.js'
 import { DEFERRED, type NotMade } from '../loading/results.js'
 import type { Recorder } from '../recorder.js'
 import type { KeyStates, Load } from './key-states.js'
+import type { SlowClaims } from './slow-claims.js'
 
 /** After this many other processes in turn have failed to load a key, it stops waiting: else all would line up. */
 const MOST_LEADERS = 2
@@ -20,6 +21,7 @@ export interface LeaseParts {
   states: KeyStates
   recorder: Recorder
   life: Life
+  slowClaims: SlowClaims
   /** A little less than the time between two reloads of one key by the rounds. */
   roundPeriod(): number
 }
@@ -34,6 +36,9 @@ export class LeaseSeeker {
   private changed: Promise<void> | undefined = undefined
   private isPrepared = false
   private waitedUntil = 0
+  /** What the stores had left of `remoteTimeout` when it got in line, and the total of slow claims by then. */
+  private allowance = 0
+  private slowBefore = 0
 
   /** @param reading The latest read of the tiers. If it has a fresh entry, no real call is needed. */
   constructor(
@@ -54,6 +59,9 @@ export class LeaseSeeker {
       this.waitedUntil = performance.now()
     } else if (load.policy.isBackground && !this.isPrepared) await this.read()
     this.isPrepared = true
+    const left = (this.reading?.deadline ?? Infinity) - waitingTime()
+    this.allowance = Math.min(left, method.settings.remoteTimeout)
+    this.slowBefore = this.parts.slowClaims.total
   }
 
   /**
@@ -67,15 +75,12 @@ export class LeaseSeeker {
     return leader?.hasStartedOver === false && !states.get(request.method, request.key)?.expectsLoad
   }
 
-  /**
-   * Called in the load's slot. Resolves to nothing if the real call is to be made.
-   * @param queued How long it waited for that slot, which is not the stores' doing.
-   */
-  async claim(queued: number): Promise<NotMade | undefined> {
+  /** Called in the load's slot. Resolves to nothing if the real call is to be made. */
+  async claim(): Promise<NotMade | undefined> {
     const { load, leaders, reading } = this
     if (!load.request.method.usesRemote || reading?.wasAnswered === false || !load.isWanted) return undefined
     load.markAwaitingLease()
-    const claim = await this.ask(queued)
+    const claim = await this.ask()
     if (!claim) return undefined
     load.stamp = claim.stamp
     const { insists } = load.policy
@@ -84,7 +89,7 @@ export class LeaseSeeker {
       if (claim.justLoaded && !insists) await this.read()
       if (!this.reading?.fresh) return undefined
       // Others may have missed that entry too, and must still be told to look again.
-      load.takeLease()?.release('stored')
+      void load.takeLease()?.release('stored')
       return DEFERRED
     }
     const isNewLeader = !leaders.has(claim.holder)
@@ -111,7 +116,7 @@ export class LeaseSeeker {
     return this.startedAt + this.load.request.method.settings.timeout - performance.now()
   }
 
-  private ask(queued: number): Promise<Claim | undefined> {
+  private ask(): Promise<Claim | undefined> {
     const { request, step } = this.load
     const options = {
       mayHaveTags: request.method.mayHaveTags,
@@ -119,8 +124,11 @@ export class LeaseSeeker {
       readAt: this.reading?.startedAt ?? -Infinity,
       isBatched: request.plan.batching !== undefined,
     }
-    const deadline = (this.reading?.deadline ?? Infinity) + queued
-    return this.parts.coordinator.claim({ ...request.address(), tags: undefined }, options, deadline)
+    const { coordinator, slowClaims } = this.parts
+    // The wait for a slot is not the stores' doing, except behind their slow claims.
+    const deadline = waitingTime() + this.allowance - (slowClaims.total - this.slowBefore)
+    const claim = coordinator.claim({ ...request.address(), tags: undefined }, options, deadline)
+    return slowClaims.time(claim, request.method.settings.remoteTimeout)
   }
 
   private async read(): Promise<void> {

@@ -236,7 +236,7 @@ export class Misses {
     if (reason === 'storeIf') {
       // The last good value stays, and would otherwise be reloaded at every hit.
       if (policy.isBackground) request.method.backoffs.failed(request.key)
-      load.takeLease()?.release('unshared')
+      void load.takeLease()?.release('unshared')
       return this.settle(load, isOvertaken, (waiter) =>
         waiter.answer(waiter === leader ? 'miss' : 'wait', value),
       )

@@ -101,7 +101,7 @@ export class EntryStore {
     const written = remote.remotes.length > 0 ? this.share(request, entry?.encoded, origin) : undefined
     const result = entry?.encoded ? 'stored' : 'unshared'
     if (written) life.work.track(written.then(() => lease?.release(result)))
-    else lease?.release(result)
+    else void lease?.release(result)
     this.storeLocally(request.method, request.key, entry?.arrival, entry?.facts.createdAt)
   }
 

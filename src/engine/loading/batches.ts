@@ -100,7 +100,7 @@ class Batch {
     const job: Job = {
       ...this.leader.job,
       invoke: loadMany,
-      claim: this.leader.job.claim && ((queued) => this.claim(queued)),
+      claim: this.leader.job.claim && (() => this.claim()),
       begin: () => this.keys(),
       followers: () => this.shares.reduce((sum, { job }) => sum + job.followers(), 0),
     }
@@ -129,8 +129,8 @@ class Batch {
   }
 
   /** The keys that another process is loading leave the batch. */
-  private async claim(queued: number): Promise<NotMade | undefined> {
-    const results = await Promise.all(this.shares.map(({ job }) => job.claim!(queued)))
+  private async claim(): Promise<NotMade | undefined> {
+    const results = await Promise.all(this.shares.map(({ job }) => job.claim!()))
     this.shares = this.shares.filter((share, index) => !share.endWith(results[index]))
     return this.shares.length > 0 ? undefined : DROPPED
   }

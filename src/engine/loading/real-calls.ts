@@ -21,8 +21,8 @@ export interface Job {
   invoke: Invoke
   step: Step | undefined
   isBackground: boolean
-  /** Called once it has a slot, with the ms that it waited for it. Any result gives the slot back unused. */
-  claim?: ((queued: number) => Promise<NotMade | undefined>) | undefined
+  /** Called once it has a slot. Any result gives the slot back unused. */
+  claim?: (() => Promise<NotMade | undefined>) | undefined
   /** Called next. Gives the arguments, or else gives the slot back unused. */
   begin(wasQueued: boolean): unknown[] | NotMade
   /** How many callers wait for it besides its leader. */
@@ -132,7 +132,7 @@ export class RealCall implements Pending, Task {
 
   /** @param queued How long it waited for its slot, if it did. */
   private claim(queued: number | undefined): void {
-    const claiming = this.job.claim?.(queued ?? 0)
+    const claiming = this.job.claim?.()
     if (!claiming) return this.run(queued)
     void claiming.then((result) => (result ? this.notMade(result) : this.run(queued)))
   }
