@@ -1,5 +1,7 @@
 import { expect } from 'chai'
 import { cacheBatch, TimeoutError } from 'glasscache'
+import { SimulatedCoordinator } from '../model/coordinator/coordinator.js'
+import { Server } from '../model/coordinator/server.js'
 import { settle, watch } from '../support/backend.js'
 import { counted, useProxies } from '../support/proxies.js'
 import { SteeredStore } from '../support/steered-store.js'
@@ -164,6 +166,41 @@ describe('a backend under pressure', () => {
       for (let i = 0; i < 4; i++) await settle().then(() => calls.at(-1)!.resolve('v'))
       await settle()
       expect(burst.map(({ value }) => value)).to.eql([undefined, 'v', 'v', 'v', 'v'])
+    })
+  })
+
+  describe('claims of leases in a line', () => {
+    async function lineUp(claimTime: number, keys: number) {
+      let delay = 0
+      const network = (_, arrive) => (delay > 0 ? setTimeout(arrive, delay) : queueMicrotask(arrive))
+      const coordinator = new SimulatedCoordinator(new Server(), { lease: 10_000, network })
+      const remoteCache = new SteeredStore()
+      const { svc, calls, channel } = manual({ remoteCache, coordinator, subject: 's', concurrency: 1 })
+      const errors: Error[] = []
+      channel.on('error', (error) => errors.push(error))
+      await clock.tick(1)
+      delay = claimTime / 2
+      const answers = range(keys).map((key) => watch(svc.get(key)))
+      const run = async (ms: number) => {
+        for (let passed = 0; passed < ms; passed++) {
+          await clock.tick(1)
+          for (const call of calls) call.resolve('value')
+        }
+        await settle()
+      }
+      return { answers, errors, run }
+    }
+
+    it('delay the last call by one remoteTimeout in all, if they are slow', async () => {
+      const { answers, run } = await lineUp(200, 5)
+      await run(270)
+      expect(states(answers)).to.eql(['resolved'])
+    })
+
+    it('are all made, however long the line, if they are quick', async () => {
+      const { answers, errors, run } = await lineUp(20, 20)
+      await run(450)
+      expect([states(answers), errors]).to.eql([['resolved'], []])
     })
   })
 

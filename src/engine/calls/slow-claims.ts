@@ -1,6 +1,6 @@
 import { waitingTime } from '../../runtime/timers.js'
 
-/** A claim is slow if it takes this share of `remoteTimeout`. */
+/** A claim is slow if it takes this share of `remoteTimeout`, or gets no answer. */
 const SLOW = 1 / 4
 
 /**
@@ -15,7 +15,7 @@ export class SlowClaims {
     const began = waitingTime()
     const answer = await claim
     const now = waitingTime()
-    if (now - began >= remoteTimeout * SLOW) {
+    if (answer === undefined || now - began >= remoteTimeout * SLOW) {
       // Claims that overlap held up the line only once.
       this.total += now - Math.max(began, this.countedUntil)
       this.countedUntil = now
