@@ -2,13 +2,17 @@
 // It runs in slices, each with a timer of its own. However late a timer fires, little more than its slice is
 // charged, so a stall costs one slice, and a process that is never idle still gives up after ten turns of its
 // event loop. While answers from ahead in the line keep coming, only the idle part of a slice is charged: the
-// rest went into reading them.
+// rest went into reading them. And a store that works through our own burst is allowed time for each key.
 import { nextTurn } from '../runtime/soon.js'
 import { Timer, waitingTime } from '../runtime/timers.js'
 
 const SLICES = 10
 /** How late a timer fires in a process that is not blocked. */
 const DRIFT = 2
+/** An answer for this many keys is part of a burst. */
+const BURST = 250
+/** In ms. A store that reads 20 000 keys a second keeps up with any burst. */
+const TIME_PER_KEY = 0.05
 
 /** The order of the operations on one store, whichever caches they belong to. */
 export class RequestOrder {
@@ -44,9 +48,14 @@ export class Deadline {
   }
 
   /** The store has answered one of this operation's requests. */
-  answered(): void {
+  answered(keys = 1): void {
+    const allowed = keys >= BURST ? keys * TIME_PER_KEY : 0
     this.behind = this.order.latest
-    for (const other of this.order.slow) if (this.place <= other.behind) other.isLineMoving = true
+    for (const other of this.order.slow) {
+      if (this.place > other.behind) continue
+      other.isLineMoving = true
+      other.charged = Math.max(0, other.charged - allowed)
+    }
   }
 
   cancel(): void {

@@ -17,8 +17,8 @@ export interface Attempt {
   readonly timedOut: boolean
   /** How long the store has kept it waiting. The process's own work is left out. */
   waited(): number
-  /** Says that the store has answered one of its requests, so that the time spent reading is not charged. */
-  answered(): void
+  /** Says that the store has answered one of its requests, for this many keys, and so is not silent. */
+  answered(keys?: number): void
 }
 
 export interface GuardOptions {
@@ -102,7 +102,11 @@ export class GuardedConnection implements ErrorSubscriber {
         deadline = new Deadline(errors.order, this.timeout - timeout, judgeSilent, false)
       }
       let deadline = new Deadline(errors.order, timeout, timeOut, operation !== 'probe')
-      const attempt = { timedOut: false, waited: () => deadline.waited, answered: () => deadline.answered() }
+      const attempt = {
+        timedOut: false,
+        waited: () => deadline.waited,
+        answered: (keys?: number) => deadline.answered(keys),
+      }
 
       const settle = (error: unknown): void => {
         deadline.cancel()

@@ -37,6 +37,17 @@ describe('format 1', () => {
     expect(Object.fromEntries(store.texts)).to.eql(fixture.texts)
   })
 
+  it('opens an entry that records its key, under that key alone', async () => {
+    const recordKeys = (name: (key: string) => string) => {
+      for (const key of store.entryKeys())
+        store.texts.set(key, fixture.texts[key].replace('gc1 {', `gc1 {"i":${JSON.stringify(name(key))},`))
+    }
+    recordKeys((key) => key)
+    expect(await read()).not.to.include('loaded')
+    recordKeys((key) => key.toLowerCase().replace('shop', 'SHOP'))
+    expect(await read()).to.eql(samples.map(() => 'loaded'))
+  })
+
   it('keeps the lifetimes that it records', async () => {
     clock.jump(59_000)
     expect((await read()).filter((answer) => answer !== 'loaded')).to.eql(['set by hand', 4])

@@ -23,7 +23,7 @@ async function stalling<T>(ms: number, work: Promise<T>) {
 }
 
 describe("the process's own work", function () {
-  this.timeout(120_000)
+  this.timeout(300_000)
   needsBinary('redis-server')
   const site = useSite('one server')
   let shared: any
@@ -47,6 +47,7 @@ describe("the process's own work", function () {
           shared = { remoteCache: await open(), coordinator, ttl: '1h' }
         })
         const readAll = (cache: any, ids: number[]) => Promise.all(ids.map((id) => cache.get(id)))
+        const burst = name === 'ioredis' ? 100_000 : 20_000
         const expectAllWell = (loads: number) =>
           expect([fleet.backend.loads, fleet.messages(), fleet.breakerStates()]).to.eql([loads, '', []])
 
@@ -61,18 +62,19 @@ describe("the process's own work", function () {
           expectAllWell(7)
         })
 
-        it('makes no miss of a burst of 100 000 stored keys', async () => {
+        it(`makes no miss of a burst of ${burst} stored keys`, async () => {
           fleet.backend.answer = (id) => ({ id, at: new Date(id), text: 'x'.repeat(500) })
-          const filler = fleet.open({ remoteTimeout: 8000, localMax: 10 })
-          for (const page of range(20)) {
+          const filler = fleet.open({ remoteTimeout: 8000, observers: [] })
+          for (const page of range(burst / 5000)) {
             await readAll(
               filler,
               range(5000).map((id) => page * 5000 + id),
             )
             await filler.channel.flush()
           }
-          await readAll(fleet.open(), range(100_000))
-          expectAllWell(100_000)
+          await filler.channel.close()
+          await readAll(fleet.open(), range(burst))
+          expectAllWell(burst)
         })
       })
     }

@@ -3,6 +3,7 @@ import { hasMethods } from '../../options/rules.js'
 import { sharedByCopies } from '../../runtime/copies.js'
 import { clientKind } from './redis-client.js'
 import { RedisStore } from './redis-store.js'
+import { failStrayCommands } from './stray-commands.js'
 import { throwingEmit, viewOf } from './views.js'
 
 interface RedisAdapter {
@@ -47,6 +48,7 @@ export function clusterOf(adapter: object): RedisStore | undefined {
 
 /** Its failures reject. On a Cluster it reads past the adapter, whose `getMany` follows no redirection. */
 export function keyvRedisView<Adapter extends RedisAdapter>(adapter: Adapter, isHeard: boolean): Adapter {
+  if (adapter.client) failStrayCommands(adapter.client)
   // Connecting leaves listeners and state on `this`, which has to be the adapter itself.
   const members = { emit: throwingEmit(adapter, isHeard), getClient: () => adapter.getClient() }
   if (!clusterOf(adapter)) return viewOf(adapter, members)

@@ -3,6 +3,7 @@ import { Timer } from '../../runtime/timers.js'
 import { checkClusterMap } from './cluster-map.js'
 import { safeError, senderOf, type ClientKind, type Send } from './redis-client.js'
 import { bySlot } from './slots.js'
+import { failStrayCommands } from './stray-commands.js'
 
 const SLOTS_POLL = 5
 const PLACEHOLDER = Symbol('glasscache')
@@ -39,6 +40,7 @@ export class RedisStore {
     this.prefix = String((isIoredis ? options?.keyPrefix : _keyPrefix) ?? '')
     this.hasSlots = kind.endsWith('cluster')
     this.prefersReplicas = kind === 'ioredis cluster' && options?.scaleReads !== 'master'
+    if (!isIoredis) failStrayCommands(client)
     // A node-redis client is a view of the object that emits, and removing its last listener would part
     // the two for good. So ours is never the last.
     if (!isIoredis && this.client.listenerCount(PLACEHOLDER) === 0) this.client.on(PLACEHOLDER, () => {})

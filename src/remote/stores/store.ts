@@ -39,10 +39,10 @@ export class Store {
    * What is stored under each key; `undefined` where there is nothing.
    * @param onAnswer Is told as each part of the answer comes.
    */
-  async getMany(keys: string[], onAnswer?: () => void): Promise<unknown[]> {
+  async getMany(keys: string[], onAnswer?: (keys: number) => void): Promise<unknown[]> {
     const read = async (part: string[]): Promise<unknown[]> => {
       const values = await this.connected(() => this.batches.read(part))
-      onAnswer?.()
+      onAnswer?.(part.length)
       return values
     }
     if (keys.length <= MOST_KEYS_IN_REQUEST) return await read(keys)

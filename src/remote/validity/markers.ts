@@ -48,7 +48,7 @@ export class Markers implements Validity {
     rows: readonly Row[],
     fetched: readonly unknown[],
     distrusts: Distrusts,
-    onAnswer: () => void,
+    onAnswer: (keys: number) => void,
   ): Promise<void> | void {
     const [subjectToken, ...methodTokens] = fetched.map(tokenIn)
     const bases = new Map<string, BaseTokens>()
@@ -92,7 +92,11 @@ export class Markers implements Validity {
     return 'method'
   }
 
-  private async checkTags(rows: Row[], distrusts: Distrusts, onAnswer: () => void): Promise<void> {
+  private async checkTags(
+    rows: Row[],
+    distrusts: Distrusts,
+    onAnswer: (keys: number) => void,
+  ): Promise<void> {
     const markerAt = new Map<string, number>()
     const checks = rows.map((row) => {
       const { facts, seal } = row.envelope!

@@ -28,7 +28,7 @@ export interface Validity {
     rows: readonly Row[],
     fetched: readonly unknown[],
     distrusts: Distrusts,
-    onAnswer: () => void,
+    onAnswer: (keys: number) => void,
   ): Promise<void> | void
   /** The checks that need anything else, by `deadline`, which is a `waitingTime`. Never rejects. */
   checkElsewhere(row: Row, deadline: number): Promise<void> | undefined
