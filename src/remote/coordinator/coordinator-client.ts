@@ -216,7 +216,13 @@ export class CoordinatorClient implements MemberListener {
       if (due.length === 0) return finish([])
       const asked = due.map((question) => question.asked!)
       const limit = due.reduce((least, { deadline }) => Math.min(least, deadline - now), Infinity)
-      this.connection.run(operation, (attempt) => ask(asked, attempt), limit).then(finish, () => finish([]))
+      // Claims are all or nothing. Checks are answered in parts, each of which shows that Redis is at work.
+      const parts = operation === 'get' ? chunks(asked, MOST_AT_ONCE) : [asked]
+      const askAll = async (attempt: Attempt): Promise<Answer[]> => {
+        const answers = parts.map((part) => ask(part, attempt).finally(() => attempt.answered(part.length)))
+        return (await Promise.all(answers)).flat()
+      }
+      this.connection.run(operation, askAll, limit).then(finish, () => finish([]))
     })
   }
 }
