@@ -46,6 +46,12 @@ describe('a store that fails by halves', () => {
       expect(await cache.list('next')).to.equal(6)
     })
 
+    it('takes a `set` as a delete', async () => {
+      const kinds: string[] = []
+      store.fate = ({ kind }) => void kinds.push(kind)
+      expect([await cache.list.set([1], 'new'), kinds]).to.deep.equal([true, ['delete']])
+    })
+
     it('delays ever fewer calls, and is used again once it is well', async () => {
       let delayed = 0
       for (const id of range(100)) {

@@ -29,7 +29,8 @@ export class Invalidator {
 
   private async overwrite(target: Target, replacement: Promise<WriteResult>): Promise<boolean> {
     const result = await replacement
-    if (result === 'failed') return this.parts.connection.takesInvalidations ? false : this.queue.reportDown()
+    // A tier that is down gets no entries, but may still take a delete.
+    if (result === 'failed' && this.parts.connection.isUp) return false
     return result === 'written' || this.queue.send(target)
   }
 
