@@ -71,9 +71,10 @@ function describe(world: World, cache: Cache, { do: member, id }) {
   )
 }
 
-/** A caller reuses its argument for another id. */
+/** A caller reuses its argument for another id. A change that is undone leaves the cache nothing to see. */
 function change({ oracle }: World, call, id: number | undefined) {
   if (id === undefined || typeof call?.argument !== 'object' || call.argument.id === id) return
+  if (id === call.id) return
   call.argument.id = id
   oracle.argumentChanged(call)
 }
