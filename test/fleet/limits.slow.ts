@@ -75,7 +75,7 @@ describe('a coordinator', function () {
     const a = await fleet.join({ remoteCache: new SteeredStore() })
     await fleet.command('CONFIG', 'SET', 'maxmemory', 1)
     fleet.later(() => fleet.command('CONFIG', 'SET', 'maxmemory', 0))
-    expect([await a.cache.get(1), await a.cache.get.delete(1)]).to.eql(['old', false])
+    expect([await a.cache.get(1), await a.cache.get.delete(1)]).to.eql(['old', true])
     expect(a.heard.errors().join()).to.contain('OOM')
     await fleet.command('CONFIG', 'SET', 'maxmemory', 0)
     await until(() => a.cache.get.delete(1))

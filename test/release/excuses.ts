@@ -9,7 +9,21 @@ export interface Excuse {
   kind: (typeof KINDS)[number]
   /** What the release did, and why no program can have relied on it. */
   reason: string
+  /** What the test must fail with. */
+  error?: RegExp
 }
+
+const stalledLine = (seed: number, error: RegExp): Excuse => ({
+  version: '0.1.0',
+  title: `the model keeps P1 to P5 and the counters' sums in the 500 schedules of seed ${seed}`,
+  kind: 'corrected wrong result',
+  reason:
+    'Behind a backend that only timed out, the line grew without bound, and each caller waited its whole turn ' +
+    'for a TimeoutError. Now it gets that error, or the fallback, without a real call, which the released ' +
+    "oracle has no rule for. Today's model has that rule and all the others.",
+  error,
+})
+const NOT_CALLED = /not its own: TimeoutError: .* its real calls have only timed out/
 
 /** An entry that matches no test, or whose test passes, is a failure. */
 export const EXCUSES: Excuse[] = [
@@ -27,4 +41,7 @@ export const EXCUSES: Excuse[] = [
     reason:
       "A Sentinel client threw a TypeError, so no program ran with one. It is now taken; today's copy of the test keeps the other values.",
   },
+  stalledLine(1, NOT_CALLED),
+  stalledLine(2, /update is not miss \+ background[^]*failed TimeoutError/),
+  stalledLine(3, NOT_CALLED),
 ]

@@ -36,6 +36,11 @@ describe('the verdict on a released suite', () => {
     expect(failuresWith(excuse('refuses'))).to.eql(['The excuse for "refuses" matches no test.', FAILURE])
   })
 
+  it('fails an excuse whose test fails in another way than it names', () => {
+    expect(failuresWith(excuse('a cache refuses', { error: /did not/ }))).to.eql([])
+    expect(failuresWith(excuse('a cache refuses', { error: /timeout/ }))[0]).to.include('another failure')
+  })
+
   it('fails an excuse whose test passes', () => {
     expect(failuresWith(excuse('a cache hits'))[0]).to.include('the test passes')
   })

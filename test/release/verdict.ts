@@ -30,10 +30,11 @@ export function judge(results: Result[], excuses: Excuse[]) {
   return { passed: count('pass'), skipped: count('pending'), excused: excused.length, failures }
 }
 
-function faultOf({ title, kind, reason }: Excuse, tests: Result[]) {
+function faultOf({ title, kind, reason, error }: Excuse, tests: Result[]) {
   if (!KINDS.includes(kind)) return `needs one of these kinds: ${KINDS.join(', ')}`
   if (!reason?.trim()) return 'gives no reason'
   const matches = tests.filter((test) => test.title === title)
   if (matches.length === 0) return 'matches no test'
   if (matches.some(({ state }) => state === 'pass')) return 'is not needed, as the test passes'
+  if (error && !matches.every((test) => error.test(test.error ?? ''))) return 'names another failure'
 }
