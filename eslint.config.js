@@ -16,7 +16,14 @@ const layers = [
 ]
 
 // Within the engine too. Its other files are the shared ground, which imports from none of these.
-const engineLayers = [['engine.js'], ['invalidations.js'], ['background'], ['calls'], ['loading', 'entries']]
+const engineLayers = [
+  ['engine.js'],
+  ['invalidations.js'],
+  ['background'],
+  ['calls'],
+  ['loading', 'entries'],
+  ['groups'],
+]
 
 const above = (rows, name) =>
   rows

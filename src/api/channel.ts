@@ -7,6 +7,7 @@ import { adviceOf, type Advice } from '../telemetry/advice.js'
 import { Advisor } from '../telemetry/advisor.js'
 import { Intervals, type Stats } from '../telemetry/stats.js'
 import { Telemetry } from '../telemetry/telemetry.js'
+import { linkOf } from './membership.js'
 
 /** One round of `bgUpdate`. Times are in milliseconds. */
 export interface RoundStats {
@@ -95,6 +96,16 @@ export function engineOf(channel: unknown): Engine | undefined {
   return (channel as { [ENGINE]?: Engine } | null | undefined)?.[ENGINE]
 }
 
+function fieldsOf(selector: unknown): string {
+  return typeof selector === 'object' && selector !== null ? Object.keys(selector).join() : ''
+}
+
+/** The tags of a selector that has at least one, and nothing else. */
+export function selectedTags(selector: unknown): string[] | undefined {
+  const tags = fieldsOf(selector) === 'tags' ? tagList((selector as Selector).tags, 'tags') : []
+  return tags.length > 0 ? tags : undefined
+}
+
 /** Every entry point starts here: a channel with a new engine behind it. */
 export class EngineChannel extends EventEmitter<ChannelEvents<unknown>> implements Channel<string, unknown> {
   readonly #engine: Engine
@@ -103,9 +114,17 @@ export class EngineChannel extends EventEmitter<ChannelEvents<unknown>> implemen
 
   constructor(settings: Settings, hasMethod: (name: string) => boolean) {
     super()
+    const link = linkOf(settings)
+    link?.check(settings)
     const advisor = settings.advise ? new Advisor(settings.localMax) : undefined
     const onActivity = (): void => this.#intervals.wake()
-    this.#engine = new Engine(settings, this, (engine) => new Telemetry(engine, onActivity), advisor)
+    this.#engine = new Engine(
+      settings,
+      this,
+      (engine) => new Telemetry(engine, onActivity),
+      advisor,
+      link?.group,
+    )
     this.#intervals = new Intervals(this.#engine)
     this.#hasMethod = hasMethod
 
@@ -122,10 +141,11 @@ export class EngineChannel extends EventEmitter<ChannelEvents<unknown>> implemen
         return this
       })
     }
+    link?.add(this)
   }
 
   static engineOf(channel: EngineChannel): Engine {
-    return channel.#engine
+    return engineOf(channel)!
   }
 
   stats(): Stats {
@@ -145,10 +165,9 @@ export class EngineChannel extends EventEmitter<ChannelEvents<unknown>> implemen
     if (given.length === 0) return invalidations.all()
     // A selector that came out empty by mistake must not empty the cache, nor silently do nothing.
     const [selector] = given
-    const fields = typeof selector === 'object' && selector !== null ? Object.keys(selector).join() : ''
-    if (fields === 'method') return invalidations.method(this.#methodName(selector.method))
-    const tags = fields === 'tags' ? tagList(selector.tags, 'tags') : []
-    if (tags.length > 0) return invalidations.tags(tags)
+    if (fieldsOf(selector) === 'method') return invalidations.method(this.#methodName(selector.method))
+    const tags = selectedTags(selector)
+    if (tags) return invalidations.tags(tags)
     throw invalid('selector', selector, '{ tags } with at least one tag, { method }, or no argument')
   }
 

@@ -2,11 +2,12 @@
 // fields that its options may read.
 import type { Invoke } from '../engine/plan.js'
 import { objectOf } from '../options/rules.js'
-import { cacheRules, cacheSettings, type MethodOverrides } from '../options/settings.js'
+import { cacheRules, type MethodOverrides } from '../options/settings.js'
 import { sharedByCopies } from '../runtime/copies.js'
 import { EngineChannel } from './channel.js'
 import { isMethod, methodNames, type Callable } from './facade.js'
 import { membersOf, notCached } from './members.js'
+import { settingsOf } from './membership.js'
 import { checkDefaultSubject, defaultSubject } from './subjects.js'
 import { writeMethod, type WriteTags } from './write.js'
 
@@ -62,7 +63,7 @@ export function instanceCache(instance: object): InstanceCache {
 
 function open(instance: object): InstanceCache {
   const given = classOptions(optionsOf(instance), 'options')
-  const settings = cacheSettings({ subject: defaultSubject(instance), ...given })
+  const settings = settingsOf({ subject: defaultSubject(instance) }, given)
   if (given.subject === undefined) checkDefaultSubject(instance, settings)
   const isKnown = (name: string): boolean => engine.methods.has(name) || isMethod(instance, name)
   const channel = new EngineChannel(settings, isKnown)

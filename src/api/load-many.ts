@@ -49,7 +49,7 @@ export function batchPlan(
   }
 }
 
-/** Answers in the order asked. A cache that is closed or off still batches, or each key would be a real call of its own. */
+/** Answers in the order asked. Calls that pass the cache still batch, or each key would be a real call of its own. */
 export function callMany(
   engine: Engine,
   method: Method,
@@ -57,8 +57,8 @@ export function callMany(
   given: unknown,
 ): Promise<unknown[]> {
   const keys = iterable(given, 'keys')
-  const { calls, isClosed, settings } = engine
-  if ((isClosed || !settings.enabled) && keys.length > 0)
+  const { calls } = engine
+  if (calls.passes(method) && keys.length > 0)
     return calls.pass(method, [...keys], { invoke: plan.invokeMany }) as Promise<unknown[]>
   return Promise.all(keys.map((key) => calls.call(method, [key], plan)))
 }

@@ -96,7 +96,7 @@ export function membersOf(
       withKey(
         'look',
         args,
-        (method, key) => peek(engine, method, key),
+        (method, key) => peek(engine, method, args, key),
         () => undefined,
       ),
   }
@@ -113,8 +113,12 @@ export function checkSet(method: Method, args: unknown[], value: unknown): Key {
   }
 }
 
-export function peek(engine: Engine, method: Method, key: Key): CacheEntry<unknown> | undefined {
-  const entry = method.table.get(key)
-  if (!entry || !engine.local.isFresh(entry, Date.now())) return undefined
-  return describe(method.handOut(entry.value), entry)
+export function peek(
+  engine: Engine,
+  method: Method,
+  args: unknown[],
+  key: Key,
+): CacheEntry<unknown> | undefined {
+  const entry = engine.calls.peek(method, args, key)
+  return entry && describe(method.handOut(entry.value), entry)
 }

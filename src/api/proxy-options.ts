@@ -2,7 +2,6 @@ import { isProxy, isRegExp } from 'node:util/types'
 import { invalid, listOf, objectOf, recordOf, rule, time } from '../options/rules.js'
 import {
   cacheRules,
-  cacheSettings,
   entryRules,
   identityRules,
   type MethodOverrides,
@@ -11,6 +10,7 @@ import {
 import { warn } from '../runtime/errors.js'
 import { isHook } from './effects.js'
 import { isMethod, methodNames } from './facade.js'
+import { settingsOf } from './membership.js'
 import { checkDefaultSubject, defaultSubject } from './subjects.js'
 import { writeRules, type WriteTags } from './write.js'
 
@@ -71,7 +71,7 @@ export function readProxyOptions(
       warn(`${subject}: include has ${pattern}, which matches no method. Check the spelling.`)
   }
 
-  const settings = cacheSettings({ concurrency: 10, ...given, subject })
+  const settings = settingsOf({ concurrency: 10, subject }, given)
   if (given.subject === undefined) checkDefaultSubject(target, settings)
 
   const isLeftOut = (name: string): boolean =>

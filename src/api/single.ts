@@ -2,8 +2,9 @@ import type { Engine } from '../engine/engine.js'
 import type { Method, Traits } from '../engine/method.js'
 import type { Plan } from '../engine/plan.js'
 import { invalid, type Parsed } from '../options/rules.js'
-import { cacheRules, cacheSettings, identityRules } from '../options/settings.js'
+import { cacheRules, identityRules } from '../options/settings.js'
 import { EngineChannel } from './channel.js'
+import { linkOf, settingsOf } from './membership.js'
 
 export const singleRules = { ...cacheRules, ...identityRules }
 
@@ -19,14 +20,15 @@ export function openSingle(
   { key, tags, ...given }: Parsed<typeof singleRules>,
   { name, defaultSubject, planOf, ...traits }: Shape,
 ): { channel: EngineChannel; engine: Engine; method: Method } {
-  if (given.subject === undefined && (given.remoteCache?.length || given.coordinator)) {
+  const settings = settingsOf({ subject: defaultSubject }, given)
+  const { remoteCache, coordinator } = { ...linkOf(given)?.defaults, ...given }
+  if (given.subject === undefined && (remoteCache?.length || coordinator)) {
     throw invalid(
       'options.subject',
       undefined,
       'a name that is stable across restarts, as there is a remote tier or a coordinator',
     )
   }
-  const settings = cacheSettings({ subject: defaultSubject, ...given })
   const channel = new EngineChannel(settings, (method) => method === name)
   const engine = EngineChannel.engineOf(channel)
   return { channel, engine, method: engine.addMethod(name, { key, tags }, planOf(engine), traits) }

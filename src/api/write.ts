@@ -18,7 +18,7 @@ export function writeMethod(
   { invalidates, invalidatesResult }: WriteTags,
   invoke: (args: unknown[]) => unknown,
 ): Callable {
-  if (!settings.enabled) return (...args) => invoke(args)
+  if (!settings.enabled && !settings.group) return (...args) => invoke(args)
   const warned = new Set<string>()
   function warnOnce(topic: string, message: string): void {
     if (!warned.has(topic)) warn(`${settings.subject}.${name}: ${message}`)

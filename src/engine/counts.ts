@@ -22,6 +22,7 @@ export class Counts {
   bypass = 0
   unstoredByStoreIf = 0
   unstoredUsableOnce = 0
+  unstoredStaleSource = 0
   shedByQueueTimeout = 0
   shedStalled = 0
   shedByBackoff = 0
@@ -38,7 +39,11 @@ export const AUDIT_COUNTERS = {
   failed: 'auditsFailed',
 } as const
 
-export const UNSTORED_COUNTERS = { storeIf: 'unstoredByStoreIf', usableOnce: 'unstoredUsableOnce' } as const
+export const UNSTORED_COUNTERS = {
+  storeIf: 'unstoredByStoreIf',
+  usableOnce: 'unstoredUsableOnce',
+  staleSource: 'unstoredStaleSource',
+} as const
 
 export const SHED_COUNTERS = {
   queueTimeout: 'shedByQueueTimeout',

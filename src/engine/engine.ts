@@ -16,8 +16,11 @@ import { SlowClaims } from './calls/slow-claims.js'
 import { Pauses } from './calls/pauses.js'
 import { Ledger } from './counts.js'
 import { EntryStore } from './entries/entry-store.js'
+import { HoldOffs } from './entries/hold-offs.js'
 import { TagVersions } from './entries/tag-versions.js'
 import { Events } from './events.js'
+import type { Group } from './groups/group.js'
+import { GroupMember } from './groups/member.js'
 import { Invalidations } from './invalidations.js'
 import { Life } from './life.js'
 import { Batches } from './loading/batches.js'
@@ -44,6 +47,8 @@ export class Engine {
   readonly invalidations: Invalidations
   private readonly life: Life
   private readonly states = new KeyStates()
+  private readonly holdOffs = new HoldOffs()
+  private readonly member: GroupMember | undefined
   private readonly names: Names
   private readonly clock: Clock
   private readonly background: Background
@@ -55,13 +60,17 @@ export class Engine {
     channel: EventEmitter,
     makeRecorder: (engine: Engine) => Recorder,
     readonly sampler: Sampler | undefined,
+    group: Group | undefined,
   ) {
-    const { methods, ledger, states } = this
-    const names = (this.names = new Names(settings.subject))
-    const events = (this.events = new Events(settings.subject, channel, settings.observers))
+    const { methods, ledger, states, holdOffs } = this
+    const names = (this.names = new Names(settings.subject, group?.remotes.name))
+    const events = (this.events = new Events(settings.subject, channel, settings.observers, group))
     const life = (this.life = new Life(settings, events))
     const clock = (this.clock = new Clock(settings.checkPeriod, (by) => (local.trustedUntil -= by)))
     const tags = new TagVersions()
+    // A method may be added only at its first call, which may come after an invalidation.
+    if (settings.holdOff > 0) holdOffs.need()
+    if (group) holdOffs.missed(group.droppedAt)
     const pauses = (this.pauses = new Pauses(tags, events))
 
     const local = (this.local = new LocalTier(settings, clock, departures(events, ledger, sampler)))
@@ -70,10 +79,11 @@ export class Engine {
       names,
       clock,
       work: life.work,
+      group: group?.remotes,
       watcher: remoteWatcher(events, () => recorder),
       news: {
-        invalidated: (notice, lag) => {
-          this.invalidations.fromPeer(notice)
+        invalidated: (target, lag) => {
+          this.invalidations.fromPeer(target)
           recorder.invalidationLag(lag)
         },
         lostTrack: () => this.invalidations.lostTrack(),
@@ -85,8 +95,33 @@ export class Engine {
     const recorder = (this.recorder = makeRecorder(this))
     const sweeper = (this.sweeper = new Sweeper({ settings, local, clock, events, recorder }))
     const onStored = (): void => sweeper.wake()
-    const entries = new EntryStore({ local, remote, clock, events, sampler, life, onStored })
-    const loading = (this.loading = { slots: new Slots(settings.concurrency), events, recorder, active: 0 })
+    const member = (this.member =
+      group &&
+      new GroupMember(group, {
+        settings,
+        names,
+        remote,
+        dropTag: (tag) => this.invalidations.dropTag(tag),
+        sweep: () => sweeper.clearDoomed(),
+      }))
+    const entries = new EntryStore({
+      local,
+      remote,
+      clock,
+      holdOffs,
+      member,
+      events,
+      sampler,
+      life,
+      onStored,
+    })
+    const loading = (this.loading = {
+      slots: new Slots(settings.concurrency),
+      events,
+      recorder,
+      group,
+      active: 0,
+    })
 
     const followUps = (this.background = new Background({
       settings,
@@ -118,7 +153,7 @@ export class Engine {
       recorder,
       life,
     })
-    this.calls = new Calls({ misses, followUps, loading, local, events, recorder, sampler, life })
+    this.calls = new Calls({ misses, followUps, loading, local, events, recorder, sampler, life, group })
 
     this.invalidations = new Invalidations({
       methods,
@@ -136,7 +171,8 @@ export class Engine {
       events,
       ledger,
       sampler,
-      life,
+      holdOffs,
+      member,
     })
   }
 
@@ -150,6 +186,7 @@ export class Engine {
     const counts = this.ledger.countsOf(name)
     const method = new Method(name, settings, plan, traits, { index: methods.size, counts, names, clock })
     methods.set(name, method)
+    if (settings.holdOff > 0) this.holdOffs.need()
     if (settings.bgUpdate) this.background.rounds.start()
     return method
   }
@@ -204,6 +241,7 @@ export class Engine {
       audit?.cancelIfUnawaited()
     }
     remote.close()
+    this.member?.leave()
     this.recorder.close()
   }
 }

@@ -2,6 +2,7 @@ import type { EventEmitter } from 'node:events'
 import type { CacheEvent } from '../options/events.js'
 import { shielded } from '../runtime/callbacks.js'
 import { messageOf, warn } from '../runtime/errors.js'
+import type { Group } from './groups/group.js'
 
 type Observer = (event: CacheEvent) => unknown
 type Unaddressed<Event> = Event extends unknown ? Omit<Event, 'subject'> : never
@@ -16,6 +17,7 @@ export class Events {
     private readonly subject: string,
     private readonly channel: EventEmitter,
     private readonly observers: readonly Observer[],
+    private readonly group: Group | undefined,
   ) {}
 
   /** Check this before building an event. */
@@ -63,7 +65,9 @@ export class Events {
     }
   }
 
-  private deliver(listener: () => unknown, isAboutError: boolean): void {
+  private deliver(given: () => unknown, isAboutError: boolean): void {
+    const { group } = this
+    const listener = group ? (): unknown => group.outsideLoads(given) : given
     const send = (): void => shielded(listener, (error) => this.listenerFailed(error, isAboutError))
     if (this.held > 0) this.outbox.push(send)
     else send()

@@ -1,26 +1,27 @@
 // Every invalidation takes the same three steps before it returns: it supersedes the reads and loads that could
 // bring the old value back, has the remote tiers distrust it, and removes it locally. Listeners hear of it last.
+// In a group it also ends what depends on it, and inside a transaction it is made again when that has ended.
 import { fingerprint, keepKey, type Key } from '../keys/key.js'
 import { signalsIn } from '../keys/signals.js'
 import type { LocalTier } from '../local/local-tier.js'
 import type { InvalidationReason } from '../options/events.js'
-import type { Notice } from '../remote/coordinator/protocol.js'
 import type { Names, Target } from '../remote/names.js'
 import type { Outgoing, RemoteTiers } from '../remote/remote-tiers.js'
 import { compactString } from '../values/compact.js'
 import type { Rounds } from './background/rounds.js'
 import type { Sweeper } from './background/sweeper.js'
-import { passThrough } from './calls/bypass.js'
 import type { Calls } from './calls/calls.js'
 import type { KeyStates } from './calls/key-states.js'
 import type { Misses } from './calls/misses.js'
 import type { Pauses } from './calls/pauses.js'
 import { bump, type Ledger } from './counts.js'
 import { keyTag, outgoing, type EntryStore } from './entries/entry-store.js'
+import type { HoldOffs } from './entries/hold-offs.js'
 import { isUsableOnce } from './entries/refusal.js'
 import type { TagVersions } from './entries/tag-versions.js'
 import type { Events } from './events.js'
-import type { Life } from './life.js'
+import type { GroupMember } from './groups/member.js'
+import type { Transaction } from './groups/transaction.js'
 import type { Method } from './method.js'
 import type { EntryOverrides } from './plan.js'
 import type { Sampler } from './recorder.js'
@@ -42,7 +43,8 @@ interface InvalidationParts {
   events: Events
   ledger: Ledger
   sampler: Sampler | undefined
-  life: Life
+  holdOffs: HoldOffs
+  member: GroupMember | undefined
 }
 
 /** Each `Promise<boolean>` resolves to whether no remote tier showed a failure, and never rejects. */
@@ -50,6 +52,7 @@ export class Invalidations {
   constructor(private readonly parts: InvalidationParts) {}
 
   delete(method: Method, key: Key): Promise<boolean> {
+    this.repeatForKey('delete', method, key)
     return this.ofKey('delete', method, key, undefined, () => {
       const entry = method.table.get(key)
       if (entry) this.parts.local.remove(entry, 'invalidated')
@@ -58,6 +61,7 @@ export class Invalidations {
   }
 
   expire(method: Method, key: Key): Promise<boolean> {
+    this.repeatForKey('expire', method, key)
     return this.ofKey('expire', method, key, undefined, () => {
       const now = Date.now()
       const entry = this.parts.local.current(method.table, key, now)
@@ -74,13 +78,12 @@ export class Invalidations {
     value: unknown,
     overrides: EntryOverrides,
   ): Promise<boolean> {
-    const { entries, life } = this.parts
+    const { entries, calls } = this.parts
+    // In a transaction, the value may never be committed.
+    if (this.transaction()) return this.delete(method, key)
     const args = snapshot(method, given)
-    const isOff = life.isClosed || !method.settings.enabled
-    const entry =
-      isOff || isUsableOnce(method, value)
-        ? undefined
-        : entries.prepare(method, value, args, 0, overrides).entry
+    const isRefused = calls.passes(method) || isUsableOnce(method, value)
+    const entry = isRefused ? undefined : entries.prepare(method, value, args, 0, overrides).entry
     const replacement = entry?.encoded && outgoing(method, method.address(key), entry.encoded, undefined)
     return this.ofKey('set', method, key, replacement, () =>
       entries.storeLocally(method, keepKey(key), entry?.arrival),
@@ -89,9 +92,12 @@ export class Invalidations {
 
   /** Gives the result of a new real call. The old entry goes only once that has brought a value. */
   refresh(method: Method, key: Key, args: unknown[]): Promise<unknown> {
-    const { life, misses, calls } = this.parts
-    if (!method.settings.enabled) return calls.call(method, args)
-    if (life.isClosed) return passThrough(method.plan, args).finally(() => this.delete(method, key))
+    const { misses, calls, member } = this.parts
+    if (calls.passes(method)) {
+      const kept = keepKey(key)
+      return calls.pass(method, args, method.plan).finally(() => this.delete(method, kept))
+    }
+    member?.group.surroundings()?.sources?.addKey(method, key)
     const request = new Request(method, key, args, method.plan)
     const signals = signalsIn(args)
     if (!signals?.some(({ aborted }) => aborted)) this.record('refresh', method.name)
@@ -99,52 +105,85 @@ export class Invalidations {
   }
 
   tags(names: readonly string[]): Promise<boolean> {
-    const { tags, local } = this.parts
-    const targets = [...new Set(names)].map((tag) => ({ kind: 'tag' as const, tag: compactString(tag) }))
-    return this.run('tags', undefined, targets, () => {
-      for (const { tag } of targets) {
-        tags.invalidate(tag)
-        local.invalidateTag(tag)
-      }
-    })
+    const tags = [...new Set(names)].map((tag) => compactString(tag))
+    const transaction = this.transaction()
+    if (transaction) for (const tag of tags) transaction.repeat(this, `tag ${tag}`, () => this.tags([tag]))
+    const targets = tags.map((tag) => ({ kind: 'tag' as const, tag }))
+    return this.run('tags', undefined, targets, () => tags.forEach((tag) => this.dropTag(tag)))
   }
 
   /** By name, as other processes may have cached a method that this one has not called yet. */
   method(name: string): Promise<boolean> {
-    const target: Target = { kind: 'method', methodMarker: this.parts.names.methodMarker(name) }
-    return this.run('method', name, [target], () => this.dropLocally(name))
+    this.transaction()?.repeat(this, `method ${name}`, () => this.method(name))
+    return this.run('method', name, [this.targetOf(name)], () => this.dropLocally(name))
   }
 
   all(): Promise<boolean> {
+    this.transaction()?.repeat(this, 'all', () => this.all())
     return this.run('all', undefined, [{ kind: 'all' }], () => this.dropLocally(undefined))
+  }
+
+  /** Every cache of its group, also those that this process lacks. */
+  wholeGroup(): Promise<boolean> {
+    this.transaction()?.repeat(this, 'group', () => this.wholeGroup())
+    return this.run('all', undefined, [{ kind: 'all', isWholeGroup: true }], () =>
+      this.dropLocally(undefined),
+    )
   }
 
   /** Drops local, fallback and polling state, and leaves the remote tiers alone. */
   clear(name: string | undefined): void {
-    void this.run('clear', name, [], () => {
+    this.transaction()?.repeat(this, `clear ${name}`, async () => (this.clear(name), true))
+    this.runLocally('clear', name, this.targetOf(name), () => {
       this.dropLocally(name)
       this.parts.rounds.clear(name)
     })
   }
 
   /** Acts on another process's invalidation. What the remote tiers hold is barred by its stamp already. */
-  fromPeer([kind, name]: Notice): void {
-    const { methods, states, pauses, tags, local } = this.parts
-    void this.run('fleet', undefined, [], () => {
-      if (kind === 'all') return this.dropLocally(undefined)
-      if (kind === 'tag') tags.invalidate(name)
-      if (kind !== 'method') local.invalidateTag(kind === 'key' ? keyTag(name) : name)
+  fromPeer(target: Target): void {
+    const { methods, states, pauses, local, holdOffs } = this.parts
+    holdOffs.invalidated(target)
+    this.runLocally('fleet', undefined, target, () => {
+      if (target.kind === 'all') return this.dropLocally(undefined)
+      if (target.kind === 'tag') return this.dropTag(target.tag)
+      if (target.kind === 'key') local.invalidateTag(keyTag(target.address.key))
       for (const method of methods.values()) {
-        if (kind === 'method' && method.marker === name) this.dropLocally(method.name)
-        if (kind !== 'key') continue
-        states.byLabel(method, name)?.supersede()
-        pauses.liftByLabel(method, name)
+        if (target.kind === 'key') {
+          states.byLabel(method, target.address.key)?.supersede()
+          pauses.liftByLabel(method, target.address.key)
+        } else if (method.marker === target.methodMarker) this.dropLocally(method.name)
       }
     })
   }
 
   lostTrack(): void {
-    void this.run('lostTrack', undefined, [], () => this.dropLocally(undefined))
+    this.parts.holdOffs.invalidated({ kind: 'all' })
+    this.runLocally('lostTrack', undefined, { kind: 'all' }, () => this.dropLocally(undefined))
+  }
+
+  /** Ends the local entries and the loads that have the tag. It tells no listener. */
+  dropTag(tag: string): void {
+    const { tags, local, holdOffs } = this.parts
+    tags.invalidate(tag)
+    local.invalidateTag(tag)
+    holdOffs.tagged(tag)
+  }
+
+  private transaction(): Transaction | undefined {
+    return this.parts.member?.group.surroundings()?.transaction
+  }
+
+  private repeatForKey(kind: 'delete' | 'expire', method: Method, given: Key): void {
+    const transaction = this.transaction()
+    const key = transaction && keepKey(given)
+    transaction?.repeat(this, `${kind} ${method.label(key)}`, () => this[kind](method, key))
+  }
+
+  private targetOf(method: string | undefined): Target {
+    return method === undefined
+      ? { kind: 'all' }
+      : { kind: 'method', methodMarker: this.parts.names.methodMarker(method) }
   }
 
   private record(reason: InvalidationReason, method: string | undefined): void {
@@ -154,16 +193,7 @@ export class Invalidations {
       events.observe({ type: 'invalidation', reason, ...(method !== undefined && { method }) })
   }
 
-  /** Removes a key from the remote tiers, or puts `replacement` in its place with the same assurance. */
-  private remoteKey(method: Method, key: Key, replacement: Outgoing | undefined): Promise<boolean> {
-    const { remote } = this.parts
-    if (remote.remotes.length === 0) return Promise.resolve(true)
-    return remote.invalidate(
-      [{ kind: 'key', address: replacement?.address ?? method.address(key) }],
-      replacement,
-    )
-  }
-
+  /** @param replacement Takes the key's place in the remote tiers, with the same assurance as a delete. */
   private ofKey(
     reason: InvalidationReason,
     method: Method,
@@ -171,16 +201,24 @@ export class Invalidations {
     replacement: Outgoing | undefined,
     actLocally: () => void,
   ): Promise<boolean> {
-    return this.parts.events.after(() => {
-      this.parts.states.get(method, key)?.supersede()
-      this.parts.pauses.lift(method, key)
+    const { events, states, pauses, sampler, remote, member } = this.parts
+    // Naming the key takes a digest.
+    const isNamed = remote.remotes.length > 0 || member !== undefined || method.settings.holdOff > 0
+    const targets: Target[] = isNamed
+      ? [{ kind: 'key', address: replacement?.address ?? method.address(key) }]
+      : []
+    const confirmed = events.after(() => {
+      states.get(method, key)?.supersede()
+      pauses.lift(method, key)
       // Under other settings the key may still be cached, though it is not here.
-      if (reason !== 'set') this.parts.sampler?.invalidated(fingerprint(key, method.table.seed))
-      const confirmed = this.remoteKey(method, key, replacement)
+      if (reason !== 'set') sampler?.invalidated(fingerprint(key, method.table.seed))
+      const sent = isNamed ? this.send(targets, replacement) : Promise.resolve(true)
       actLocally()
       this.record(reason, method.name)
-      return confirmed
+      return sent
     })
+    member?.group.sweep()
+    return confirmed
   }
 
   private run(
@@ -189,14 +227,41 @@ export class Invalidations {
     targets: Target[],
     actLocally: () => void,
   ): Promise<boolean> {
-    const { events, remote, sweeper } = this.parts
-    const confirmed = events.after(() => {
+    const confirmed = this.parts.events.after(() => {
       actLocally()
       this.record(reason, method)
-      return remote.invalidate(targets)
+      return this.send(targets, undefined)
     })
-    sweeper.clearDoomed()
+    this.sweep()
     return confirmed
+  }
+
+  private runLocally(
+    reason: InvalidationReason,
+    method: string | undefined,
+    target: Target,
+    act: () => void,
+  ): void {
+    this.parts.events.after(() => {
+      act()
+      this.parts.member?.spreadLocally([target])
+      this.record(reason, method)
+    })
+    this.sweep()
+  }
+
+  private send(targets: Target[], replacement: Outgoing | undefined): Promise<boolean> {
+    const { remote, member, holdOffs } = this.parts
+    for (const target of targets) holdOffs.invalidated(target)
+    const spread = member?.spread(targets)
+    const confirmed = remote.invalidate(targets, replacement)
+    return spread ? Promise.all([spread, confirmed]).then((both) => both.every(Boolean)) : confirmed
+  }
+
+  private sweep(): void {
+    const { sweeper, member } = this.parts
+    sweeper.clearDoomed()
+    member?.group.sweep()
   }
 
   private dropLocally(name: string | undefined): void {

@@ -37,6 +37,7 @@ export class Method {
   /** `Subject.method`, for messages and spans. */
   readonly title: string
   readonly marker: string
+  readonly subjectMarker: string
   /** Whether the arguments alone make the key. */
   readonly hasPlainKeys: boolean
   /** Settings that each hit asks for. `followsHits` says that a hit may start background work. */
@@ -66,6 +67,7 @@ export class Method {
     this.table = new Table<Method>(this, fingerprint(name, 0), clock)
     this.title = `${settings.subject}.${name}`
     this.marker = names.methodMarker(name)
+    this.subjectMarker = names.subjectMarker
     this.hasPlainKeys = !settings.key && !settings.scope
     const { fallback, bgUpdate, refreshAfter, audit } = settings
     this.followsHits = bgUpdate || audit > 0 || refreshAfter !== Infinity || traits.plansEachCall === true
@@ -73,7 +75,7 @@ export class Method {
     this.clones = settings.results === 'cloned'
     const { remoteCache, ttl } = settings
     this.usesRemote = remoteCache.length > 0 && (ttl !== 0 || traits.plansEachCall === true)
-    this.mayHaveTags = settings.tags !== undefined || traits.plansEachCall === true
+    this.mayHaveTags = settings.tags !== undefined || traits.plansEachCall === true || !!settings.group
     this.ttlFunction = typeof ttl === 'number' ? undefined : fingerprint(ttl.source, 0) >>> 0
     this.prefix = names.entryPrefix(name)
     this.salt = settings.version === undefined ? '' : `v${JSON.stringify(settings.version)}`

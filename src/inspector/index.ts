@@ -1,7 +1,8 @@
 import type { IncomingMessage, Server, ServerResponse } from 'node:http'
 import { engineOf, type Channel } from '../api/channel.js'
+import type { CacheGroup } from '../api/group-types.js'
 import type { Engine } from '../engine/engine.js'
-import { invalid } from '../options/rules.js'
+import { hasMethods, invalid } from '../options/rules.js'
 import { handlerFor } from './handler.js'
 import { listen } from './listen.js'
 import { Watch } from './watch.js'
@@ -19,15 +20,21 @@ export interface Inspector {
   listen(port?: number): Promise<Server>
 }
 
-/** A live, read-only page about these caches. It records nothing while nobody has it open. */
+/** A live, read-only page about these caches, or all of a group's. It records nothing while nobody has it open. */
 export function inspector(
-  channels: readonly Pick<Channel, 'stats' | 'advise'>[],
+  channels: readonly Pick<Channel, 'stats' | 'advise'>[] | Pick<CacheGroup, 'channels'>,
   options: InspectorOptions = {},
 ): Inspector {
-  if (!Array.isArray(channels)) throw invalid('channels', channels, 'an array such as [users.channel]')
-  const engines = new Set(Array.from(channels, checkedEngine))
-  const handler = handlerFor(new Watch([...engines], wantsMessages(options)))
+  const handler = handlerFor(new Watch(enginesOf(channels), wantsMessages(options)))
   return Object.assign(handler, { listen: (port = 0) => listen(handler, port) })
+}
+
+/** A group may gain caches while it is shown. */
+function enginesOf(given: unknown): () => Engine[] {
+  if (hasMethods(given, 'channels')) return () => (given as CacheGroup).channels().map(checkedEngine)
+  if (!Array.isArray(given)) throw invalid('channels', given, 'an array such as [users.channel], or a group')
+  const engines = [...new Set(Array.from(given, checkedEngine))]
+  return () => engines
 }
 
 function checkedEngine(channel: unknown, index: number): Engine {

@@ -15,6 +15,7 @@ const MOST_SAMPLES = 120
 const LEASE = 5
 
 interface Tapped {
+  engine: Engine
   meter: Meter
   stop(): void
 }
@@ -22,23 +23,26 @@ interface Tapped {
 /** Follows some caches for as long as somebody looks, and remembers a little of what it saw. */
 export class Watch {
   /** Tells this watch's cursors from those of a process that ran on the same port before. */
-  private readonly id = randomUUID()
-  private readonly journal: Journal
+  private id = randomUUID()
+  private journal: Journal
   private readonly samples: { version: number; sample: Sample }[] = []
   private version = 0
+  /** The caches shown. While somebody looks, they keep their places, and new ones come after them. */
   private taps: Tapped[] | undefined
+  /** The caches that were shown when somebody last looked. */
+  private shown: WeakRef<Engine>[] = []
   private unreadSamples = 0
 
   constructor(
-    private readonly engines: Engine[],
-    withMessages: boolean,
+    private readonly enginesNow: () => Engine[],
+    private readonly withMessages: boolean,
   ) {
     this.journal = new Journal(withMessages)
   }
 
   poll(cursor: string): Frame {
     this.unreadSamples = 0
-    if (!this.taps) this.sampleLater((this.taps = this.engines.map((engine, i) => this.tap(engine, i))))
+    const taps = this.tapAll()
     const [id, position] = cursor.split(':')
     const since = id === this.id && Number(position) <= this.version ? Math.max(0, Number(position)) : 0
     const version = ++this.version
@@ -48,10 +52,30 @@ export class Watch {
       now: Date.now(),
       pid: process.pid,
       window: MOST_SAMPLES * SAMPLE_TIME,
-      caches: this.engines.map(stateOf),
+      caches: taps.map(({ engine }) => stateOf(engine)),
       samples: this.samples.filter((kept) => kept.version > since).map(({ sample }) => sample),
       ...this.journal.read(version, since),
     }
+  }
+
+  private tapAll(): Tapped[] {
+    const engines = this.enginesNow()
+    if (!this.taps) {
+      // What is remembered names caches by their places.
+      if (this.shown.some((known, place) => known.deref() !== engines[place])) this.forget()
+      this.sampleLater((this.taps = []))
+    }
+    const { taps } = this
+    const tapped = new Set(taps.map(({ engine }) => engine))
+    for (const engine of engines) if (!tapped.has(engine)) taps.push(this.tap(engine, taps.length))
+    this.shown = taps.map(({ engine }) => new WeakRef(engine))
+    return taps
+  }
+
+  private forget(): void {
+    this.id = randomUUID()
+    this.journal = new Journal(this.withMessages)
+    this.samples.length = 0
   }
 
   private tap(engine: Engine, cache: number): Tapped {
@@ -60,7 +84,7 @@ export class Watch {
       ended: (recording) => this.journal.offer(cache, recording),
       loaded: (method, duration) => meter.loaded(method, duration),
     })
-    return { meter, stop }
+    return { engine, meter, stop }
   }
 
   private sampleLater(taps: Tapped[]): void {

@@ -43,6 +43,7 @@ export const entryRules = {
   concurrency: count,
   queueTimeout: time,
   backoff: time,
+  holdOff: time,
   fallback: flag,
   fallbackFirst: flag,
   fallbackIf: syncCallback<(error: unknown) => unknown>(),
@@ -91,6 +92,9 @@ export const cacheRules = {
   ...entryRules,
   enabled: flag,
   subject: text,
+  group: rule('the result of cacheGroup()', (value) =>
+    Symbol.for('glasscache.group') in Object(value) ? (value as object) : undefined,
+  ),
   localMax: count,
   localMaxBytes: count,
   sizeOf: syncCallback<(value: unknown) => unknown>(),
@@ -127,6 +131,7 @@ const defaults = {
   softTimeout: Infinity,
   queueTimeout: Infinity,
   backoff: 0,
+  holdOff: 0,
   fallbackFirst: false,
   bgUpdate: false,
   results: 'shared',
@@ -151,17 +156,17 @@ const defaults = {
   observers: [],
 } satisfies Parsed<typeof cacheRules>
 
-type Given = Parsed<typeof cacheRules>
+export type GivenSettings = Parsed<typeof cacheRules>
 
 /** A cache's options, checked, with times in milliseconds and defaults filled in. */
-export type Settings = Given & Required<Pick<Given, keyof typeof defaults | 'subject'>>
+export type Settings = GivenSettings & Required<Pick<GivenSettings, keyof typeof defaults | 'subject'>>
 
 export type MethodOverrides = Parsed<typeof entryRules & typeof identityRules>
 
 /** A cache's settings as they hold for one method. */
 export type MethodSettings = Settings & MethodOverrides & { fallback: boolean; ownConcurrency: number }
 
-export function cacheSettings(given: Given & { subject: string }): Settings {
+export function cacheSettings(given: GivenSettings & { subject: string }): Settings {
   if (given.advise && given.localMax === Infinity) {
     throw invalid('options.localMax', Infinity, 'a finite number, as `advise` simulates multiples of it')
   }

@@ -15,6 +15,11 @@ export interface Coordinator {
   close(): Promise<void>
 }
 
+/** What `cacheGroup` gives. */
+export interface GroupHandle {
+  tag(...tags: string[]): void
+}
+
 /** A Keyv instance, a bare Keyv adapter or a `RemoteCache` subclass. */
 export interface RemoteStore {
   get(key: string): unknown
@@ -72,6 +77,8 @@ export interface EntryOptions<Value = unknown, Args = unknown[]> {
    * that error. Five failures in a row on different keys pause the whole method.
    */
   backoff?: Time
+  /** A value whose load began within this time after an invalidation that covers it is kept only until it is over. */
+  holdOff?: Time
   /** Keeps the last good value, and serves it when the real call fails. */
   fallback?: boolean
   /** Serves the last good value at once and reloads in the background. Implies `fallback`. */
@@ -102,6 +109,8 @@ export interface CacheOptions {
   enabled?: boolean
   /** Prefix of the keys, and the cache's name in telemetry. It must be stable across restarts. */
   subject?: string
+  /** The group whose defaults, tags and transactions this cache shares. */
+  group?: GroupHandle
   /** Most local entries. Default 10 000. */
   localMax?: number | string
   /** Most bytes of local values, as `sizeOf` counts them. */

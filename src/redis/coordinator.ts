@@ -1,11 +1,13 @@
 import type { Coordinator } from '../options/types.js'
 import type {
+  GroupId,
   MemberListener,
   Identity,
   Joinable,
   Membership,
   Notice,
 } from '../remote/coordinator/protocol.js'
+import { isGroupTag } from '../remote/group-tags.js'
 import { within } from '../runtime/timers.js'
 import type { ClientMaker } from './clients.js'
 import { newId } from './connection.js'
@@ -23,6 +25,7 @@ const CLOSING_TIME = 250
 interface Member {
   id: string
   subject: string
+  group: GroupId | undefined
   listener: WeakRef<MemberListener>
 }
 
@@ -31,12 +34,16 @@ function markOf(subject: string, [kind, name]: Notice | ['anyTag', '']): string 
   return kind === 'key' || kind === 'method' ? name : JSON.stringify([subject, kind, name])
 }
 
-function marksOf(subject: string, { key, methodMarker, tags = [] }: Identity): string[] {
+function groupMark(group: GroupId, tag: string): string {
+  return JSON.stringify([group.name, 'group', tag])
+}
+
+function marksOf({ subject, group }: Member, { key, methodMarker, tags = [] }: Identity): string[] {
   return [
     key,
     methodMarker,
     markOf(subject, ['all', '']),
-    ...tags.map((tag) => markOf(subject, ['tag', tag])),
+    ...tags.map((tag) => (group && isGroupTag(tag) ? groupMark(group, tag) : markOf(subject, ['tag', tag]))),
   ]
 }
 
@@ -85,25 +92,37 @@ export class RedisCoordinator implements Coordinator, Joinable {
     this.#onNamespace = onNamespace
   }
 
-  join(subject: string, listener: MemberListener, namespace?: string): Membership {
+  join(subject: string, listener: MemberListener, namespace?: string, group?: GroupId): Membership {
     this.#onNamespace(namespace)
     const session = this.#session
-    const member = { id: newId(), subject, listener: new WeakRef(listener) }
+    const member = { id: newId(), subject, group, listener: new WeakRef(listener) }
     this.#members.add(member)
     if (this.#trustedUntil !== undefined) listener.inTouch(this.#trustedUntil - performance.now())
-    const publication = (notice: Notice): object => ({
-      marks: [markOf(subject, notice), ...(notice[0] === 'tag' ? [markOf(subject, ['anyTag', ''])] : [])],
-      message: JSON.stringify({ subject, sender: member.id, notice } satisfies Message),
+    const publication = (notice: Notice, implied: readonly string[] = []): object => ({
+      marks: [
+        markOf(subject, notice),
+        ...(notice[0] === 'tag' ? [markOf(subject, ['anyTag', ''])] : []),
+        ...implied.map((tag) => groupMark(group!, tag)),
+      ],
+      message: JSON.stringify({
+        subject,
+        sender: member.id,
+        notice,
+        group: group && { name: group.name, sender: group.id, tags: implied },
+      } satisfies Message),
     })
     return {
       maxLag: this.#maxLag,
       reach: () => session.use(async (connection) => void (await connection.run('verify', []))),
-      publish: async (notice) => {
-        const [epoch, position] = await this.#publish(publication(notice))
+      publish: async (notice, implied) => {
+        const [epoch, position] = await this.#publish(publication(notice, implied))
         return [epoch, Number(position)]
       },
-      replace: async (load) => {
-        const asked = { ...publication(['key', load.key]), load: [...load.stamp, marksOf(subject, load)] }
+      replace: async (load, implied) => {
+        const asked = {
+          ...publication(['key', load.key], implied),
+          load: [...load.stamp, marksOf(member, load)],
+        }
         const reply = await this.#publish(asked, load.key)
         return reply[2] === 'current' ? [reply[0], Number(reply[1])] : undefined
       },
@@ -112,7 +131,7 @@ export class RedisCoordinator implements Coordinator, Joinable {
         return this.#leases.claim({
           subject,
           key: load.key,
-          marks: marksOf(subject, load),
+          marks: marksOf(member, load),
           maybe,
           traceparent,
           readAt,
@@ -120,10 +139,11 @@ export class RedisCoordinator implements Coordinator, Joinable {
         })
       },
       async verify(entries) {
-        const given = entries.map((entry) => [...entry.stamp, marksOf(subject, entry)])
+        const given = entries.map((entry) => [...entry.stamp, marksOf(member, entry)])
         const valid = await session.use((connection) => connection.run('verify', given))
         return valid.map((flag) => flag === '1')
       },
+      heard: () => this.#follower.heard(),
       leave: () => void this.#members.delete(member),
     }
   }
@@ -142,9 +162,15 @@ export class RedisCoordinator implements Coordinator, Joinable {
     return reply
   }
 
-  #invalidated({ subject, sender, notice }: Message, lag: number): void {
+  #invalidated({ subject, sender, notice, group }: Message, lag: number): void {
     this.#each((listener, member) => {
       if (member.subject === subject && member.id !== sender) listener.invalidated(notice, lag)
+    })
+    const told = new Set([group?.sender])
+    this.#each((listener, { group: own }) => {
+      if (!own || own.name !== group?.name || told.has(own.id)) return
+      told.add(own.id)
+      listener.groupInvalidated?.(group.tags)
     })
     if (notice[0] === 'key') this.#leases.wakeKey(notice[1])
     else if (notice[0] !== 'tag') this.#leases.wakeSubject(subject)

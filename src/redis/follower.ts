@@ -1,3 +1,4 @@
+import type { Heard } from '../remote/coordinator/protocol.js'
 import type { Connection } from './connection.js'
 import { entriesIn, type LogEntry, type Message } from './log-entry.js'
 
@@ -18,7 +19,9 @@ export class Follower {
   private epoch: string | undefined
   private position = 0
   private cursor = '0-0'
-  /** Redis's clock minus this process's monotonic one, for the lag metric alone. */
+  /** When the latest invalidation was made, or soon after, on the monotonic clock. */
+  private latestAt = -Infinity
+  /** Redis's clock minus this process's monotonic one. */
   private clockOffset = 0
   /** Redis's `run_id`, or empty if it may not be asked. */
   private server = ''
@@ -47,7 +50,13 @@ export class Follower {
     this.epoch = epoch
     this.position = position
     this.cursor = cursor
+    // An entry's id begins with Redis's time in ms.
+    if (position > 0) this.latestAt = cursor === '0-0' ? asked : parseInt(cursor) - this.clockOffset
     if (!isFirst) this.listener.lostTrack()
+  }
+
+  heard(): Heard | undefined {
+    return this.epoch === undefined ? undefined : { stamp: [this.epoch, this.position], at: this.latestAt }
   }
 
   /** Notes that Redis has just confirmed an invalidation, so that a server which takes over can tell if it has it. */
@@ -83,6 +92,7 @@ export class Follower {
     const isNext = entry.epoch === this.epoch && entry.position === this.position + 1
     this.epoch = entry.epoch
     this.position = entry.position
+    this.latestAt = entry.at - this.clockOffset
     if (!isNext) listener.lostTrack()
     listener.invalidated(entry.message, Math.max(0, performance.now() + this.clockOffset - entry.at))
   }

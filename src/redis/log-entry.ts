@@ -5,6 +5,8 @@ export interface Message {
   subject: string
   sender: string
   notice: Notice
+  /** From a cache in a group: the group's tags that go with it. `sender` lets that group skip its own. */
+  group?: { name: string; sender: string; tags: readonly string[] } | undefined
 }
 
 export type LogEntry =
@@ -42,7 +44,12 @@ function parseMessage(text = ''): Message | undefined {
   try {
     const message = JSON.parse(text) as Message
     const [kind, name] = message.notice
-    const hasNames = [message.subject, message.sender, name].every((part) => typeof part === 'string')
+    const hasNames = [
+      message.subject,
+      message.sender,
+      name,
+      ...(message.group ? message.group.tags.slice() : []),
+    ].every((part) => typeof part === 'string')
     return hasNames && KINDS.includes(kind) ? message : undefined
   } catch {
     return undefined

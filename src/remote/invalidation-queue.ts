@@ -2,8 +2,9 @@ import pLimit from 'p-limit'
 import type { Work } from '../runtime/work.js'
 import { backoff, outsideRequests, weakTimer, type Timer } from '../runtime/timers.js'
 import type { Facts } from './codec/envelope.js'
+import type { GroupRemotes } from './group-remotes.js'
 import type { Attempt, GuardedConnection, RemoteWatcher } from './guarded-connection.js'
-import type { Address, Target } from './names.js'
+import type { Address, Names, Target } from './names.js'
 import type { RecentInvalidations } from './recent-invalidations.js'
 
 type Deliver = (target: Target, attempt: Attempt) => Promise<unknown>
@@ -14,10 +15,20 @@ const MOST_RETRIES_QUEUED = 1000
 const FIRST_PAUSE = 100
 const LONGEST_PAUSE = 2000
 
+interface QueueParts {
+  connection: GuardedConnection
+  names: Names
+  group: GroupRemotes | undefined
+  watcher: RemoteWatcher
+  work: Work
+}
+
 /** An invalidation that is not yet confirmed. A later one of the same target takes its place. */
 interface Pending {
   id: string
   target: Target
+  /** The tags of its group that it takes with it. */
+  implied: string[]
   madeAt: number
   /** The attempt under way. It never rejects. */
   attempt: Promise<boolean> | undefined
@@ -32,12 +43,12 @@ function idOf(target: Target): string {
     case 'method':
       return target.methodMarker
     case 'all':
-      return '*'
+      return target.isWholeGroup ? '**' : '*'
   }
 }
 
 function idsCovering({ key, methodMarker }: Address, tags: readonly string[] = []): string[] {
-  return ['*', methodMarker, key, ...tags.map((tag) => idOf({ kind: 'tag', tag }))]
+  return ['*', '**', methodMarker, key, ...tags.map((tag) => idOf({ kind: 'tag', tag }))]
 }
 
 /** Sends invalidations to a tier or a coordinator, and retries them. What they cover is distrusted until they are confirmed. */
@@ -52,13 +63,14 @@ export class InvalidationQueue {
   private closed = false
 
   constructor(
-    private readonly parts: { connection: GuardedConnection; watcher: RemoteWatcher; work: Work },
+    private readonly parts: QueueParts,
     private readonly deliver: Deliver,
     /** For a store whose reads may trail its writes. */
     private readonly recent?: RecentInvalidations,
   ) {}
 
   distrusts(address: Address, tags: readonly string[] | undefined): boolean {
+    if (this.parts.group?.distrusts(tags)) return true
     return this.pending.size > 0 && this.covering(address, tags).length > 0
   }
 
@@ -120,19 +132,32 @@ export class InvalidationQueue {
   }
 
   private enlist(target: Target, madeAt = Date.now()): Pending {
-    const pending: Pending = { id: idOf(target), target, madeAt, attempt: undefined }
+    const implied = this.parts.names.impliedBy(target)
+    const pending: Pending = { id: idOf(target), target, implied, madeAt, attempt: undefined }
     const earlier = this.pending.get(pending.id)
-    if (earlier) this.failed.delete(earlier)
+    if (earlier) this.remove(earlier)
     this.pending.set(pending.id, pending)
+    this.parts.group?.count(implied, 1)
     return pending
+  }
+
+  private remove(pending: Pending): void {
+    this.pending.delete(pending.id)
+    this.failed.delete(pending)
+    this.parts.group?.count(pending.implied, -1)
   }
 
   private try(pending: Pending, sending: Promise<boolean>): Promise<boolean> {
     pending.attempt = sending.then((isConfirmed) => {
       pending.attempt = undefined
-      if (isConfirmed) this.recent?.add(pending.id, pending.madeAt)
+      if (isConfirmed && this.recent) {
+        for (const id of [pending.id, ...pending.implied.map((tag) => idOf({ kind: 'tag', tag }))])
+          this.recent.add(id, pending.madeAt)
+      }
       if (this.pending.get(pending.id) !== pending) return isConfirmed
-      if (isConfirmed || this.closed) this.pending.delete(pending.id)
+      if (isConfirmed) this.remove(pending)
+      // It will never be confirmed, so the rest of its group goes on distrusting what it covers.
+      else if (this.closed) this.pending.delete(pending.id)
       else this.retryLater(pending)
       if (this.pending.size === 0) this.rounds = 0
       return isConfirmed
@@ -144,14 +169,14 @@ export class InvalidationQueue {
   private retryLater(pending: Pending): void {
     this.failed.add(pending)
     if (this.failed.size > MOST_RETRIES_QUEUED) {
-      for (const { id } of this.failed) this.pending.delete(id)
-      this.failed.clear()
-      this.failed.add(this.enlist({ kind: 'all' }))
+      const isWholeGroup = this.parts.group !== undefined
+      for (const each of this.failed) this.remove(each)
+      this.failed.add(this.enlist({ kind: 'all', isWholeGroup }))
       this.collapses++
       const { connection, watcher } = this.parts
       watcher.error(
         new Error(
-          `glasscache: too many invalidations wait for ${connection.name}; the whole subject will be invalidated`,
+          `glasscache: too many invalidations wait for ${connection.name}; the whole ${isWholeGroup ? 'group' : 'subject'} will be invalidated`,
         ),
       )
     }

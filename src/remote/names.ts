@@ -1,4 +1,14 @@
 import { digest, nameInKey } from '../keys/key.js'
+import {
+  ANY_TAG,
+  isGroupTag,
+  keyTag,
+  methodTag,
+  subjectTag,
+  userTag,
+  WHOLE_GROUP,
+  widened,
+} from './group-tags.js'
 
 /** Where an entry is stored: its own key, and the key of its method's marker. */
 export interface Address {
@@ -10,8 +20,14 @@ export interface Address {
 export class Names {
   readonly subjectMarker: string
   private readonly prefix: string
+  private readonly groupPrefix: string | undefined
 
-  constructor(subject: string) {
+  /** @param group The name of the subject's group, if it is in one. */
+  constructor(
+    subject: string,
+    readonly group: string | undefined,
+  ) {
+    this.groupPrefix = group && `@${nameInKey(group, { colons: true })}:`
     this.prefix = `${nameInKey(subject, { colons: true })}:`
     this.subjectMarker = `${this.prefix}@all`
   }
@@ -25,12 +41,27 @@ export class Names {
   }
 
   tagMarker(tag: string, slot: number): string {
-    return `${this.prefix}@tag:${digest(tag)}:${slot}`
+    return `${(isGroupTag(tag) && this.groupPrefix) || this.prefix}@tag:${digest(tag)}:${slot}`
   }
 
   /** Both of a tag's markers, by slot. */
   tagMarkers(tag: string): string[] {
     return [0, 1].map((slot) => this.tagMarker(tag, slot))
+  }
+
+  /** The group's tags that an invalidation in this subject takes with it. */
+  impliedBy(target: Target): string[] {
+    if (this.group === undefined) return []
+    switch (target.kind) {
+      case 'key':
+        return [keyTag(target.address.key), widened(keyTag(target.address.key))]
+      case 'tag':
+        return isGroupTag(target.tag) ? [target.tag] : [userTag(target.tag), ANY_TAG]
+      case 'method':
+        return [methodTag(target.methodMarker)]
+      case 'all':
+        return [target.isWholeGroup ? WHOLE_GROUP : subjectTag(this.subjectMarker)]
+    }
   }
 }
 
@@ -39,7 +70,7 @@ export type Target =
   | { kind: 'key'; address: Address }
   | { kind: 'tag'; tag: string }
   | { kind: 'method'; methodMarker: string }
-  | { kind: 'all' }
+  | { kind: 'all'; isWholeGroup?: boolean }
 
 export function covers(target: Target, address: Address, tags: readonly string[] | undefined): boolean {
   switch (target.kind) {

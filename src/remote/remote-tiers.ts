@@ -19,6 +19,8 @@ import {
   type Replacement,
 } from './coordinator/coordinator-client.js'
 import type { Joinable } from './coordinator/protocol.js'
+import type { GroupRemotes, SharedTier } from './group-remotes.js'
+import { within } from './group-tags.js'
 import type { GuardedConnection, RemoteWatcher } from './guarded-connection.js'
 import type { InvalidationQueue } from './invalidation-queue.js'
 import type { Address, Names, Target } from './names.js'
@@ -29,6 +31,9 @@ import type { WriteResult } from './tier/writer.js'
 import { Markers } from './validity/markers.js'
 import { Stamps } from './validity/stamps.js'
 import type { Validity } from './validity/validity.js'
+
+/** Each takes a marker or a mark to check on every remote hit. Past this many, they are widened. */
+const MOST_STORED_DEPENDENCIES = 256
 
 /** A valid entry of a remote tier. It may be past its ttl. */
 export interface Found {
@@ -67,6 +72,7 @@ export interface RemoteParts {
   settings: Settings
   names: Names
   clock: Clock
+  group: GroupRemotes | undefined
   watcher: RemoteWatcher
   news: CoordinatorNews
   work: Work
@@ -83,13 +89,13 @@ export class RemoteTiers {
   private readonly customCodec: boolean
 
   constructor(private readonly parts: RemoteParts) {
-    const { settings, names, watcher, news, work } = parts
+    const { settings, names, watcher, group, work } = parts
     const { remoteCache, codec, classes } = settings
     const joinable = settings.coordinator as Joinable | undefined
-    const coordinator = joinable && new CoordinatorClient(joinable, settings, news, watcher, work)
-    const validityIn = (store: Store): Validity =>
-      coordinator ? new Stamps(coordinator) : new Markers(store, names)
-    const context = { settings, names, watcher, work, validityIn }
+    const coordinator = joinable && new CoordinatorClient(joinable, parts)
+    const validityIn = (store: Store, { lookups }: SharedTier): Validity =>
+      coordinator ? new Stamps(coordinator) : new Markers(store, names, lookups)
+    const context = { settings, names, watcher, work, group, validityIn }
     this.tiers = remoteCache.map((options, depth) => new Tier(`remote:${depth}`, options, context))
     this.coordinator = coordinator
     this.remotes = coordinator ? [...this.tiers, coordinator] : this.tiers
@@ -105,7 +111,10 @@ export class RemoteTiers {
     if (payload.length * 3 > MOST_PAYLOAD_BYTES && Buffer.byteLength(payload) > MOST_PAYLOAD_BYTES) {
       throw new RangeError('it is larger than 16 MiB')
     }
-    return { facts, payload, customCodec: this.customCodec }
+    const { group } = this.parts.names
+    const stored =
+      group === undefined ? facts : { ...facts, tags: within(MOST_STORED_DEPENDENCIES, facts.tags!) }
+    return { facts: stored, payload, customCodec: this.customCodec, group }
   }
 
   async read(address: Address, ttlOf: TtlOf, parent: Step | undefined): Promise<Reading> {
@@ -166,6 +175,11 @@ export class RemoteTiers {
   /** Removes a key's entry from the tiers, and leaves other processes their copies. */
   remove(address: Address): Promise<unknown> {
     return Promise.all(this.removeFromTiers({ kind: 'key', address }, undefined, undefined))
+  }
+
+  /** Stops the writes with any of these tags that have not been sent. */
+  cancel(tags: readonly string[]): void {
+    for (const tier of this.tiers) for (const tag of tags) tier.cancel(tag)
   }
 
   retry(): void {

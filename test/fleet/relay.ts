@@ -28,6 +28,16 @@ export async function startRelay(port: number) {
       const [near, far] = [...pairs][index]
       near.unpipe(far).resume()
     },
+    /** Keeps back what the server sends on a connection, from the first reply that matches. */
+    holdReplies(pattern: RegExp) {
+      for (const [near, far] of pairs) {
+        let isHeld = false
+        far
+          .unpipe(near)
+          .on('data', (chunk) => (isHeld ||= pattern.test(String(chunk))) || near.write(chunk))
+          .resume()
+      }
+    },
     async stop() {
       relay.cut()
       await new Promise((resolve) => server.close(resolve))

@@ -8,7 +8,7 @@ import { nextTurn } from '../../runtime/soon.js'
 import type { Step } from '../../runtime/step.js'
 import { Timer } from '../../runtime/timers.js'
 import type { KeyStates, Load } from '../calls/key-states.js'
-import { argumentsFor } from '../calls/load-arguments.js'
+import { argumentsFor, invokeFor } from '../calls/load-arguments.js'
 import type { Misses } from '../calls/misses.js'
 import type { Pauses } from '../calls/pauses.js'
 import { AUDIT_COUNTERS } from '../counts.js'
@@ -133,6 +133,7 @@ export class Audits {
       events.error(result.error)
     }
     load.end()
+    load.sources?.release()
     step?.end()
   }
 
@@ -142,8 +143,16 @@ export class Audits {
       load.markRunning(load.since)
       return argumentsFor(load, true)
     }
-    const { method, plan } = request
-    const job = { method, invoke: plan.invoke!, step, isBackground: true, begin, followers: () => 0 }
+    const invoke = (args: unknown[]): unknown => invokeFor(load, args, this.parts.loading.group)
+    const job = {
+      method: request.method,
+      invoke,
+      step,
+      isBackground: true,
+      begin,
+      followers: () => 0,
+      isNested: () => false,
+    }
     const call = new RealCall(this.parts.loading, job, false)
     load.markQueued(call)
     call.startWithoutSlot()

@@ -39,10 +39,11 @@ export function callBackend(
 
   const job: Job = {
     method,
-    invoke: (args) => invokeFor(load, args),
+    invoke: (args) => invokeFor(load, args, loading.group),
     step,
     isBackground: policy.isBackground,
     followers: () => load.followers,
+    isNested: () => load.isNested,
     claim: lease && (() => lease.claim()),
     begin(wasQueued) {
       if (lease) leader?.miss(policy.insists)

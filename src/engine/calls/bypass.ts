@@ -5,8 +5,10 @@ import { isUnchanged } from '../../values/compare.js'
 import { deepCopy } from '../../values/copy.js'
 import { Timer } from '../../runtime/timers.js'
 import { Call, type CallParts } from './call.js'
+import type { Group } from '../groups/group.js'
+import { Sources } from '../groups/sources.js'
 import type { Life } from '../life.js'
-import { RealCall, type Loading } from '../loading/real-calls.js'
+import { RealCall, type Job, type Loading } from '../loading/real-calls.js'
 import { DROPPED, waitedTooLong, type Dropped } from '../loading/results.js'
 import type { Method } from '../method.js'
 import type { Plan } from '../plan.js'
@@ -15,20 +17,32 @@ import { NO_KEY } from '../recorder.js'
 export interface BypassParts extends CallParts {
   loading: Loading
   life: Life
+  group: Group | undefined
 }
+
+const TRANSACTION_MEMBERS = [
+  'commit',
+  'rollback',
+  'isTransaction',
+  'queryRunner',
+  '$queryRaw',
+  'transaction',
+  'trx',
+  'tx',
+  'savepoint',
+  'abortTransaction',
+  'release',
+]
+const TRANSACTION_HINT =
+  ' If that is a transaction, a `key` alone would share uncommitted rows: put the cache in a `cacheGroup`, and run the transaction inside its `transaction()`.'
 
 /** A call on a closed cache. */
 export function passThrough(plan: Plan, args: unknown[]): Promise<unknown> {
   return new Promise((resolve) => resolve(plan.invoke?.(args)))
 }
 
-/** A call on a cache that is not enabled. It is counted, but has no slot, no deadline, and its own signal. */
-export function passDisabled(
-  parts: CallParts,
-  method: Method,
-  plan: Plan,
-  args: unknown[],
-): Promise<unknown> {
+/** A call in a transaction, or on a cache that is not enabled. It is counted, but has no slot, no deadline, and its own signal. */
+export function passCounted(parts: CallParts, method: Method, plan: Plan, args: unknown[]): Promise<unknown> {
   const call = new Call(parts, method, NO_KEY, plan, undefined)
   const invoke = (): Promise<unknown> => passThrough(plan, args)
   ;(call.step ? call.step.run(invoke) : invoke()).then(
@@ -46,15 +60,14 @@ export function bypass(
   plan: Plan,
   reason: unknown,
 ): Promise<unknown> {
-  const { life, events, loading } = parts
-  if (life.isClosed) return passThrough(plan, args)
-  if (!method.settings.enabled) return passDisabled(parts, method, plan, args)
+  const { events, loading, group } = parts
   if (reason instanceof Unkeyable) {
     method.warnOnce('bypass', () => {
       const { place, remedy } = reason.explain(method.classes)
       const what = `a call was not cached, as its key would hold ${reason.message}${place}`
+      const hint = mayBeTransaction(args) ? TRANSACTION_HINT : ''
       const source = reason.rootName === 'scope()' ? '`scope`' : '`key`'
-      return `${what}. ${remedy ? `${remedy}, or give` : 'Give'} a ${source} function that returns plain data.`
+      return `${what}. ${remedy ? `${remedy}, or give` : 'Give'} a ${source} function that returns plain data.${hint}`
     })
   } else {
     method.warnOnce('bypass', `a call was not cached, as making its key threw: ${messageOf(reason)}`)
@@ -70,7 +83,18 @@ export function bypass(
     if (call.isOver) return DROPPED
     return asCalled === args || isUnchanged(args, asCalled) ? args : asCalled
   }
-  const job = { method, invoke, step: call.step, isBackground: false, begin, followers: () => 0 }
+  const isNested = group?.surroundings() !== undefined
+  // It holds a slot, so the calls that it makes need none. Inside a load, they belong to that load.
+  const sources = group && !isNested ? new Sources(method.title) : undefined
+  const job: Job = {
+    method,
+    invoke: sources ? (given) => group!.record(sources, () => invoke(given)) : invoke,
+    step: call.step,
+    isBackground: false,
+    begin,
+    followers: () => 0,
+    isNested: () => isNested,
+  }
   const realCall = new RealCall(loading, job, true)
   call.onLeave = (abortReason) => {
     realCall.setAwaited(false)
@@ -81,11 +105,23 @@ export function bypass(
   if (queueTimeout !== Infinity)
     call.setDeadline(new Timer(queueTimeout, () => realCall.leaveQueue(waitedTooLong(method)), true))
   void realCall.result.then((result) => {
+    sources?.release()
     if (result.is === 'shed') call.shed(result.reason)
     if (result.is === 'value') call.answer('bypass', result.value)
     else if (result.is !== 'deferred') call.fail('bypass', result.error)
   })
   return call.promise
+}
+
+/** Goes by the names that Knex, Prisma, TypeORM, Sequelize, Drizzle, Kysely and the drivers give their members. */
+function mayBeTransaction(args: unknown[]): boolean {
+  const looksLikeOne = (value: unknown): boolean =>
+    Object(value) === value && TRANSACTION_MEMBERS.some((name) => name in (value as object))
+  try {
+    return args.some(looksLikeOne)
+  } catch {
+    return false
+  }
 }
 
 function copyOf({ classes }: Method, args: unknown[]): unknown[] {

@@ -96,6 +96,7 @@ export class Call {
     } catch (error) {
       this.reject(error)
     }
+    this.ending(false)
     this.end(outcome, source?.createdAt)
   }
 
@@ -109,6 +110,7 @@ export class Call {
     if (this.isOver) return
     this.reject(error)
     if (outcome !== 'aborted') this.step?.fail(error)
+    this.ending(true)
     this.end(outcome, undefined)
   }
 
@@ -150,6 +152,8 @@ export class Call {
     this.miss()
     this.answer('miss', undefined)
   }
+
+  protected ending(_hasFailed: boolean): void {}
 
   private watch(signals: AbortSignal[]): void {
     const fired = signals.find((signal) => signal.aborted)

@@ -7,14 +7,16 @@ import { signalsIn } from '../../keys/signals.js'
 import type { Entry } from '../../local/entry.js'
 import { MOST_USES } from '../../local/eviction.js'
 import type { LocalTier } from '../../local/local-tier.js'
+import type { Group } from '../groups/group.js'
 import type { Method } from '../method.js'
 import type { Plan } from '../plan.js'
 import { isSampled, type Recorder, type Sampler } from '../recorder.js'
 import { Request } from '../request.js'
-import { bypass, passDisabled, passThrough, type BypassParts } from './bypass.js'
+import { bypass, passCounted, passThrough, type BypassParts } from './bypass.js'
 import { reportCall } from './call.js'
 import type { FollowUps } from './follow-ups.js'
 import type { Misses } from './misses.js'
+import { noteCall, noteUncached } from './nesting.js'
 
 export interface CallsParts extends BypassParts {
   misses: Misses
@@ -27,14 +29,18 @@ export class Calls {
   private readonly local: LocalTier<Method>
   private readonly recorder: Recorder
   private readonly sampler: Sampler | undefined
+  private readonly group: Group | undefined
 
   constructor(private readonly parts: CallsParts) {
     this.local = parts.local
     this.recorder = parts.recorder
     this.sampler = parts.sampler
+    this.group = parts.group
   }
 
   call(method: Method, args: unknown[], plan: Plan = method.plan): Promise<unknown> {
+    if (this.group !== undefined && !this.mayUseCache(this.group, method, args))
+      return this.pass(method, args, plan)
     let key: Key
     try {
       key = method.keyOf(args)
@@ -53,12 +59,43 @@ export class Calls {
 
   /** Runs a call that has no key. `reason` is what making the key threw. */
   bypass(method: Method, args: unknown[], plan: Plan, reason: unknown): Promise<unknown> {
-    return bypass(this.parts, method, args, plan, reason)
+    return this.passes(method)
+      ? this.pass(method, args, plan)
+      : bypass(this.parts, method, args, plan, reason)
   }
 
-  /** Runs a call of a cache that is closed or not enabled. */
+  /** The fresh local entry, as a call would find it. It counts nothing. */
+  peek(method: Method, args: unknown[], key: Key): Entry<Method> | undefined {
+    if (this.group && !this.mayUseCache(this.group, method, args)) return undefined
+    const entry = method.table.get(key)
+    return entry && this.local.isFresh(entry, Date.now()) ? entry : undefined
+  }
+
+  /** Whether calls go straight to their target: the cache is closed or not enabled, or this is a transaction. */
+  passes(method: Method): boolean {
+    return this.isOff(method) || this.group?.surroundings()?.transaction !== undefined
+  }
+
+  /** Runs such a call. */
   pass(method: Method, args: unknown[], plan: Plan): Promise<unknown> {
-    return this.parts.life.isClosed ? passThrough(plan, args) : passDisabled(this.parts, method, plan, args)
+    const sources = this.group?.surroundings()?.sources
+    if (sources) noteUncached(sources, method)
+    // Nothing that a cache which is off has given may be kept, as its writes may go unseen.
+    if (this.isOff(method)) sources?.addEntry(undefined, -Infinity)
+    return this.parts.life.isClosed ? passThrough(plan, args) : passCounted(this.parts, method, plan, args)
+  }
+
+  private isOff(method: Method): boolean {
+    return this.parts.life.isClosed || !method.settings.enabled
+  }
+
+  /** Tells the load that a call is made from, if there is one. A call in a transaction may not use the cache. */
+  private mayUseCache(group: Group, method: Method, args: unknown[]): boolean {
+    const surroundings = group.surroundings()
+    if (!surroundings) return true
+    if (surroundings.transaction || this.isOff(method)) return false
+    noteCall(this.local, surroundings.sources!, method, args)
+    return true
   }
 
   private hit(
@@ -98,8 +135,8 @@ export class Calls {
     signals: AbortSignal[] | undefined,
     hasEntry: boolean,
   ): Promise<unknown> {
-    const { life, misses, sampler } = this.parts
-    if (life.isClosed || !method.settings.enabled) return this.pass(method, args, plan)
+    const { misses, sampler } = this.parts
+    if (this.isOff(method)) return this.pass(method, args, plan)
     if (sampler && !plan.describes) {
       const print = fingerprint(key, method.table.seed)
       if (isSampled(sampler, print)) sampler.requested(method, print, Date.now())

@@ -15,6 +15,7 @@
 import type { Key } from '../../keys/key.js'
 import type { Lease, Stamp } from '../../remote/coordinator/protocol.js'
 import type { Step } from '../../runtime/step.js'
+import type { Sources } from '../groups/sources.js'
 import type { Pending } from '../loading/real-calls.js'
 import type { Method } from '../method.js'
 import type { Request } from '../request.js'
@@ -94,6 +95,12 @@ export class Load implements Awaited {
   stamp: Stamp | undefined = undefined
   /** Arguments that the running real call has in common with its caller, who may change them. */
   exposed: unknown[] | undefined = undefined
+  /** In a group: what its real call has read. The loads of a batch have the same. */
+  sources: Sources | undefined = undefined
+  /** With `holdOff`: when its real call began, on the monotonic clock. */
+  startedAt = 0
+  /** Whether another load waits for it. That one holds a slot, so this one needs none. */
+  isNested: boolean
   #standing: Standing
   #phase: Phase = 'new'
   #since: number
@@ -112,6 +119,7 @@ export class Load implements Awaited {
   ) {
     this.#standing = state ? 'current' : 'superseded'
     this.#since = since
+    this.isNested = leader?.parent !== undefined
     if (leader) this.waiters.add(leader)
   }
 
@@ -146,6 +154,9 @@ export class Load implements Awaited {
   join(waiter: Waiter): void {
     waiter.follow(this.step)
     this.waiters.add(waiter)
+    if (!waiter.parent || this.isNested) return
+    this.isNested = true
+    this.#realCall?.skipLine()
   }
 
   /** Keeps a lease only while it can bring what other processes wait for. */
@@ -173,6 +184,7 @@ export class Load implements Awaited {
   /** Nothing has been loaded yet, so no tag invalidation up to version `since` can have overtaken it. */
   markRunning(since: number): void {
     this.#phase = 'running'
+    if (this.request.method.settings.holdOff > 0) this.startedAt = performance.now()
     this.#since = since
   }
 

@@ -1,3 +1,5 @@
+import type { Group } from '../groups/group.js'
+import { Sources } from '../groups/sources.js'
 import { DROPPED, type Dropped } from '../loading/results.js'
 import type { Load } from './key-states.js'
 
@@ -34,8 +36,11 @@ export function argumentsFor(load: Load, isLate: boolean): unknown[] | Dropped {
 }
 
 /** Calls the backend. What has changed the leader's arguments by the time that this returns is the method itself. */
-export function invokeFor(load: Load, args: unknown[]): unknown {
-  const result = load.request.plan.invoke!(args)
+export function invokeFor(load: Load, args: unknown[], group: Group | undefined): unknown {
+  const { plan, method } = load.request
+  const result = group
+    ? group.record((load.sources = new Sources(method.title)), () => plan.invoke!(args))
+    : plan.invoke!(args)
   if (load.exposed && !load.request.matches(load.exposed)) load.exposed = undefined
   return result
 }

@@ -8,16 +8,19 @@ import type { UnstoredReason } from '../../options/events.js'
 import type { Found, Reading } from '../../remote/remote-tiers.js'
 import type { Step } from '../../runtime/step.js'
 import type { Prepared } from '../entries/prepare-entry.js'
+import type { Sources } from '../groups/sources.js'
 import type { Life } from '../life.js'
 import { DEFERRED, type Dropped, type Failure, type Result, type Shed } from '../loading/results.js'
+import { ABSENT } from '../plan.js'
 import type { Request } from '../request.js'
 import { callBackend, limitWait, type BackendParts } from './backend.js'
-import type { CallParts } from './call.js'
+import type { CallParts, Source } from './call.js'
 import { fallBack, fallBackFirst, isOutage, softDeadline } from './fallbacks.js'
 import type { FollowUps } from './follow-ups.js'
 import type { KeyStates, Load, Read } from './key-states.js'
 import { LeaseSeeker, type LeaseParts } from './lease.js'
 import { checkArguments } from './load-arguments.js'
+import { cycleError, tagsOf } from './nesting.js'
 import { Waiter } from './waiters.js'
 
 export interface MissParts extends CallParts, BackendParts {
@@ -50,7 +53,7 @@ export class Misses {
   admit(request: Request, args: unknown[], signals: AbortSignal[] | undefined, hasEntry: boolean): Waiter {
     const { states, tags, followUps } = this.parts
     const { method, key } = request
-    const waiter = new Waiter(this.parts, request, args, signals, tags.version)
+    const waiter = new Waiter(this.parts, request, args, signals, tags.version, this.parent())
     if ((hasEntry && this.answerLocally(waiter)) || waiter.isOver) return waiter
     if (method.settings.bgUpdate) followUps.touch(method, key)
 
@@ -67,7 +70,7 @@ export class Misses {
   /** Makes a new real call, whatever is cached or under way. */
   refresh(request: Request, args: unknown[], signals: AbortSignal[] | undefined): Waiter {
     const { states, tags } = this.parts
-    const waiter = new Waiter(this.parts, request, args, signals, tags.version)
+    const waiter = new Waiter(this.parts, request, args, signals, tags.version, this.parent())
     if (!waiter.isOver)
       void this.run(states.startLoad('refresh', request, waiter, waiter.step, tags.version), AT_ONCE)
     return waiter
@@ -77,6 +80,10 @@ export class Misses {
   reload(request: Request, step: Step | undefined): Promise<boolean> {
     const { states, tags } = this.parts
     return this.run(states.startLoad('reload', request, undefined, step, tags.version), LATE)
+  }
+
+  private parent(): Sources | undefined {
+    return this.parts.loading.group?.surroundings()?.sources
   }
 
   private async readTiers(read: Read): Promise<void> {
@@ -120,6 +127,7 @@ export class Misses {
     events.after(() => {
       if (stores) entries.storeFound(request, found, arrival, reading, step)
       this.settle(owner, isOvertaken, (waiter) => {
+        waiter.dependOn(facts.tags, found.createdAt + found.ttl)
         if (hasWaited) waiter.answer('wait', found.value, source)
         else waiter.hit('remote', found.value, source, facts.cost)
       })
@@ -158,7 +166,11 @@ export class Misses {
 
   private join(owner: Read | Load, waiters: Waiter[]): void {
     const { entries, events } = this.parts
-    for (const waiter of waiters) owner.join(waiter)
+    for (const waiter of waiters) {
+      const cycle = 'sources' in owner && cycleError(waiter.parent, owner.sources)
+      if (cycle) waiter.fail('failedWait', cycle)
+      else owner.join(waiter)
+    }
     if (owner.isSlow) events.after(() => fallBack(entries, owner))
   }
 
@@ -184,6 +196,7 @@ export class Misses {
     else if (reading?.fresh) this.found(load, reading.fresh, reading, lease!.hasWaited)
     else events.after(() => this.settle(load, false, (waiter) => this.startOver(waiter)))
     pauses.ended(load)
+    load.sources?.release()
     return result.is === 'value' || reading?.fresh !== undefined
   }
 
@@ -194,15 +207,21 @@ export class Misses {
     const { method, args, plan } = request
     this.parts.pauses.succeeded(load)
     checkArguments(load)
-    const refusal = entries.refusalOf(request, result, load.step)
+    const refusal = entries.refusalOf(request, result, load.step, load.sources)
     if (refusal) return events.after(() => this.refuse(load, result, refusal))
     method.backoffs.succeeded(request.key)
     // This runs the user's callbacks, so what is current can be judged only after it.
-    const { value, entry } = entries.prepare(method, result, args, Math.round(duration * 1000), plan)
+    const { value, entry } = entries.prepare(method, result, args, Math.round(duration * 1000), plan, load)
     const isOvertaken = entry ? tags.overtook(load.since, entry.facts.tags) : tags.version !== load.since
     // An overtaken refresh stores nothing, yet has shown the old entry to be outdated.
     const isUseless = entry !== undefined && isOvertaken && !load.policy.insists
     const stores = load.standing === 'current' && !isUseless
+
+    const answer = (waiter: Waiter, source?: Source): void => {
+      if (waiter.parent && entry) waiter.dependOn(entry.facts.tags, entry.facts.createdAt + entry.facts.ttl)
+      else if (waiter.parent && result === ABSENT) waiter.dependOnAbsence(load.sources)
+      waiter.answer(waiter === leader ? 'miss' : 'wait', value, source)
+    }
 
     events.after(() => {
       if (stores) {
@@ -210,19 +229,19 @@ export class Misses {
         // Callers who are still reading would have loaded next, so they need not wait for the tiers.
         const readers = read && !isOvertaken ? read.waiters.takeIf((waiter) => waiter.wouldLoad) : undefined
         const source = entry && readers && { createdAt: entry.facts.createdAt, life: entry.facts.ttl }
-        readers?.forEach((reader) => reader.answer('wait', value, source))
+        readers?.forEach((reader) => answer(reader, source))
         if (leader && method.settings.bgUpdate) followUps.enrol(request)
       }
-      this.settle(load, isOvertaken, (waiter) => waiter.answer(waiter === leader ? 'miss' : 'wait', value))
+      this.settle(load, isOvertaken, answer)
     })
   }
 
   /** Puts a load's entry in every tier, or with none removes the old one. Returns the read that this supersedes. */
   private store(load: Load, entry: Prepared | undefined, reading: Reading | undefined): Read | undefined {
     const { states, entries } = this.parts
-    const { request, policy, step, stamp } = load
+    const { request, policy } = load
     const { read, audit } = states.get(request.method, request.key)!
-    entries.storeLoaded(request, entry, { outdates: policy.outdates, reading, step, stamp }, load.takeLease())
+    entries.storeLoaded(entry, load, policy.outdates, reading, load.takeLease())
     read?.supersede()
     if (audit !== load) audit?.supersede()
     return read
@@ -233,7 +252,7 @@ export class Misses {
     const { tags } = this.parts
     const { request, leader, policy } = load
     const isOvertaken = tags.version !== load.since
-    if (reason === 'storeIf') {
+    if (reason !== 'usableOnce') {
       // The last good value stays, and would otherwise be reloaded at every hit.
       if (policy.isBackground) request.method.backoffs.failed(request.key)
       void load.takeLease()?.release('unshared')
@@ -343,7 +362,9 @@ export class Misses {
   /** Clears away an entry that has run out. A listener to that, or the time since, may have left a fresh one. */
   private answerLocally(waiter: Waiter): boolean {
     const fresh = this.parts.entries.fresh(waiter.method, waiter.key)
-    if (fresh) waiter.hit('local', fresh.value, fresh, fresh.cost)
-    return fresh !== undefined
+    if (!fresh) return false
+    if (waiter.parent) waiter.dependOn(tagsOf(fresh), fresh.createdAt + fresh.life)
+    waiter.hit('local', fresh.value, fresh, fresh.cost)
+    return true
   }
 }

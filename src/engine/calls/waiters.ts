@@ -1,11 +1,15 @@
 import { AsyncResource } from 'node:async_hooks'
 import type { Step } from '../../runtime/step.js'
+import type { NestedCall, Sources } from '../groups/sources.js'
 import type { Request } from '../request.js'
 import { Call, type CallParts } from './call.js'
 
 /** A call that has a key, and waits for that key's read or load. */
-export class Waiter extends Call {
+export class Waiter extends Call implements NestedCall {
   hasStartedOver = false
+  awaited: Awaited | undefined = undefined
+  /** Whether `parent` has been told what the answer is made from. */
+  private hasTold = false
   /** When the fallback is due, on the monotonic clock. */
   readonly softDeadline: number
   private context: AsyncResource | undefined = undefined
@@ -14,6 +18,7 @@ export class Waiter extends Call {
   /**
    * @param args The caller's own, which may change. `request` has them as they were.
    * @param since The version of the tags when the call began.
+   * @param parent In a group: what the real call that makes this call has read.
    */
   constructor(
     parts: CallParts,
@@ -21,10 +26,43 @@ export class Waiter extends Call {
     readonly args: unknown[],
     signals: AbortSignal[] | undefined,
     readonly since: number,
+    readonly parent: Sources | undefined,
   ) {
     super(parts, request.method, request.key, request.plan, signals)
     const { softTimeout, fallback } = request.method.settings
     this.softDeadline = softTimeout !== Infinity && fallback ? performance.now() + softTimeout : Infinity
+    if (!this.isOver) parent?.calls.add(this)
+  }
+
+  get awaits(): Sources | undefined {
+    return this.awaited?.sources
+  }
+
+  /** Call it before an answer that stays right until `freshUntil`, or an invalidation of one of `tags`. */
+  dependOn(tags: Iterable<string> | undefined, freshUntil: number): void {
+    if (this.isOver) return
+    this.hasTold = true
+    this.parent?.addEntry(tags, freshUntil)
+  }
+
+  /** Call it before the answer for a key that its batch left out. The row may yet be made, under any tag. */
+  dependOnAbsence(sources: Sources | undefined): void {
+    this.parent?.addUnknownTags(this.method)
+    this.dependOn(sources?.list(), sources?.freshUntil ?? Infinity)
+  }
+
+  override findNothing(): void {
+    this.dependOn(undefined, Infinity)
+    super.findNothing()
+  }
+
+  /** Any other value, such as a fallback, is not fresh. An error is taken to hold until something is invalidated. */
+  protected override ending(hasFailed: boolean): void {
+    const { parent } = this
+    if (!parent) return
+    parent.calls.delete(this)
+    if (hasFailed) parent.addUnknownTags(this.method)
+    if (!this.hasTold) parent.addEntry(this.awaits?.list(), hasFailed ? Infinity : -Infinity)
   }
 
   /** A look-up never loads. */
@@ -46,6 +84,8 @@ export class Waiter extends Call {
 
 /** The read or load that is waited for. */
 export interface Awaited {
+  /** In a group: what its real call has read, once that runs. */
+  readonly sources?: Sources | undefined
   setAwaited(isAwaited: boolean): void
   lastCallerLeft(reason: unknown): void
 }
@@ -60,6 +100,7 @@ export class Waiters {
 
   add(waiter: Waiter): void {
     if (waiter.isOver) return
+    waiter.awaited = this.owner
     if (this.count++ > 0) this.list!.push(waiter)
     else {
       this.list = [waiter]

@@ -3,16 +3,18 @@ import type { Entry } from '../../local/entry.js'
 import type { Arrival, LocalTier } from '../../local/local-tier.js'
 import type { UnstoredReason } from '../../options/events.js'
 import type { Encoded } from '../../remote/codec/envelope.js'
-import type { Lease, Stamp } from '../../remote/coordinator/protocol.js'
-import type { Address } from '../../remote/names.js'
+import type { Lease } from '../../remote/coordinator/protocol.js'
+import type { Address, Target } from '../../remote/names.js'
 import type { Found, Outgoing, Reading } from '../../remote/remote-tiers.js'
 import type { Step } from '../../runtime/step.js'
+import type { GroupMember } from '../groups/member.js'
+import type { Sources } from '../groups/sources.js'
 import type { Life } from '../life.js'
 import type { Method } from '../method.js'
 import type { EntryOverrides } from '../plan.js'
 import type { Request } from '../request.js'
 import { ttlOfFound } from './lifetime.js'
-import { adoptEntry, prepareEntry, type Prepared, type PrepareParts } from './prepare-entry.js'
+import { adoptEntry, prepareEntry, type Origin, type Prepared, type PrepareParts } from './prepare-entry.js'
 import { refusalOf } from './refusal.js'
 
 /**
@@ -21,17 +23,10 @@ import { refusalOf } from './refusal.js'
  */
 export type Outdates = 'nothing' | 'tiers' | 'everywhere'
 
-/** What is known of the load that brought an entry. */
-export interface Origin {
-  outdates: Outdates
-  reading: Reading | undefined
-  step: Step | undefined
-  stamp: Stamp | undefined
-}
-
 export interface EntryParts extends PrepareParts {
   local: LocalTier<Method>
   life: Life
+  member: GroupMember | undefined
   onStored(): void
 }
 
@@ -75,13 +70,19 @@ export class EntryStore {
     args: unknown[],
     cost: number,
     overrides: EntryOverrides,
+    origin?: Origin,
   ): { value: unknown; entry?: Prepared } {
-    return prepareEntry(this.parts, method, result, args, cost, overrides)
+    return prepareEntry(this.parts, method, result, args, cost, overrides, origin)
   }
 
   /** Why a real call's result is not to be stored, if there is a reason. It tells whoever is looking. */
-  refusalOf({ method, args }: Request, result: unknown, step: Step | undefined): UnstoredReason | undefined {
-    return refusalOf(this.parts.events, method, result, args, step)
+  refusalOf(
+    { method, args }: Request,
+    result: unknown,
+    step: Step | undefined,
+    sources: Sources | undefined,
+  ): UnstoredReason | undefined {
+    return refusalOf(this.parts.events, method, result, args, step, sources)
   }
 
   /** Readies a remote entry for the local tier, unless a callback throws. */
@@ -96,13 +97,25 @@ export class EntryStore {
   }
 
   /** Other processes that wait on `lease` are told to look only once the entry is written. */
-  storeLoaded(request: Request, entry: Prepared | undefined, origin: Origin, lease: Lease | undefined): void {
-    const { remote, life } = this.parts
-    const written = remote.remotes.length > 0 ? this.share(request, entry?.encoded, origin) : undefined
+  storeLoaded(
+    entry: Prepared | undefined,
+    origin: Origin,
+    outdates: Outdates,
+    reading: Reading | undefined,
+    lease: Lease | undefined,
+  ): void {
+    const { remote, life, member } = this.parts
+    const { request } = origin
+    const targets: Target[] | undefined =
+      member && outdates === 'everywhere' ? [{ kind: 'key', address: request.address() }] : undefined
+    if (targets) life.work.track(member!.spread(targets))
+    const written =
+      remote.remotes.length > 0 ? this.share(entry?.encoded, origin, outdates, reading) : undefined
     const result = entry?.encoded ? 'stored' : 'unshared'
     if (written) life.work.track(written.then(() => lease?.release(result)))
     else void lease?.release(result)
     this.storeLocally(request.method, request.key, entry?.arrival, entry?.facts.createdAt)
+    if (targets) member!.group.sweep()
   }
 
   storeFound(
@@ -137,12 +150,14 @@ export class EntryStore {
   }
 
   private share(
-    request: Request,
     encoded: Encoded | undefined,
-    origin: Origin,
+    { request, step, sources, stamp: claimed }: Origin,
+    outdates: Outdates,
+    reading: Reading | undefined,
   ): Promise<unknown> | undefined {
     const { remote } = this.parts
-    const { outdates, reading, step, stamp } = origin
+    // What it read from memory is as old as the latest invalidation that this process has heard of.
+    const stamp = claimed && sources?.hasRead ? remote.coordinator!.heardUpTo(claimed) : claimed
     const address = request.address()
     const entry = encoded && outgoing(request.method, address, encoded, step)
     if (outdates === 'everywhere')
@@ -163,7 +178,7 @@ export function outgoing(
   step: Step | undefined,
 ): Outgoing {
   const { fallback, remoteFallback, fallbackTtl } = method.settings
-  const { createdAt, ttl } = encoded.facts
-  const keepUntil = createdAt + ttl + (fallback && remoteFallback ? fallbackTtl : 0)
+  const { createdAt, ttl, isHeldOff } = encoded.facts
+  const keepUntil = createdAt + ttl + (fallback && remoteFallback && !isHeldOff ? fallbackTtl : 0)
   return { address, encoded, keepUntil, step }
 }

@@ -3,16 +3,21 @@ import { isToken } from '../../keys/tokenize.js'
 import type { Arrival } from '../../local/local-tier.js'
 import { tagList } from '../../options/rules.js'
 import type { Encoded, Facts } from '../../remote/codec/envelope.js'
+import type { Stamp } from '../../remote/coordinator/protocol.js'
+import { userTag, WHOLE_GROUP } from '../../remote/group-tags.js'
 import type { Found, RemoteTiers } from '../../remote/remote-tiers.js'
 import type { Clock } from '../../runtime/clock.js'
 import { messageOf } from '../../runtime/errors.js'
+import type { Step } from '../../runtime/step.js'
 import { compactString } from '../../values/compact.js'
 import { Obstacle } from '../../values/obstacle.js'
 import type { Events } from '../events.js'
+import type { Sources } from '../groups/sources.js'
 import type { Method } from '../method.js'
 import { ABSENT, type EntryOverrides } from '../plan.js'
 import type { Sampler } from '../recorder.js'
-import { snapshot } from '../request.js'
+import { snapshot, type Request } from '../request.js'
+import type { HoldOffs } from './hold-offs.js'
 import { ttlOfNew } from './lifetime.js'
 
 /** A new value, ready for the tiers. */
@@ -23,9 +28,19 @@ export interface Prepared {
   encoded: Encoded | undefined
 }
 
+/** The load that brought a value. */
+export interface Origin {
+  readonly request: Request
+  readonly step: Step | undefined
+  readonly sources: Sources | undefined
+  readonly startedAt: number
+  readonly stamp: Stamp | undefined
+}
+
 export interface PrepareParts {
   remote: RemoteTiers
   clock: Clock
+  holdOffs: HoldOffs
   events: Events
   sampler: Sampler | undefined
 }
@@ -38,15 +53,21 @@ export function prepareEntry(
   args: unknown[],
   cost: number,
   own: EntryOverrides,
+  origin: Origin | undefined,
 ): { value: unknown; entry?: Prepared } {
   if (result === ABSENT) return { value: undefined }
   let value = result
   try {
     value = method.results.intake(result)
-    const tags = tagsOf(method, value, args, own)
-    const ttl = own.ttl ?? ttlOfNew(method, value, args)
+    const ownTags = tagsOf(method, value, args, own)
+    const tags = method.settings.group ? withGroupTags(ownTags, origin?.sources) : ownTags
+    const wanted = own.ttl ?? ttlOfNew(method, value, args)
+    const heldOff = origin && method.settings.holdOff > 0 ? timeLeft(parts, origin, tags) : Infinity
+    const createdAt = parts.clock.now()
+    const sourcesLeft = origin?.sources ? Math.max(origin.sources.freshUntil - createdAt, 0) : Infinity
+    const ttl = Math.min(wanted, heldOff, sourcesLeft)
     const facts: Facts = {
-      createdAt: parts.clock.now(),
+      createdAt,
       clockSetBack: parts.clock.setBack,
       ttl,
       ownTtl: own.ttl !== undefined,
@@ -54,6 +75,7 @@ export function prepareEntry(
       refreshAfter: own.refreshAfter,
       cost,
       tags,
+      isHeldOff: heldOff !== Infinity,
     }
     parts.sampler?.loaded(method, ttl)
     const arrival = arrivalOf(method, args, value, facts, facts.createdAt, ttl)
@@ -73,6 +95,17 @@ export function adoptEntry(
   { value, encoded, createdAt, ttl }: Found,
 ): Arrival {
   return arrivalOf(method, args, method.results.intake(value), encoded.facts, createdAt, ttl)
+}
+
+/** The entry's own tags stay beside the group's, as that is how a process without groups invalidates them. */
+function withGroupTags(own: string[] = [], sources: Sources | undefined): string[] {
+  return [...own, ...new Set([WHOLE_GROUP, ...own.map(userTag), ...(sources?.list() ?? [])])]
+}
+
+function timeLeft({ holdOffs, remote }: PrepareParts, origin: Origin, tags: string[] | undefined): number {
+  const { request, startedAt, stamp } = origin
+  const unheardUntil = remote.coordinator?.unheardUntil(stamp) ?? -Infinity
+  return holdOffs.timeLeft(request.method, request.address().key, tags, startedAt, unheardUntil)
 }
 
 /** The callback gets a copy of the arguments: a later reload must find them as they were. */
@@ -100,7 +133,7 @@ function arrivalOf(
     createdAt,
     ttl,
     localLife: localTtl === Infinity ? ttl : Math.min(ttl, Date.now() - createdAt + localTtl),
-    fallbackLife: fallback && ttl > 0 ? ttl + fallbackTtl : 0,
+    fallbackLife: fallback && ttl > 0 && !facts.isHeldOff ? ttl + fallbackTtl : 0,
     refreshAfter: facts.refreshAfter ?? refreshAfter,
     cost: facts.cost,
     bytes,

@@ -5,6 +5,7 @@ import { placeOf } from '../../values/obstacle.js'
 import { usableOnceIn } from '../../values/usable-once.js'
 import { UNSTORED_COUNTERS } from '../counts.js'
 import type { Events } from '../events.js'
+import type { Sources } from '../groups/sources.js'
 import type { Method } from '../method.js'
 import { ABSENT } from '../plan.js'
 import { snapshot } from '../request.js'
@@ -16,13 +17,13 @@ export function refusalOf(
   result: unknown,
   args: unknown[],
   step: Step | undefined,
+  sources: Sources | undefined,
 ): UnstoredReason | undefined {
   if (result === ABSENT) return undefined
-  const reason = isUsableOnce(method, result)
-    ? 'usableOnce'
-    : passesStoreIf(events, method, result, args)
-      ? undefined
-      : 'storeIf'
+  let reason: UnstoredReason | undefined
+  if (isUsableOnce(method, result)) reason = 'usableOnce'
+  else if (sources && sources.freshUntil <= Date.now()) reason = 'staleSource'
+  else if (!passesStoreIf(events, method, result, args)) reason = 'storeIf'
   if (!reason) return undefined
   method.counts[UNSTORED_COUNTERS[reason]]++
   step?.set({ 'cache.unstored.reason': reason })

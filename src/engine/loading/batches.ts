@@ -3,6 +3,7 @@ import type { Key } from '../../keys/key.js'
 import { KeyMap } from '../../keys/key-map.js'
 import { isThenable } from '../../runtime/callbacks.js'
 import { chunks, Collector } from '../../runtime/collector.js'
+import { Sources } from '../groups/sources.js'
 import type { Batching } from '../plan.js'
 import type { Request } from '../request.js'
 import { RealCall, type Job, type Loading, type Pending } from './real-calls.js'
@@ -11,6 +12,7 @@ import { DROPPED, type NotMade, type Result } from './results.js'
 /** The load of one key of a batch. Its arguments are that key alone. */
 export interface BatchedLoad {
   readonly request: Request
+  sources: Sources | undefined
   /** A key has two loads only if one is no longer current. A private one is for another key by now. */
   readonly standing: 'current' | 'superseded' | 'private' | 'abandoned'
 }
@@ -61,6 +63,10 @@ class Share implements Pending {
     if (this.leave()) this.batch!.call.abort(reason)
   }
 
+  skipLine(): void {
+    this.batch?.call.skipLine()
+  }
+
   cancel(): void {
     this.resolve(DROPPED)
     if (this.leave()) this.batch!.call.cancel()
@@ -99,7 +105,15 @@ class Batch {
     this.leader = shares.find(canLead) ?? shares[0]
     const job: Job = {
       ...this.leader.job,
-      invoke: loadMany,
+      invoke: (keys) => {
+        if (!loading.group) return loadMany(keys)
+        // There is no telling which key a nested call was for.
+        const owners = this.shares.filter(({ place }) => place >= 0)
+        const sources = new Sources(job.method.title, owners.length)
+        for (const { load } of owners) load.sources = sources
+        return loading.group.record(sources, () => loadMany(keys))
+      },
+      isNested: () => this.shares.some(({ job }) => job.isNested()),
       claim: this.leader.job.claim && (() => this.claim()),
       begin: () => this.keys(),
       followers: () => this.shares.reduce((sum, { job }) => sum + job.followers(), 0),

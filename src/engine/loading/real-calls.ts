@@ -5,6 +5,7 @@ import type { Place } from '../../runtime/line.js'
 import type { Step } from '../../runtime/step.js'
 import { Timer } from '../../runtime/timers.js'
 import type { Events } from '../events.js'
+import type { Group } from '../groups/group.js'
 import type { Method } from '../method.js'
 import type { Invoke } from '../plan.js'
 import type { Recorder } from '../recorder.js'
@@ -27,6 +28,8 @@ export interface Job {
   begin(wasQueued: boolean): unknown[] | NotMade
   /** How many callers wait for it besides its leader. */
   followers(): number
+  /** Whether another real call waits for it, in whose slot it runs. */
+  isNested(): boolean
 }
 
 /** What its owner can do with a real call, or with its share of a batched one. */
@@ -37,6 +40,8 @@ export interface Pending {
   setAwaited(isAwaited: boolean): void
   /** Drops it if it is queued, and fires its signal if it is running. */
   abort(reason: unknown): void
+  /** Starts it with no slot, if it waits for one. */
+  skipLine(): void
   /** Drops it, running or not, as the cache is closing. */
   cancel(): void
 }
@@ -46,9 +51,17 @@ export interface Loading {
   readonly slots: Slots
   readonly events: Events
   readonly recorder: Recorder
+  readonly group: Group | undefined
   /** How many are running. */
   active: number
 }
+
+const NESTING_HINT =
+  '. Nested calls through the cache deadlock once their callers hold every slot, and so do transactions that hold every connection. In a `cacheGroup`, neither takes a slot'
+const CYCLE_HINT =
+  '. A method that awaits its own key through the cache waits for itself. In a `cacheGroup`, that fails at once and names the cycle'
+
+const resolved = Promise.resolve()
 
 /** One call of the backend: within `concurrency`, and under its method's `timeout`. */
 export class RealCall implements Pending, Task {
@@ -76,6 +89,7 @@ export class RealCall implements Pending, Task {
   start(): void {
     const { slots } = this.loading
     const { method, step } = this.job
+    if (this.job.isNested()) return this.startWithoutSlot()
     if (slots.hasRoom(method)) {
       slots.take(method)
       this.hasSlot = true
@@ -95,6 +109,15 @@ export class RealCall implements Pending, Task {
     this.queued = undefined
     this.hasSlot = true
     context.runInAsyncScope(() => this.claim(performance.now() - since))
+  }
+
+  skipLine(): void {
+    if (!this.queued) return
+    const { place, since, context } = this.queued
+    this.loading.slots.leave(this.job.method, place)
+    this.queued = undefined
+    // Later, as its callers are still being gathered.
+    void resolved.then(() => context.runInAsyncScope(() => this.claim(performance.now() - since)))
   }
 
   stalled(shed: Shed): void {
@@ -228,14 +251,12 @@ export class RealCall implements Pending, Task {
     const followers = this.job.followers()
     let message = `glasscache: ${title} did not settle within its timeout of ${settings.timeout} ms`
     if (queued > 0) {
-      message +=
-        `; ${queued} more queued behind it (concurrency ${settings.concurrency}).` +
-        ' Nested calls through the cache deadlock once their callers hold every slot'
+      message += `; ${queued} more queued behind it (concurrency ${settings.concurrency})`
+      if (!this.loading.group) message += NESTING_HINT
     }
     if (followers > 0) {
-      message +=
-        `; ${followers} more waiting for the same key.` +
-        ' A method that awaits its own key through the cache waits for itself'
+      message += `; ${followers} more waiting for the same key`
+      if (!this.loading.group) message += CYCLE_HINT
     }
     return new TimeoutError(message)
   }

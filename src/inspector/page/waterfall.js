@@ -77,6 +77,7 @@ function noteOf({ error, found, queued = 0, isShared, isRunning }) {
 const UNSTORED_REASONS = {
   storeIf: 'storeIf refused the result',
   usableOnce: 'the result can be read only once',
+  staleSource: 'it was made from a value that is not fresh',
 }
 
 /** @type {Record<string, string>} */

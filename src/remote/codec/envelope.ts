@@ -22,12 +22,16 @@ export interface Facts {
   /** How long the load took, in whole microseconds. */
   cost: number
   tags: readonly string[] | undefined
+  /** Whether `holdOff` has cut its life short. Such a value is no fallback. */
+  isHeldOff: boolean
 }
 
 export interface Encoded {
   facts: Facts
   payload: string
   customCodec: boolean
+  /** The name of the group that made it. */
+  group: string | undefined
   /** With a coordinator: the latest invalidation that came before the load. */
   stamp?: Stamp
 }
@@ -61,6 +65,7 @@ interface Header {
   g?: readonly TagToken[]
   r?: number | null
   o?: 1
+  h?: 1
   f?: number
   b?: number
   k?: 1
@@ -74,6 +79,7 @@ export function writeEnvelope({
   facts,
   payload,
   customCodec,
+  group,
   stamp,
   key,
   seal,
@@ -88,10 +94,12 @@ export function writeEnvelope({
     u: seal.until,
     l: facts.cost,
     n: body.length,
-    m: seal.base,
+    // In a token's place, so that a release without groups takes the entry for outdated.
+    m: group === undefined ? seal.base : [`${group}|${seal.base[0]}`, seal.base[1]],
     g: seal.tags.length > 0 ? seal.tags : undefined,
     r: facts.refreshAfter,
     o: facts.ownTtl ? 1 : undefined,
+    h: facts.isHeldOff ? 1 : undefined,
     f: facts.ttlFunction,
     b: facts.clockSetBack || undefined,
     k: customCodec ? 1 : undefined,
@@ -116,11 +124,13 @@ export function readEnvelope(text: unknown): Envelope {
   if (body.length !== header.n) throw new SyntaxError('it is cut off')
   const payload = header.q === 1 ? unquote(body) : body
   if (payload.length > MOST_PAYLOAD_BYTES) throw new RangeError('it is larger than 16 MiB')
+  const groupEnd = header.m[0].lastIndexOf('|')
   return {
     facts: {
       createdAt: header.c,
       ttl: header.t ?? Infinity,
       ownTtl: header.o === 1,
+      isHeldOff: header.h === 1,
       ttlFunction: header.f,
       clockSetBack: header.b ?? 0,
       refreshAfter: header.r === null ? Infinity : header.r,
@@ -129,9 +139,14 @@ export function readEnvelope(text: unknown): Envelope {
     },
     payload,
     customCodec: header.k === 1,
+    group: groupEnd < 0 ? undefined : header.m[0].slice(0, groupEnd),
     stamp: isStamp(header.s) ? header.s : undefined,
     key: typeof header.i === 'string' ? header.i : undefined,
-    seal: { until: header.u, base: header.m, tags: header.g ?? [] },
+    seal: {
+      until: header.u,
+      base: groupEnd < 0 ? header.m : [header.m[0].slice(groupEnd + 1), header.m[1]],
+      tags: header.g ?? [],
+    },
     compressed: header.z === 1,
   }
 }

@@ -17,8 +17,9 @@ import type {
   Stamped,
 } from './protocol.js'
 import type { Encoded } from '../codec/envelope.js'
+import type { GroupRemotes } from '../group-remotes.js'
 import { GuardedConnection, type Attempt, type RemoteWatcher } from '../guarded-connection.js'
-import type { Address, Target } from '../names.js'
+import type { Address, Names, Target } from '../names.js'
 import { StoreErrors } from '../stores/store-errors.js'
 
 const NAME = 'coordinator'
@@ -27,10 +28,19 @@ const MOST_AT_ONCE = 500
 
 /** What the engine does about news from the fleet. */
 export interface CoordinatorNews {
-  invalidated(notice: Notice, lag: number): void
+  invalidated(target: Target, lag: number): void
   lostTrack(): void
   /** Local entries may be served for this many ms more. */
   trustFor(time: number): void
+}
+
+interface ClientParts {
+  settings: Settings
+  names: Names
+  group: GroupRemotes | undefined
+  news: CoordinatorNews
+  watcher: RemoteWatcher
+  work: Work
 }
 
 /** A new value for a key that is being invalidated. */
@@ -65,6 +75,13 @@ function noticeOf(target: Target): Notice {
   }
 }
 
+/** A notice does not name a key's method, and whoever hears it needs none. */
+function targetOf([kind, name]: Notice): Target {
+  if (kind === 'key') return { kind, address: { key: name, methodMarker: '' } }
+  if (kind === 'all') return { kind }
+  return kind === 'tag' ? { kind, tag: name } : { kind, methodMarker: name }
+}
+
 /** If one load of a batch has to read again, all do, and so they still reach the backend together. */
 function inStep(asked: Claiming[], claims: Claim[]): Claim[] {
   const batched = claims.filter(
@@ -85,13 +102,14 @@ export class CoordinatorClient implements MemberListener {
   /** Whether anything was cached before the first contact, when invalidations went unheard. */
   private hasGoneAhead = false
 
+  /** Up to this time on the monotonic clock, invalidations were made before this cache could hear them. */
+  private joinedAfter = Infinity
+
   constructor(
     coordinator: Joinable,
-    settings: Settings,
-    private readonly news: CoordinatorNews,
-    private readonly watcher: RemoteWatcher,
-    work: Work,
+    private readonly parts: ClientParts,
   ) {
+    const { settings, names, group, news, watcher, work } = parts
     this.connection = new GuardedConnection({
       name: NAME,
       timeout: settings.remoteTimeout,
@@ -100,8 +118,9 @@ export class CoordinatorClient implements MemberListener {
       probe: () => this.membership.reach(),
       onRecovery: () => this.queue.retry(),
     })
-    this.queue = new InvalidationQueue({ connection: this.connection, watcher, work }, (target) =>
-      this.membership.publish(noticeOf(target)),
+    this.queue = new InvalidationQueue(
+      { connection: this.connection, names, group, watcher, work },
+      (target) => this.publish(target, undefined),
     )
     this.claims = this.batched('lease', (asked: Claiming[], attempt) => this.take(asked, attempt))
     this.checks = this.batched('get', async (asked: Stamped[]) => {
@@ -109,8 +128,14 @@ export class CoordinatorClient implements MemberListener {
       return (await Promise.all(parts)).flat()
     })
     const namespace = settings.remoteCache.map(({ store }) => namespaceOf(store)).find(Boolean)
-    this.membership = coordinator.join(settings.subject, this, namespace)
-    if (!this.isJoined) news.trustFor(this.membership.maxLag)
+    this.membership = coordinator.join(
+      settings.subject,
+      this,
+      namespace,
+      group && { name: group.name, id: group.id },
+    )
+    if (this.isJoined) this.joinedAfter = this.membership.heard()?.at ?? -Infinity
+    else news.trustFor(this.membership.maxLag)
   }
 
   /**
@@ -139,6 +164,19 @@ export class CoordinatorClient implements MemberListener {
     return (await new Promise((resolve) => this.checks.add({ asked, deadline, resolve }))) === true
   }
 
+  /** The earlier of a load's stamp and the latest invalidation that this process has heard of. */
+  heardUpTo(claimed: Stamp): Stamp | undefined {
+    const heard = this.membership.heard()?.stamp
+    if (heard?.[0] !== claimed[0]) return undefined
+    return heard[1] < claimed[1] ? heard : claimed
+  }
+
+  /** The latest time at which an invalidation before this load may have been made that this cache has not heard. */
+  unheardUntil(claimed: Stamp | undefined): number {
+    const isBehind = claimed && this.heardUpTo(claimed) !== claimed
+    return isBehind || !this.isJoined ? performance.now() : this.joinedAfter
+  }
+
   /** Gives the first contact one deadline to come about. */
   async joined(): Promise<void> {
     if (!this.isJoined && this.connection.isUp)
@@ -157,30 +195,37 @@ export class CoordinatorClient implements MemberListener {
   }
 
   invalidated(notice: Notice, lag: number): void {
-    this.news.invalidated(notice, lag)
+    this.parts.news.invalidated(targetOf(notice), lag)
+  }
+
+  groupInvalidated(tags: readonly string[]): void {
+    this.parts.group?.heard(tags)
   }
 
   lostTrack(): void {
-    this.news.lostTrack()
+    this.parts.news.lostTrack()
   }
 
   inTouch(trustFor: number): void {
-    if (!this.isJoined && this.hasGoneAhead) this.news.lostTrack()
+    if (!this.isJoined && this.hasGoneAhead) this.parts.news.lostTrack()
+    // The first contact may come from within `join`, before there is a membership.
+    if (!this.isJoined && this.membership) this.joinedAfter = this.membership.heard()?.at ?? -Infinity
     this.isJoined = true
-    this.news.trustFor(trustFor)
+    this.parts.news.trustFor(trustFor)
   }
 
   error(error: unknown): void {
-    this.watcher.error(error)
+    this.parts.watcher.error(error)
   }
 
   private async publish(target: Target, replacement: Replacement | undefined): Promise<Stamp | undefined> {
     const load = replacement?.load
+    const implied = this.parts.names.impliedBy(target)
     if (load?.stamp) {
       const { address, encoded } = replacement!
-      return this.membership.replace({ ...address, tags: encoded.facts.tags, stamp: load.stamp })
+      return this.membership.replace({ ...address, tags: encoded.facts.tags, stamp: load.stamp }, implied)
     }
-    const stamp = await this.membership.publish(noticeOf(target))
+    const stamp = await this.membership.publish(noticeOf(target), implied)
     return load ? undefined : stamp
   }
 
@@ -207,7 +252,9 @@ export class CoordinatorClient implements MemberListener {
       const due = wanted.filter(({ deadline }) => deadline > now)
       if (due.length < wanted.length) {
         const skipped = `${operation} on ${NAME} was skipped for ${wanted.length - due.length} key(s)`
-        this.watcher.error(new TimeoutError(`glasscache: ${skipped}: the stores had used up their time`))
+        this.parts.watcher.error(
+          new TimeoutError(`glasscache: ${skipped}: the stores had used up their time`),
+        )
       }
       const finish = (answers: Answer[]): void => {
         answers.forEach((answer, index) => due[index].resolve(answer))

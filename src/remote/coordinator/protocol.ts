@@ -41,28 +41,47 @@ export interface ClaimOptions {
   isBatched: boolean
 }
 
+export interface Heard {
+  stamp: Stamp
+  /** When it was made at the latest, on the monotonic clock. */
+  at: number
+}
+
+/** A group's name, and what tells it from the groups of that name in other processes. */
+export interface GroupId {
+  name: string
+  id: string
+}
+
 /** One cache's part in the fleet. Operations reject, or hang, while the coordinator is out of reach. */
 export interface Membership {
   /** How long local entries are trusted without being in touch. */
   readonly maxLag: number
   /** Resolves once it is in touch. */
   reach(): Promise<void>
-  /** Bars the entries loaded before it, and has the other members drop their copies. */
-  publish(notice: Notice): Promise<Stamp>
+  /**
+   * Bars the entries loaded before it, and has the other members drop their copies. It does the same, in the
+   * same step, for the `implied` tags of the member's group.
+   */
+  publish(notice: Notice, implied?: readonly string[]): Promise<Stamp>
   /**
    * Publishes the invalidation of a key in favour of a value just loaded. In the same step, unless an
    * invalidation has overtaken that load, it moves the key's lease to the new stamp and returns that stamp.
    */
-  replace(load: Stamped): Promise<Stamp | undefined>
+  replace(load: Stamped, implied?: readonly string[]): Promise<Stamp | undefined>
   claim(load: Identity, options: ClaimOptions): Promise<Claim>
   /** For each entry, whether no invalidation has come after its stamp. */
   verify(entries: readonly Stamped[]): Promise<boolean[]>
+  /** The latest invalidation that this process has been told of. Unset before the first contact. */
+  heard(): Heard | undefined
   leave(): void
 }
 
 export interface MemberListener {
   /** @param lag Milliseconds since the coordinator took the invalidation. */
   invalidated(notice: Notice, lag: number): void
+  /** Another process has invalidated these tags of the group. One member of each group is told, after `invalidated`. */
+  groupInvalidated?(tags: readonly string[]): void
   /** Invalidations may have been missed. */
   lostTrack(): void
   /** It has caught up, so local entries may be trusted for this many ms more. */
@@ -75,5 +94,5 @@ export interface Joinable {
    * The coordinator does not keep `listener` alive.
    * @param namespace That of one of the cache's tiers. It does not apply to the coordinator, which may warn of that.
    */
-  join(subject: string, listener: MemberListener, namespace?: string): Membership
+  join(subject: string, listener: MemberListener, namespace?: string, group?: GroupId): Membership
 }

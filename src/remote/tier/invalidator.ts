@@ -31,11 +31,24 @@ export class Invalidator {
     const result = await replacement
     // A tier that is down gets no entries, but may still take a delete.
     if (result === 'failed' && this.parts.connection.isUp) return false
-    return result === 'written' || this.queue.send(target)
+    if (result !== 'written') return this.queue.send(target)
+    return !this.parts.group || this.queue.send(target, () => this.removeDependents(target))
+  }
+
+  /** In this order: another process could otherwise build a new value on the entry that is about to go. */
+  private async remove(target: Target, attempt: Attempt): Promise<void> {
+    await this.removeOwn(target, attempt)
+    if (this.parts.group && !attempt.timedOut) await this.removeDependents(target)
+  }
+
+  private async removeDependents(target: Target): Promise<void> {
+    const { names, validity } = this.parts
+    const isOther = (tag: string): boolean => target.kind !== 'tag' || target.tag !== tag
+    await validity.invalidateTags(names.impliedBy(target).filter(isOther))
   }
 
   /** Markers go even under a coordinator: a process that has none yet may be reading by them. */
-  private async remove(target: Target, attempt: Attempt): Promise<unknown> {
+  private async removeOwn(target: Target, attempt: Attempt): Promise<unknown> {
     const { store, names } = this.parts
     switch (target.kind) {
       case 'key':

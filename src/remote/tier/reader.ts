@@ -87,6 +87,8 @@ export class Reader {
       const envelope = readEnvelope(stored)
       // A store that ignores letter case keeps two such keys in one place.
       if ((envelope.key ?? address.key) !== address.key) return undefined
+      // Outside its group, nobody would check what it depends on. Nor has an entry from outside recorded that.
+      if (envelope.group !== this.parts.names.group) return undefined
       return Date.now() < envelope.seal.until ? envelope : undefined
     } catch (error) {
       this.parts.watcher.error(unreadable(address.key, error))

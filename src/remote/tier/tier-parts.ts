@@ -3,6 +3,7 @@ import type { Work } from '../../runtime/work.js'
 import type { UnconfirmedWrites } from './unconfirmed-writes.js'
 import type { GuardedConnection, RemoteWatcher } from '../guarded-connection.js'
 import type { Validity } from '../validity/validity.js'
+import type { GroupRemotes } from '../group-remotes.js'
 import type { Names } from '../names.js'
 import type { RecentInvalidations } from '../recent-invalidations.js'
 import type { Store } from '../stores/store.js'
@@ -14,6 +15,7 @@ export interface TierParts {
   ttl: number
   compress: boolean
   names: Names
+  group: GroupRemotes | undefined
   store: Store
   connection: GuardedConnection
   validity: Validity

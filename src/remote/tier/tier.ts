@@ -7,7 +7,7 @@ import { Invalidator } from './invalidator.js'
 import { GuardedConnection, type RemoteWatcher } from '../guarded-connection.js'
 import type { Validity } from '../validity/validity.js'
 import type { Names } from '../names.js'
-import { RecentInvalidations } from '../recent-invalidations.js'
+import { newSharedTier, type GroupRemotes, type SharedTier } from '../group-remotes.js'
 import { Reader } from './reader.js'
 import { Store } from '../stores/store.js'
 import { Writer, type Write, type WriteResult } from './writer.js'
@@ -17,7 +17,8 @@ export interface TierContext {
   names: Names
   watcher: RemoteWatcher
   work: Work
-  validityIn(store: Store): Validity
+  group: GroupRemotes | undefined
+  validityIn(store: Store, shared: SharedTier): Validity
 }
 
 /** One remote store, with all that this cache keeps about it. */
@@ -32,10 +33,11 @@ export class Tier {
   constructor(
     readonly name: TierName,
     options: TierOptions,
-    { settings, names, watcher, work, validityIn }: TierContext,
+    { settings, names, watcher, work, group, validityIn }: TierContext,
   ) {
     const store = new Store(options, (error) => watcher.error(error))
-    this.validity = validityIn(store)
+    const shared = group?.inStore(options.store) ?? newSharedTier()
+    this.validity = validityIn(store, shared)
     this.connection = new GuardedConnection({
       name,
       timeout: options.timeout ?? settings.remoteTimeout,
@@ -54,7 +56,8 @@ export class Tier {
       connection: this.connection,
       validity: this.validity,
       unconfirmed: new UnconfirmedWrites(),
-      recent: new RecentInvalidations(),
+      recent: shared.recent,
+      group,
       watcher,
       work,
     }
@@ -68,6 +71,11 @@ export class Tier {
     const earlier = this.queue.attemptsCovering(write.address, write.encoded.facts.tags)
     const after = earlier ? Promise.all([earlier, write.after]) : write.after
     return this.writer.write({ ...write, after })
+  }
+
+  /** Stops the writes with this tag that have not been sent. */
+  cancel(tag: string): void {
+    this.writer.cancel({ kind: 'tag', tag })
   }
 
   close(): void {

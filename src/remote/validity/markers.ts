@@ -7,6 +7,7 @@
 // the slot that ends sooner while the entries under the other live on.
 import { randomBytes } from 'node:crypto'
 import type { BaseTokens, Encoded, Seal, TagToken } from '../codec/envelope.js'
+import { isGroupTag, isNarrow } from '../group-tags.js'
 import type { Address, Names } from '../names.js'
 import type { Store } from '../stores/store.js'
 import type { Distrusts, Row, Validity } from './validity.js'
@@ -30,13 +31,13 @@ function methodMarkersOf(rows: readonly Row[]): string[] {
 }
 
 export class Markers implements Validity {
-  /** Concurrent writes share a look-up; each making its own token would orphan the others' entries. */
-  private readonly lookups = new Map<string, Promise<unknown>>()
   private forgettings = 0
 
+  /** @param lookups Concurrent writes share a look-up; each making its own token would orphan the others' entries. */
   constructor(
     private readonly store: Store,
     private readonly names: Names,
+    private readonly lookups: Map<string, Promise<unknown>>,
   ) {}
 
   keysToFetch(rows: readonly Row[]): string[] {
@@ -84,6 +85,10 @@ export class Markers implements Validity {
   forgetLookups(): void {
     this.forgettings++
     this.lookups.clear()
+  }
+
+  invalidateTags(tags: readonly string[]): Promise<unknown> {
+    return Promise.all(tags.flatMap((tag) => this.names.tagMarkers(tag)).map((key) => this.store.delete(key)))
   }
 
   /** A key has no marker of its own, so only a new token for its method makes those writes harmless. */
@@ -143,7 +148,9 @@ export class Markers implements Validity {
     if (endOf(tokens[later]) >= until) return [tag, later, tokens[later]!]
     const now = Date.now()
     const life = (until - now) * (endOf(tokens[later]) > now ? LATER_TAG_LIFE : FIRST_TAG_LIFE)
-    return [tag, 1 - later, await this.create(keys[1 - later], life)]
+    // Entries of any ttl share a group's wide tags, and there are as few of those as methods.
+    const isLasting = this.names.group !== undefined && isGroupTag(tag) && !isNarrow(tag)
+    return [tag, 1 - later, await this.create(keys[1 - later], isLasting ? Infinity : life)]
   }
 
   private async create(key: string, wanted: number): Promise<string> {

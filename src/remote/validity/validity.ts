@@ -39,6 +39,8 @@ export interface Validity {
   seal(address: Address, encoded: Encoded, until: number, base: BaseTokens | undefined): Promise<Seal>
   /** Keeps later writes from waiting on look-ups that hang, or that an invalidation has outdated. */
   forgetLookups(): void
+  /** Ends the entries with any of the group's tags, as far as that is done in the store. */
+  invalidateTags(tags: readonly string[]): Promise<unknown> | void
   /** Makes the key's earlier writes invalid, whenever they arrive. Says how far that reached. */
   barEarlierWrites(address: Address): Promise<'key' | 'method'>
 }

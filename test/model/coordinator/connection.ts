@@ -1,6 +1,6 @@
 // One process's connections to the simulated server: one for requests, and one that follows the log.
 import { Line } from './line.js'
-import type { LogEntry, Server } from './server.js'
+import type { Heard, LogEntry, Server } from './server.js'
 
 /** Runs `arrive` at some later point. `line` names what is delayed. */
 export type Network = (line: string, arrive: () => void) => void
@@ -16,6 +16,8 @@ export interface ConnectionListener {
 }
 
 export class Connection {
+  /** How far it has read. Unset before the first contact. */
+  heard: Heard | undefined
   private state: 'connecting' | 'up' | 'cut' = 'cut'
   /** Unset before the first contact. */
   private cursor: number | undefined
@@ -112,12 +114,17 @@ export class Connection {
     // Word of a release has no position, so nobody can tell that it is gone.
     while (this.cursor! < firstKept && log[this.cursor!].released) this.cursor!++
     if (this.cursor! < firstKept) this.skipToEnd(true)
-    else if (this.cursor! < log.length) this.listener.read(log[this.cursor!++])
+    else if (this.cursor! < log.length) {
+      const entry = log[this.cursor!++]
+      this.heard = entry.heard
+      this.listener.read(entry)
+    }
   }
 
   private skipToEnd(hasLostTrack: boolean) {
     const skipped = this.server.log.slice(this.cursor)
     this.cursor = this.server.log.length
+    this.heard = this.server.latest
     this.listener.skipped(skipped, hasLostTrack)
   }
 

@@ -30,8 +30,18 @@ function markOf(subject: string, [kind, name]: readonly [string, string]) {
   return kind === 'key' || kind === 'method' ? name : `${subject} ${kind} ${name}`
 }
 
-function marksOf(subject: string, { key, methodMarker, tags = [] }) {
-  const ofTags = tags.map((tag) => markOf(subject, ['tag', tag]))
+interface Member {
+  subject: string
+  group: { name: string; id: string } | undefined
+  listener: any
+}
+
+const groupMark = ({ name }: { name: string }, tag: string) => `${name} group ${tag}`
+
+function marksOf({ subject, group }: Member, { key, methodMarker, tags = [] }) {
+  const ofTags = tags.map((tag: string) =>
+    group && tag.startsWith('\0') ? groupMark(group, tag) : markOf(subject, ['tag', tag]),
+  )
   return [key, methodMarker, markOf(subject, ['all', '']), ...ofTags]
 }
 
@@ -39,7 +49,7 @@ export class SimulatedCoordinator {
   readonly connection: Connection
   /** The leases that it renews. */
   readonly held = new Set<{ release(result: string): Promise<void> }>()
-  private readonly members = new Set<{ subject: string; listener: any }>()
+  private readonly members = new Set<Member>()
   private readonly waiters = new Set<{ subject: string; key: string; wake(): void }>()
   private readonly life: number
   private readonly maxLag: number
@@ -62,19 +72,20 @@ export class SimulatedCoordinator {
     this.connection = new Connection(server, network, listener, maxLag / BEATS_PER_LAG)
   }
 
-  join(subject: string, listener) {
+  join(subject: string, listener, _namespace?: string, group?: Member['group']) {
     const { connection, server } = this
-    const member = { subject, listener }
+    const member = { subject, listener, group }
     this.members.add(member)
     if (this.inTouchSince !== undefined) listener.inTouch(this.trustFor())
     return {
       maxLag: this.maxLag,
       reach: () => connection.ask(() => {}),
-      publish: (notice: Notice) => this.publish(member, notice),
-      replace: (load) => this.replace(member, load),
-      claim: (load, options) => this.claim(subject, load, options),
+      publish: (notice: Notice, implied: string[] = []) => this.publish(member, notice, implied),
+      replace: (load, implied: string[] = []) => this.replace(member, load, implied),
+      claim: (load, options) => this.claim(member, load, options),
       verify: (entries) =>
-        connection.ask(() => entries.map((entry) => server.isValid(entry.stamp, marksOf(subject, entry)))),
+        connection.ask(() => entries.map((entry) => server.isValid(entry.stamp, marksOf(member, entry)))),
+      heard: () => connection.heard,
       leave: () => void this.members.delete(member),
     }
   }
@@ -86,26 +97,31 @@ export class SimulatedCoordinator {
     this.connection.cut()
   }
 
-  private publish(sender: { subject: string }, notice: Notice) {
-    const marks = [markOf(sender.subject, notice)]
+  private publish(sender: Member, notice: Notice, implied: string[]) {
+    const marks = [markOf(sender.subject, notice), ...implied.map((tag) => groupMark(sender.group!, tag))]
     if (notice[0] === 'tag') marks.push(markOf(sender.subject, ['anyTag', '']))
-    return this.send(sender, notice, (message) => this.server.publish(marks, message))
+    return this.send(sender, notice, implied, (message) => this.server.publish(marks, message))
   }
 
-  private replace(sender: { subject: string }, load) {
-    const marks = marksOf(sender.subject, load)
-    return this.send(sender, ['key', load.key], (message) => this.server.replace({ ...load, marks }, message))
+  private replace(sender: Member, load, implied: string[]) {
+    const marks = marksOf(sender, load)
+    const impliedMarks = implied.map((tag) => groupMark(sender.group!, tag))
+    return this.send(sender, ['key', load.key], implied, (message) =>
+      this.server.replace({ ...load, marks }, impliedMarks, message),
+    )
   }
 
-  private send<T>(sender: { subject: string }, notice: Notice, take: (message: LogEntry['message']) => T) {
+  private send<T>(sender: Member, notice: Notice, tags: string[], take: (message: LogEntry['message']) => T) {
     const receipt = this.watcher?.sent(notice)
+    const group = sender.group && { ...sender.group, tags }
     return this.connection.ask(() => {
       this.watcher?.taken(receipt)
-      return take({ subject: sender.subject, sender, notice, at: performance.now(), receipt })
+      return take({ subject: sender.subject, sender, notice, group, at: performance.now(), receipt })
     })
   }
 
-  private async claim(subject: string, load, { mayHaveTags, traceparent, readAt }) {
+  private async claim(member: Member, load, { mayHaveTags, traceparent, readAt }) {
+    const { subject } = member
     const { life } = this
     const { key } = load
     const holder = this.server.newHolder()
@@ -116,7 +132,7 @@ export class SimulatedCoordinator {
     this.waiters.add(waiter)
     void woken.then(() => this.waiters.delete(waiter))
 
-    const request = { key, holder, life, traceparent, marks: marksOf(subject, load), maybe }
+    const request = { key, holder, life, traceparent, marks: marksOf(member, load), maybe }
     let claim
     try {
       const { stamp, held, granted } = await this.connection.ask(() => this.server.claim(request))
@@ -164,11 +180,17 @@ export class SimulatedCoordinator {
 
   private read({ message, released }: LogEntry) {
     if (!message) return this.wake(({ key }) => key === released)
-    const { subject, sender, notice, at, receipt } = message
+    const { subject, sender, notice, group, at, receipt } = message
     const [kind, name] = notice
     for (const member of this.members) {
       if (member.subject === subject && member !== sender)
         member.listener.invalidated(notice, performance.now() - at)
+    }
+    const told = new Set([group?.id])
+    for (const { group: own, listener } of this.members) {
+      if (!own || own.name !== group?.name || told.has(own.id)) continue
+      told.add(own.id)
+      listener.groupInvalidated(group.tags)
     }
     this.watcher?.reached(receipt)
     if (kind !== 'tag') this.wake((it) => (kind === 'key' ? it.key === name : it.subject === subject))

@@ -8,9 +8,17 @@ const ROUNDING = 2
 export type Stamp = readonly [epoch: string, position: number]
 export type Notice = readonly [kind: 'key' | 'tag' | 'method' | 'all', name: string]
 
+export interface Heard {
+  stamp: Stamp
+  /** When the latest invalidation was made. */
+  at: number
+}
+
 export interface LogEntry {
   /** An invalidation, and the member that sent it. */
-  message?: { subject: string; sender: object; notice: Notice; at: number; receipt?: unknown }
+  message?: { subject: string; sender: object; notice: Notice; group?: { name: string; id: string; tags: string[] }; at: number; receipt?: unknown }
+  /** The server's stamp, and its time, once this was in the log. */
+  heard?: Heard
   /** The key of a load that another process waited for. */
   released?: string
 }
@@ -41,6 +49,7 @@ export class Server {
   readonly log: LogEntry[] = []
   /** A reader whose place in the log lies before this has lost track. */
   firstKept = 0
+  latest: Heard = { stamp: ['epoch0', 0], at: -Infinity }
   /** Each is called when the log has grown. */
   readonly readers = new Set<() => void>()
   private epochs = 0
@@ -65,9 +74,9 @@ export class Server {
   }
 
   /** Publishes, and moves the key's lease to the new stamp if nothing had overtaken the load. */
-  replace(load: { key: string; stamp: Stamp; marks: string[] }, message: LogEntry['message']) {
+  replace(load: { key: string; stamp: Stamp; marks: string[] }, implied: string[], message: LogEntry['message']) {
     const isCurrent = this.isValid(load.stamp, load.marks)
-    const stamp = this.publish([load.key], message)
+    const stamp = this.publish([load.key, ...implied], message)
     const lease = this.leaseOf(load.key)
     if (isCurrent && lease?.holder) lease.stamp = stamp
     return isCurrent ? stamp : undefined
@@ -150,7 +159,8 @@ export class Server {
   }
 
   private append(entry: LogEntry) {
-    this.log.push(entry)
+    this.latest = { stamp: this.stamp(), at: entry.message?.at ?? this.latest.at }
+    this.log.push({ ...entry, heard: this.latest })
     for (const wake of this.readers) wake()
   }
 }

@@ -1,0 +1,99 @@
+import type { Engine } from '../engine/engine.js'
+import { Group } from '../engine/groups/group.js'
+import { callback, invalid, objectOf, tagList, text } from '../options/rules.js'
+import { cacheRules, cacheSettings, type GivenSettings } from '../options/settings.js'
+import { userTag } from '../remote/group-tags.js'
+import { compactString } from '../values/compact.js'
+import { EngineChannel, selectedTags } from './channel.js'
+import type { CacheGroup, CacheGroupOptions } from './group-types.js'
+import { GROUP, type GroupLink } from './membership.js'
+
+const defaultRules = Object.fromEntries(
+  Object.entries(cacheRules).filter(([name]) => name !== 'subject' && name !== 'group'),
+) as Omit<typeof cacheRules, 'subject' | 'group'>
+const groupOptions = objectOf({ name: text, ...defaultRules })
+
+/**
+ * Makes a group. Give it to caches as their `group` option: they share its defaults and its tags, and each entry
+ * falls with the entries that its load read.
+ *
+ * @throws TypeError for a wrong option, or a store or a coordinator with no `name`.
+ */
+export function cacheGroup(options?: CacheGroupOptions): CacheGroup
+export function cacheGroup(options?: unknown): unknown {
+  const { name, ...defaults } = groupOptions(options ?? {}, 'options')
+  const needsName = (given: GivenSettings): void => {
+    if (name !== undefined || !(given.remoteCache?.length || given.coordinator)) return
+    throw invalid(
+      "the group's name",
+      undefined,
+      'one that is stable across restarts, as there is a store or a coordinator',
+    )
+  }
+  const group = new Group(name ?? 'group')
+  const references = new Set<WeakRef<EngineChannel>>()
+  const collected = new FinalizationRegistry<WeakRef<EngineChannel>>((gone) => references.delete(gone))
+  let isClosed = false
+
+  const all = (): EngineChannel[] => [...references].flatMap((reference) => reference.deref() ?? [])
+  const channels = (): EngineChannel[] => all().filter((channel) => !EngineChannel.engineOf(channel).isClosed)
+
+  const link: GroupLink = {
+    defaults,
+    group,
+    check: needsName,
+    add(channel) {
+      const reference = new WeakRef(channel as EngineChannel)
+      references.add(reference)
+      collected.register(channel, reference)
+      if (isClosed) void (channel as EngineChannel).close()
+    },
+  }
+
+  // A cache with no methods, by which the group's stores are reached even if this process has no cache on them.
+  const settings = cacheSettings({
+    ...defaults,
+    subject: `@${group.remotes.name}`,
+    group: { [GROUP]: { ...link, add() {} } },
+    otel: false,
+    observers: [],
+    advise: false,
+  })
+  const own = new EngineChannel(settings, () => false)
+  own.on('error', (error) =>
+    channels().forEach((channel) => EngineChannel.engineOf(channel).events.error(error)),
+  )
+
+  /** Each subject, as a process that does not know the group yet listens only for its own. */
+  async function inEachCache(
+    invalidate: (engine: Engine) => Promise<boolean>,
+    each: EngineChannel[],
+  ): Promise<boolean> {
+    const engines = (each.length > 0 ? each : [own]).map(EngineChannel.engineOf)
+    return (await Promise.all(engines.map(invalidate))).every(Boolean)
+  }
+
+  const members: CacheGroup = {
+    invalidate(...given) {
+      const subjectOf = (channel: EngineChannel): string => EngineChannel.engineOf(channel).settings.subject
+      const each = [...new Map(channels().map((channel) => [subjectOf(channel), channel])).values()]
+      if (given.length === 0) return inEachCache(({ invalidations }) => invalidations.wholeGroup(), each)
+      const tags = selectedTags(given[0])
+      if (!tags) throw invalid('selector', given[0], '{ tags } with at least one tag, or no argument')
+      return inEachCache(({ invalidations }) => invalidations.tags(tags), each)
+    },
+    transaction: (work) => group.transaction(callback<typeof work>()(work, 'work')),
+    tag(...tags) {
+      const checked = tagList(tags, 'tags')
+      const sources = group.surroundings()?.sources
+      for (const tag of checked) sources?.add(compactString(userTag(tag), true))
+    },
+    channels,
+    flush: async () => void (await Promise.all([own, ...all()].map((channel) => channel.flush()))),
+    async close() {
+      isClosed = true
+      await Promise.all([...all(), own].map((channel) => channel.close()))
+    },
+  }
+  return Object.defineProperty(members, GROUP, { value: link })
+}

@@ -1,0 +1,37 @@
+// What a call tells the real call that it is made from, in a group.
+import type { Key } from '../../keys/key.js'
+import type { Entry } from '../../local/entry.js'
+import type { LocalTier } from '../../local/local-tier.js'
+import type { Sources } from '../groups/sources.js'
+import type { Method } from '../method.js'
+
+/** Notes the key, and its entry if that is about to answer. Any other answer is noted by the call's `Waiter`. */
+export function noteCall(local: LocalTier<Method>, sources: Sources, method: Method, args: unknown[]): void {
+  let key: Key
+  try {
+    key = method.keyOf(args)
+  } catch {
+    return noteUncached(sources, method)
+  }
+  sources.addKey(method, key)
+  const entry = method.table.get(key)
+  if (entry && local.isFresh(entry, Date.now())) sources.addEntry(tagsOf(entry), entry.createdAt + entry.life)
+}
+
+/** A call that goes straight to its target may have read whatever its method's invalidations stand for. */
+export function noteUncached(sources: Sources, method: Method): void {
+  sources.addMethod(method)
+  sources.addUnknownTags(method)
+}
+
+export function tagsOf({ extras }: Entry<Method>): string[] | undefined {
+  return extras?.tags?.map(({ name }) => name)
+}
+
+/** The error for a call from `parent` that would wait for `awaited`, if that waits for `parent` in turn. */
+export function cycleError(parent: Sources | undefined, awaited: Sources | undefined): Error | undefined {
+  const path = parent && awaited?.pathTo(parent)
+  if (!path) return undefined
+  const titles = [...path, path[0]].map(({ title }) => title).join(' → ')
+  return new Error(`glasscache: a load awaits its own key, in this cycle: ${titles}`)
+}

@@ -1,0 +1,118 @@
+import type { Key } from '../../keys/key.js'
+import {
+  ANY_TAG,
+  anyKeyTag,
+  isGroupTag,
+  isNarrow,
+  keyTag,
+  methodTag,
+  subjectTag,
+  widened,
+  within,
+} from '../../remote/group-tags.js'
+import type { Method } from '../method.js'
+
+/** Past this many keys and tags, a value depends on whole methods. */
+export const MOST_DEPENDENCIES = 2048
+
+/** A call that a real call has made, while it is unanswered. */
+export interface NestedCall {
+  /** The real call that it waits for in turn, once that runs. */
+  readonly awaits: Sources | undefined
+}
+
+/** What one real call has read from its group's caches. Once it has ended, nothing more is added. */
+export class Sources {
+  /** The time of day at which the first of them stops being fresh. */
+  freshUntil = Infinity
+  /** Whether it has read anything, rather than only been given tags. */
+  hasRead = false
+  isOpen = true
+  readonly calls = new Set<NestedCall>()
+  private tags = new Set<string>()
+  private narrow = 0
+  private readonly methods = new Set<Method>()
+  /** The methods whose keys have been widened, so that a further key of theirs adds nothing. */
+  private readonly wholeMethods = new Set<Method>()
+  private hasWidenedKeys = false
+
+  /**
+   * @param title `Subject.method` of the real call.
+   * @param owners How many loads it answers. Each releases it.
+   */
+  constructor(
+    readonly title: string,
+    private owners = 1,
+  ) {}
+
+  /** Depends on a key, whether or not it has an entry. */
+  addKey(method: Method, key: Key): void {
+    if (this.hasWidenedKeys) return this.addMethod(method)
+    this.addOwner(method)
+    this.add(keyTag(method.label(key)))
+  }
+
+  /** Depends on a call that has no key, or on more keys than can be told apart. */
+  addMethod(method: Method): void {
+    if (this.wholeMethods.has(method)) return
+    this.wholeMethods.add(method)
+    this.addOwner(method)
+    this.add(anyKeyTag(method.marker))
+  }
+
+  /** For a call that gave no entry: the tags that its result would have had are unknown. */
+  addUnknownTags({ settings, traits }: Method): void {
+    if (settings.tags ?? traits.plansEachCall) this.add(ANY_TAG)
+  }
+
+  /** Takes over what an entry depends on, and its end. */
+  addEntry(tags: Iterable<string> | undefined, freshUntil: number): void {
+    if (tags) for (const tag of tags) if (isGroupTag(tag)) this.add(tag)
+    this.freshUntil = Math.min(this.freshUntil, freshUntil)
+  }
+
+  add(tag: string): void {
+    const { tags } = this
+    if (!this.isOpen || tags.has(tag)) return
+    if (!isNarrow(tag)) return void tags.add(tag)
+    if (this.hasWidenedKeys && tags.has(widened(tag))) return
+    tags.add(tag)
+    if (++this.narrow <= MOST_DEPENDENCIES) return
+    // Half, or a list that is nearly all tags would be gone through again for each further key.
+    this.tags = new Set(within(MOST_DEPENDENCIES / 2, [...tags]))
+    this.narrow = [...this.tags].filter(isNarrow).length
+    this.hasWidenedKeys = true
+  }
+
+  list(): Iterable<string> {
+    return this.tags
+  }
+
+  /** The real calls through which this one waits for `other`, from this one on, if it does. */
+  pathTo(other: Sources, seen = new Set<Sources>()): Sources[] | undefined {
+    if (this === other) return [this]
+    if (seen.has(this)) return undefined
+    seen.add(this)
+    for (const { awaits } of this.calls) {
+      const rest = awaits?.pathTo(other, seen)
+      if (rest) return [this, ...rest]
+    }
+    return undefined
+  }
+
+  /** An async context may outlive its real call by far, and must then hold nothing. */
+  release(): void {
+    if (--this.owners > 0) return
+    this.isOpen = false
+    this.tags = new Set()
+    this.calls.clear()
+  }
+
+  private addOwner(method: Method): void {
+    this.hasRead = true
+    if (this.methods.has(method)) return
+    this.methods.add(method)
+    this.add(methodTag(method.marker))
+    this.add(subjectTag(method.subjectMarker))
+  }
+}

@@ -1,0 +1,49 @@
+import { RecentInvalidations } from './recent-invalidations.js'
+
+/** What a cache knows of one store, and has in common with the other caches of its group. */
+export interface SharedTier {
+  /** The marker look-ups under way. Caches that each made a tag's token would orphan each other's entries. */
+  lookups: Map<string, Promise<unknown>>
+  recent: RecentInvalidations
+}
+
+export function newSharedTier(): SharedTier {
+  return { lookups: new Map(), recent: new RecentInvalidations() }
+}
+
+/** What the remote tiers and coordinator clients of a group's caches share in one process. */
+export class GroupRemotes {
+  /** For each of the group's tags, how many of its invalidations a store or the coordinator has yet to confirm. */
+  private readonly unconfirmed = new Map<string, number>()
+  private readonly tiers = new WeakMap<object, SharedTier>()
+
+  /**
+   * @param id Tells this group from those of the same name in other processes.
+   * @param heard Is told of the tags that one of those has invalidated.
+   */
+  constructor(
+    readonly name: string,
+    readonly id: string,
+    readonly heard: (tags: readonly string[]) => void,
+  ) {}
+
+  /** Counts invalidations in, or with -1 out. */
+  count(tags: readonly string[], change: 1 | -1): void {
+    for (const tag of tags) {
+      const count = (this.unconfirmed.get(tag) ?? 0) + change
+      if (count > 0) this.unconfirmed.set(tag, count)
+      else this.unconfirmed.delete(tag)
+    }
+  }
+
+  /** One cache's invalidation that has not arrived makes every cache distrust what it covers. */
+  distrusts(tags: readonly string[] | undefined): boolean {
+    return this.unconfirmed.size > 0 && tags?.some((tag) => this.unconfirmed.has(tag)) === true
+  }
+
+  inStore(store: object): SharedTier {
+    let shared = this.tiers.get(store)
+    if (!shared) this.tiers.set(store, (shared = newSharedTier()))
+    return shared
+  }
+}
