@@ -107,6 +107,36 @@ export function coordinatorContract(rig: Rig) {
     })
   })
 
+  describe('groups', () => {
+    const TAG = '\0tuser'
+    const inGroup = (id: string, name = 'shop') => ({ subject: `of ${id}`, group: { name, id } })
+
+    it("tell one member of each other group of that name, and bar the group's tags in every subject", async () => {
+      const a = await join(inGroup('a'))
+      const b = await join(inGroup('b'))
+      const sibling = await join({ ...inGroup('b'), beside: b })
+      const stranger = await join({ ...inGroup('c', 'another'), beside: b })
+      const { stamp } = await b.claim(1)
+      await a.publish('key', 'k', [TAG])
+      await b.hears(`group ${TAG}`)
+      expect([a.heard, sibling.heard, stranger.heard]).to.eql([[], [], []])
+      expect(await b.verify(stamp, entry(1, [TAG]), entry(1))).to.eql([false, true])
+      expect(await stranger.verify(stamp, entry(1, [TAG]))).to.eql([true])
+    })
+
+    it('know how far their process has heard, from before it came too', async () => {
+      const a = await join()
+      const early = await a.publish('tag', 'early')
+      const b = await join()
+      expect(b.membership.heard().stamp).to.eql(early)
+      await b.cutOff()
+      const late = await a.publish('tag', 'late')
+      expect(b.membership.heard().stamp).to.eql(early)
+      await b.reconnect()
+      expect(b.membership.heard().stamp).to.eql(late)
+    })
+  })
+
   describe('leases', () => {
     it('go to one claimant for each key, and name it to the others', async () => {
       const [a, b] = await pair()

@@ -30,6 +30,9 @@ class Listener {
   invalidated(notice: string[]) {
     this.heard.push(notice.join(' '))
   }
+  groupInvalidated(tags: string[]) {
+    this.heard.push(`group ${tags}`)
+  }
   lostTrack() {
     this.heard.push('lostTrack')
   }
@@ -55,18 +58,18 @@ export function useMembers(rig: Rig) {
   })
 
   /** Joins in a process of its own, or `beside` another member, and waits until it is in touch. */
-  async function join({ beside, subject = ownSubject, ...options }: any = {}) {
+  async function join({ beside, subject = ownSubject, group, ...options }: any = {}) {
     const process: Process = beside ?? (await rig.connect({ lease: HOUR, ...options }))
     if (!beside) opened.push(process)
     const listener = new Listener()
-    const membership = process.coordinator.join(subject, listener)
+    const membership = process.coordinator.join(subject, listener, undefined, group)
     await membership.reach()
     return {
       ...process,
       listener,
       membership,
       heard: listener.heard,
-      publish: (kind: string, name = '') => membership.publish([kind, name]),
+      publish: (kind: string, name = '', implied?: string[]) => membership.publish([kind, name], implied),
       claim(id: number, own: object = {}) {
         const usual = { mayHaveTags: false, traceparent: '', readAt: performance.now(), isBatched: false }
         return membership.claim(entry(id), { ...usual, ...own })

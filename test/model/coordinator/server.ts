@@ -16,7 +16,14 @@ export interface Heard {
 
 export interface LogEntry {
   /** An invalidation, and the member that sent it. */
-  message?: { subject: string; sender: object; notice: Notice; group?: { name: string; id: string; tags: string[] }; at: number; receipt?: unknown }
+  message?: {
+    subject: string
+    sender: object
+    notice: Notice
+    group?: { name: string; id: string; tags: string[] }
+    at: number
+    receipt?: unknown
+  }
   /** The server's stamp, and its time, once this was in the log. */
   heard?: Heard
   /** The key of a load that another process waited for. */
@@ -74,7 +81,11 @@ export class Server {
   }
 
   /** Publishes, and moves the key's lease to the new stamp if nothing had overtaken the load. */
-  replace(load: { key: string; stamp: Stamp; marks: string[] }, implied: string[], message: LogEntry['message']) {
+  replace(
+    load: { key: string; stamp: Stamp; marks: string[] },
+    implied: string[],
+    message: LogEntry['message'],
+  ) {
     const isCurrent = this.isValid(load.stamp, load.marks)
     const stamp = this.publish([load.key, ...implied], message)
     const lease = this.leaseOf(load.key)
