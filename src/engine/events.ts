@@ -2,7 +2,6 @@ import type { EventEmitter } from 'node:events'
 import type { CacheEvent } from '../options/events.js'
 import { shielded } from '../runtime/callbacks.js'
 import { messageOf, warn } from '../runtime/errors.js'
-import type { Group } from './groups/group.js'
 
 type Observer = (event: CacheEvent) => unknown
 type Unaddressed<Event> = Event extends unknown ? Omit<Event, 'subject'> : never
@@ -17,7 +16,7 @@ export class Events {
     private readonly subject: string,
     private readonly channel: EventEmitter,
     private readonly observers: readonly Observer[],
-    private readonly group: Group | undefined,
+    private readonly group: { outsideLoads(work: () => unknown): unknown } | undefined,
   ) {}
 
   /** Check this before building an event. */
