@@ -22,10 +22,10 @@ interface Client {
 
 /** The user's Redis client as a store. It only sends commands: connecting and closing are left to the user. */
 export class RedisStore {
+  readonly hasSlots: boolean
   private readonly client: Client
   private readonly sendNow: Send
   private readonly prefix: string
-  private readonly hasSlots: boolean
   /** With `scaleReads`, ioredis sends any read-only command to a replica, which may still have a deleted entry. */
   private readonly prefersReplicas: boolean
   private slotsKnown: Promise<void> | undefined

@@ -11,6 +11,8 @@ import { isUnreadable, storeErrors, type StoreErrors } from './store-errors.js'
 const LONGEST_TTL = 3650 * 86_400_000
 /** Few enough that the answers to a burst come one after another, and show that the store is at work. */
 const MOST_KEYS_IN_REQUEST = 512
+/** A Cluster's request is split by slot, and only among many keys do some share one. */
+const MOST_KEYS_IN_CLUSTER_REQUEST = 2048
 /** What overwrites a key in a store that cannot delete. */
 const TOMBSTONE = 'gc1 deleted'
 
@@ -46,7 +48,8 @@ export class Store {
       return values
     }
     if (keys.length <= MOST_KEYS_IN_REQUEST) return await read(keys)
-    return (await Promise.all(chunks(keys, MOST_KEYS_IN_REQUEST).map(read))).flat()
+    const most = this.redis()?.hasSlots ? MOST_KEYS_IN_CLUSTER_REQUEST : MOST_KEYS_IN_REQUEST
+    return (await Promise.all(chunks(keys, most).map(read))).flat()
   }
 
   /** The plainest read that there is. */
@@ -56,10 +59,8 @@ export class Store {
 
   /** Looks for a way round whatever made an operation fail. */
   recover(isSilence: boolean): void {
-    const { adapter } = this.dialect
     if (isSilence) this.batches.timedOut()
-    const redis = adapter instanceof RedisStore ? adapter : clusterOf(adapter)
-    redis?.findMasters()
+    this.redis()?.findMasters()
   }
 
   async set(key: string, text: string, life: number): Promise<void> {
@@ -87,6 +88,11 @@ export class Store {
     this.errors.throwSince(mark, 'write')
     // `false` stands both for a key that was not there and for a failure.
     return result === false ? (await this.getMany([key]))[0] : undefined
+  }
+
+  private redis(): RedisStore | undefined {
+    const { adapter } = this.dialect
+    return adapter instanceof RedisStore ? adapter : clusterOf(adapter)
   }
 
   private connected<T>(operation: () => T | Promise<T>): T | Promise<T> {
