@@ -7,6 +7,7 @@ import { table } from './measure.js'
 import { advice } from './sections/advice.js'
 import { backendCalls } from './sections/eviction.js'
 import { fleet } from './sections/fleet.js'
+import { groups } from './sections/groups.js'
 import { batches, hits, misses, telemetry } from './sections/local.js'
 import { pressure } from './sections/pressure.js'
 import { release } from './sections/release.js'
@@ -24,6 +25,7 @@ const sections = {
   sharedMemory,
   fleet,
   pressure,
+  groups,
   backendCalls,
   advice,
   growth,

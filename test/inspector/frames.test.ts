@@ -1,16 +1,17 @@
 import { expect } from 'chai'
-import { cacheBatch, cacheFunction, cacheProxy, createCache } from 'glasscache'
+import { cacheBatch, cacheFunction, cacheGroup, cacheProxy, createCache } from 'glasscache'
+import { inspector } from 'glasscache/inspector'
 import { CountingService, ManualService, rejection, settle } from '../support/backend.js'
 import { useClock } from '../support/clock.js'
 import { TextStore } from '../support/text-store.js'
 import { useWarnings } from '../support/warnings.js'
-import { useInspectors } from './support.js'
+import { ask, useInspectors } from './support.js'
 
 const after = (ms: number, value?: unknown) => new Promise((resolve) => setTimeout(resolve, ms, value))
 const stepsOf = ({ steps }: any) => steps.map(({ name, start, duration }: any) => [name, start, duration])
 
 describe('what the inspector reports', () => {
-  const { inspect, watched } = useInspectors()
+  const { inspect, serve, watched } = useInspectors()
   const clock = useClock()
   useWarnings()
 
@@ -22,6 +23,20 @@ describe('what the inspector reports', () => {
       'backoff',
     ])
     expect((await poll()).caches[0].methods[0]).to.include({ shed: 1, isPaused: true })
+  })
+
+  it("shows a group's caches, also one that comes while somebody looks", async () => {
+    const group = cacheGroup()
+    const first = cacheFunction(() => 1, { group, subject: 'first' })
+    const server = await serve(inspector(group))
+    const poll = async () => JSON.parse((await ask(server, '/?frame=')).body)
+    expect((await poll()).caches.map(({ subject }: any) => subject)).to.eql(['first'])
+    const second = cacheFunction(() => first(), { group, subject: 'second' })
+    await poll()
+    await second()
+    const { caches, decisions } = await poll()
+    expect([caches.map(({ subject }: any) => subject), decisions.length]).to.eql([['first', 'second'], 2])
+    await group.close()
   })
 
   it('says why a result was not stored, and that a cache is not enabled', async () => {

@@ -10,6 +10,7 @@ const VALUES = {
     'cacheProxyPlus',
     'cacheFunction',
     'cacheBatch',
+    'cacheGroup',
     'cacheable',
     'cached',
     'invalidates',

@@ -42,7 +42,7 @@ const parent = talkTo(process, {
   },
 
   /** An entry has the tag `row:<id>`, unless `isTagged` is false. */
-  open(id: number, { front = 'cacheProxy', isTagged = true, hasCodec, scope, ...options }: any) {
+  open(id: number, { front = 'cacheProxy', isTagged = true, hasCodec, scope, groupName, ...options }: any) {
     const heard = new Heard()
     const cache = FRONTS[front].open(library, async (key) => parent('load', showGraph(key)), {
       ttl: '1h',
@@ -54,6 +54,7 @@ const parent = talkTo(process, {
       tags: isTagged ? (_: unknown, [key]: unknown[]) => [`row:${key}`] : undefined,
       codec: hasCodec && CODEC,
       scope: scope && (() => scope),
+      ...(groupName && { group: library.cacheGroup({ name: groupName }) }),
       ...options,
     })
     caches.set(id, { cache, heard })

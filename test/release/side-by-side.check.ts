@@ -2,6 +2,7 @@ import { expect } from 'chai'
 import { pathToFileURL } from 'node:url'
 import { ROOT } from '../package/tarball.js'
 import { describeEntries } from './entries.js'
+import { describeGroups } from './groups.js'
 import { describeInvalidations } from './invalidations.js'
 import { describeLeases } from './leases.js'
 import { usePair, type Setup } from './pair.js'
@@ -40,6 +41,7 @@ for (const release of RELEASES) {
           const test = useStores(setup, first, second)
           describeEntries(test, setup)
           describeInvalidations(test, setup)
+          describeGroups(test, setup, first === 'today' ? 0 : 1)
           if (setup.isCoordinated) describeLeases(test)
         })
       }

@@ -1,0 +1,99 @@
+import { AsyncLocalStorage } from 'node:async_hooks'
+import { cacheFunction, cacheGroup, RemoteCache } from '../../dist/index.js'
+import { TTL } from '../shapes.js'
+import { bytesInUse, timeBatches } from './tools.js'
+
+const HITS = 10_000
+/** Enough entries for their size to stand out from the noise of the heap. */
+const DEPENDENCIES_IN_ALL = 200_000
+
+class CountingStore extends RemoteCache {
+  operations = 0
+  texts = new Map()
+  get = async (key) => (this.operations++, this.texts.get(key))
+  set = async (key, text) => void (this.operations++, this.texts.set(key, text))
+  delete = async (key) => void (this.operations++, this.texts.delete(key))
+}
+
+/** `page(id)` reads the rows below `width`, and each row has a tag. */
+function open(width, options) {
+  const group = cacheGroup({ name: 'bench', ttl: TTL, localMax: 1_000_000, ...options })
+  const row = cacheFunction(async (id) => id, { group, subject: 'row', tags: (_, [id]) => [`row:${id}`] })
+  const counts = { pages: 0 }
+  async function render() {
+    counts.pages++
+    for (let id = 0; id < width; id++) await row(id)
+    return 1
+  }
+  return { group, row, counts, page: cacheFunction(render, { group, subject: 'page' }) }
+}
+
+const timeHits = (get) =>
+  timeBatches(async () => {
+    for (let i = 0; i < HITS; i++) await get(0)
+  }, HITS)
+
+/** The longest turn of the event loop from `work` until `isDone`, in ms. */
+async function longestTurn(work, isDone) {
+  let [longest, last] = [0, performance.now()]
+  const working = work()
+  do {
+    await new Promise(setImmediate)
+    longest = Math.max(longest, performance.now() - last)
+    last = performance.now()
+  } while (!isDone())
+  await working
+  return longest
+}
+
+async function fill({ page, group }, pages) {
+  for (let id = 0; id < pages; id++) {
+    await page(id)
+    if (id % 1000 === 0) await group.flush()
+  }
+  await group.flush()
+}
+
+const MEASURES = {
+  async hit({ width }) {
+    const { page } = open(width)
+    return timeHits(page)
+  },
+
+  /** A cache outside any group, in a process that uses AsyncLocalStorage, or that does not. */
+  async plainHit({ hasHooks }) {
+    if (hasHooks) new AsyncLocalStorage().run(1, () => {})
+    return timeHits(cacheFunction(async (id) => id, { ttl: TTL }))
+  },
+
+  async scale({ width, pages = Math.ceil(DEPENDENCIES_IN_ALL / width) }) {
+    const shop = open(width)
+    await shop.page(-1)
+    const before = await bytesInUse()
+    await fill(shop, pages)
+    const bytes = ((await bytesInUse()) - before) / pages
+    let isLoaded = false
+    const load = () => shop.page(pages).then(() => (isLoaded = true))
+    const loadTurn = await longestTurn(load, () => isLoaded)
+    let left = pages + 2
+    shop.page.channel.on('removed', () => left--)
+    const invalidate = () => shop.group.invalidate({ tags: ['row:0'] })
+    return { bytes, loadTurn, invalidationTurn: await longestTurn(invalidate, () => left === 0) }
+  },
+
+  async operations({ width, pages = 1 }) {
+    const remoteCache = new CountingStore()
+    const shop = open(width, { remoteCache, remoteTimeout: '1m' })
+    await fill(shop, pages)
+    remoteCache.operations = 0
+    await shop.row.channel.invalidate({ tags: ['row:0'] })
+    await shop.group.flush()
+    const { operations } = remoteCache
+    const other = open(width, { remoteCache, remoteTimeout: '1m' })
+    await other.page(pages - 1)
+    if (other.counts.pages !== 1) throw new Error('a page outlived its row')
+    return operations
+  },
+}
+
+export default ({ measure, ...settings }) => MEASURES[measure](settings)
