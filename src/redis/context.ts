@@ -1,8 +1,6 @@
 // The coordinator's work serves all requests, so it belongs to none.
-import { AsyncResource } from 'node:async_hooks'
 import { context, createContextKey, ROOT_CONTEXT } from '@opentelemetry/api'
-
-const atImport = new AsyncResource('glasscache')
+import { outsideRequests as atImport } from '../runtime/timers.js'
 
 /** What `suppressTracing` of `@opentelemetry/core` sets. The API has no call for it. */
 const SUPPRESSED = ROOT_CONTEXT.setValue(
@@ -12,7 +10,7 @@ const SUPPRESSED = ROOT_CONTEXT.setValue(
 
 /** The timers, sockets and promises that `work` makes keep no request's context. */
 export function outsideRequests<T>(work: () => T): T {
-  return atImport.runInAsyncScope(() => context.with(ROOT_CONTEXT, work))
+  return atImport(() => context.with(ROOT_CONTEXT, work))
 }
 
 /**
@@ -20,5 +18,5 @@ export function outsideRequests<T>(work: () => T): T {
  * and record the tags that the script is given. The user's listeners must not run in it.
  */
 export function untraced<T>(work: () => T): T {
-  return atImport.runInAsyncScope(() => context.with(SUPPRESSED, work))
+  return atImport(() => context.with(SUPPRESSED, work))
 }

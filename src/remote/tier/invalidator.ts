@@ -29,8 +29,7 @@ export class Invalidator {
 
   private async overwrite(target: Target, replacement: Promise<WriteResult>): Promise<boolean> {
     const result = await replacement
-    // A tier that is down gets no entries, but may still take a delete.
-    if (result === 'failed' && this.parts.connection.isUp) return false
+    if (result === 'failed') return false
     if (result !== 'written') return this.queue.send(target)
     return !this.parts.group || this.queue.send(target, () => this.removeDependents(target))
   }

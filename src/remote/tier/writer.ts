@@ -23,7 +23,10 @@ export interface Write {
   isAwaited?: boolean
 }
 
-/** `'dropped'`: outdated before it was sent. `'contested'`: written, but an earlier write may yet overwrite it. */
+/**
+ * `'dropped'`: not sent, as it was outdated or the tier was down or behind. `'failed'` has been reported.
+ * `'contested'`: written, but an earlier write may yet overwrite it.
+ */
 export type WriteResult = 'written' | 'contested' | 'failed' | 'dropped'
 
 interface Job extends Write {
@@ -50,7 +53,7 @@ export class Writer {
 
   /** Never rejects. */
   write(write: Write): Promise<WriteResult> {
-    if (!this.parts.connection.isUp || !(write.isAwaited || this.hasRoom())) return Promise.resolve('failed')
+    if (!this.parts.connection.isUp || !(write.isAwaited || this.hasRoom())) return Promise.resolve('dropped')
     return new Promise((resolve) => {
       const { key } = write.address
       let lane = this.lanes.get(key)
@@ -128,8 +131,7 @@ export class Writer {
     const longest = encoded.facts.tags ? store.longestTtl / 2 : store.longestTtl
     const until = Math.min(job.keepUntil, Date.now() + Math.min(this.parts.ttl, longest))
     const isOutdated = (): boolean => job.cancelled || until <= Date.now()
-    if (isOutdated() || !validity.canSeal(encoded)) return 'dropped'
-    if (!connection.isUp) return 'failed'
+    if (isOutdated() || !validity.canSeal(encoded) || !connection.isUp) return 'dropped'
 
     let confirmation: Promise<void> | undefined
     const result = connection
