@@ -41,6 +41,8 @@ export class Timer {
   }
 
   cancel(): void {
+    // Node would otherwise drop its list for this delay once that is empty, and make it anew for the next miss.
+    if (this.held) this.handle?.unref?.()
     clearTimeout(this.handle)
   }
 

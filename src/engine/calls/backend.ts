@@ -1,11 +1,13 @@
 // Takes a load to the backend: past the pauses of `backoff`, through the line for a slot, to its real call.
+import type { Step } from '../../runtime/step.js'
 import { Timer } from '../../runtime/timers.js'
 import type { EntryStore } from '../entries/entry-store.js'
 import type { TagVersions } from '../entries/tag-versions.js'
 import type { Events } from '../events.js'
 import type { Batches } from '../loading/batches.js'
 import { RealCall, type Job, type Loading } from '../loading/real-calls.js'
-import { DROPPED, waitedTooLong, type Result } from '../loading/results.js'
+import { DROPPED, waitedTooLong, type NotMade, type Result } from '../loading/results.js'
+import type { Method } from '../method.js'
 import { allowsFallback, fallBackAlone } from './fallbacks.js'
 import type { Load } from './key-states.js'
 import type { LeaseSeeker } from './lease.js'
@@ -29,33 +31,15 @@ export function callBackend(
   isLate: boolean,
   lease: LeaseSeeker | undefined,
 ): Promise<Result> | Result {
-  const { loading, batches, pauses, tags } = parts
-  const { request, leader, step, policy } = load
+  const { loading, batches, pauses } = parts
+  const { request, leader, policy } = load
   const { method, plan } = request
   // With a lease to claim, the leader may yet turn out to wait for another process.
   if (!lease) leader?.miss(policy.insists)
   const refusal = load.isWanted ? pauses.admit(load) : DROPPED
   if (refusal) return refusal
 
-  const job: Job = {
-    method,
-    invoke: (args) => invokeFor(load, args, loading.group),
-    step,
-    isBackground: policy.isBackground,
-    followers: () => load.followers,
-    isNested: () => load.isNested,
-    claim: lease && (() => lease.claim()),
-    begin(wasQueued) {
-      if (lease) leader?.miss(policy.insists)
-      const args = (wasQueued && pauses.admit(load)) || argumentsFor(load, isLate || wasQueued)
-      if (!Array.isArray(args)) return args
-      lease?.begin()
-      load.markRunning(tags.version)
-      method.counts.update++
-      if (policy.isBackground) method.counts.background++
-      return args
-    },
-  }
+  const job = new LoadJob(parts, load, isLate, lease)
   const isAwaited = load.waiters.count > 0
   const call = plan.batching
     ? batches.add(plan.batching, load, job, isAwaited)
@@ -65,6 +49,50 @@ export function callBackend(
   if (method.settings.queueTimeout !== Infinity)
     load.waiters.forEach((waiter) => limitWait(parts, load, waiter))
   return call.result
+}
+
+/** A class, as a closure for each member would slow every miss. */
+class LoadJob implements Job {
+  readonly method: Method
+  readonly step: Step | undefined
+  readonly isBackground: boolean
+  readonly claim: Job['claim']
+
+  constructor(
+    private readonly parts: BackendParts,
+    private readonly load: Load,
+    private readonly isLate: boolean,
+    private readonly lease: LeaseSeeker | undefined,
+  ) {
+    this.method = load.request.method
+    this.step = load.step
+    this.isBackground = load.policy.isBackground
+    this.claim = lease?.claim.bind(lease)
+  }
+
+  begin(wasQueued: boolean): unknown[] | NotMade {
+    const { parts, load, lease, method } = this
+    if (lease) load.leader?.miss(load.policy.insists)
+    const args = (wasQueued && parts.pauses.admit(load)) || argumentsFor(load, this.isLate || wasQueued)
+    if (!Array.isArray(args)) return args
+    lease?.begin()
+    load.markRunning(parts.tags.version)
+    method.counts.update++
+    if (this.isBackground) method.counts.background++
+    return args
+  }
+
+  invoke(args: unknown[]): unknown {
+    return invokeFor(this.load, args, this.parts.loading.group)
+  }
+
+  followers(): number {
+    return this.load.followers
+  }
+
+  isNested(): boolean {
+    return this.load.isNested
+  }
 }
 
 /** Starts a caller's `queueTimeout`, if its load waits for a slot. */

@@ -103,8 +103,11 @@ class Batch {
     private shares: Share[],
   ) {
     this.leader = shares.find(canLead) ?? shares[0]
+    const { method, step, isBackground } = this.leader.job
     const job: Job = {
-      ...this.leader.job,
+      method,
+      step,
+      isBackground,
       invoke: (keys) => {
         if (!loading.group) return loadMany(keys)
         // There is no telling which key a nested call was for.

@@ -123,10 +123,7 @@ export class CoordinatorClient implements MemberListener {
       (target) => this.publish(target, undefined),
     )
     this.claims = this.batched('lease', (asked: Claiming[], attempt) => this.take(asked, attempt))
-    this.checks = this.batched('get', async (asked: Stamped[]) => {
-      const parts = chunks(asked, MOST_AT_ONCE).map((part) => this.membership.verify(part))
-      return (await Promise.all(parts)).flat()
-    })
+    this.checks = this.batched('get', async (asked: Stamped[]) => this.membership.verify(asked))
     const namespace = settings.remoteCache.map(({ store }) => namespaceOf(store)).find(Boolean)
     this.membership = coordinator.join(
       settings.subject,
