@@ -1,7 +1,22 @@
 import { hash } from 'node:crypto'
+import type { Disturbance } from './history.js'
+
+/** A turn of the event loop that takes longer than this is recorded as a pause. */
+const STALL = 100
 
 /** Milliseconds on the host's monotonic clock, which is the same in every process. */
 export const now = () => Number(process.hrtime.bigint() / 1000n) / 1000
+
+/** Records this process's stalls. Call the result before each read: a pause must be on record before what it excuses. */
+export function watchStalls(name: string, record: (pause: Disturbance) => void) {
+  let lastTick = now()
+  function tick() {
+    const [start, end] = [lastTick, (lastTick = now())]
+    if (end - start > STALL) record({ type: 'pause', kind: 'stall', process: name, start, end })
+  }
+  setInterval(tick, STALL / 5)
+  return tick
+}
 
 /** Draws that depend on `seed` alone. */
 export function dice(seed: string) {

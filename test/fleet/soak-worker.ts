@@ -7,13 +7,11 @@ import { appendFileSync, statSync } from 'node:fs'
 import { join } from 'node:path'
 import { setTimeout as pause } from 'node:timers/promises'
 import type { Event, Value } from './history.js'
-import { dice, now, type Dice } from './soak-tools.js'
+import { dice, now, watchStalls, type Dice } from './soak-tools.js'
 
 const { name, seed, folder, urls } = JSON.parse(process.argv[2])
 const METHODS = ['get', 'list']
 const GROUPS = 8
-/** A turn of the event loop that takes longer than this is recorded as a pause. */
-const STALL = 100
 /** Faults wait for this many reads, so that a slow machine too has a calm time worth checking. */
 const CALM_READS = 2000
 
@@ -50,12 +48,7 @@ function save() {
   appendFileSync(join(folder, `${name}.history`), `${JSON.stringify(unsaved.splice(0))}\n`)
 }
 
-let lastTick = now()
-function tick() {
-  const [start, end] = [lastTick, (lastTick = now())]
-  if (end - start > STALL) record({ type: 'pause', kind: 'stall', process: name, start, end })
-}
-setInterval(tick, STALL / 5)
+const noteStall = watchStalls(name, record)
 
 class BackendError extends Error {}
 let values = 0
@@ -107,8 +100,7 @@ function open({ subject, rows, options }: Subject, isBare: boolean) {
   const stamp = (start: number) => ({ process: name, cache, start, end: now() })
 
   async function read(method: string, row: number, call = proxy[method]) {
-    // A pause has to be on record before the first call that it excuses.
-    tick()
+    noteStall()
     const start = now()
     const result: { value?: Value; error?: string } = await call(row).then(
       (value: Value) => (value ? { value } : { error: 'no value' }),
