@@ -6,23 +6,44 @@ import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { setTimeout as pause } from 'node:timers/promises'
 import { redisCli, startCluster } from '../support/cluster.js'
+import { ReplicatedCluster } from '../support/replicas.js'
 import { eventually, startRedis, type RedisServer } from '../support/servers.js'
 import type { Event } from './history.js'
+import { failovers, outages, reshardings, type Faults } from './soak-faults.js'
 import { dice, now } from './soak-tools.js'
 
 const PROCESSES = 4
 const TIME_TO_STOP = 20_000
 
+export const MODES = {
+  server: 'one server',
+  cluster: 'a Cluster',
+  failover: 'a Cluster that fails over',
+  reshard: 'a Cluster that is resharded',
+}
+export type SoakMode = keyof typeof MODES
+
+/** `faults` take the place of the usual ones. */
+async function startSite(mode: SoakMode): Promise<{ nodes: RedisServer[]; faults?: Faults }> {
+  if (mode === 'server') return { nodes: [await startRedis()] }
+  if (mode === 'failover') {
+    const cluster = await ReplicatedCluster.start()
+    return { nodes: cluster.nodes, faults: failovers(cluster) }
+  }
+  const { nodes } = await startCluster()
+  return { nodes, faults: mode === 'reshard' ? reshardings(nodes) : undefined }
+}
+
 export interface SoakOptions {
   seed: number
   /** How long the faults go on, after a calm start. */
   seconds: number
-  cluster?: boolean
+  mode?: SoakMode
 }
 
-export async function soak({ seed, seconds, cluster }: SoakOptions): Promise<Event[]> {
-  const nodes = cluster ? (await startCluster()).nodes : [await startRedis()]
-  const run = new Run(seed, nodes)
+export async function soak({ seed, seconds, mode = 'server' }: SoakOptions): Promise<Event[]> {
+  const { nodes, faults } = await startSite(mode)
+  const run = new Run(seed, nodes, faults)
   const killAll = () => run.workers.forEach(({ child }) => child.kill('SIGKILL'))
   process.on('exit', killAll)
   try {
@@ -53,6 +74,7 @@ class Run {
   constructor(
     private readonly seed: number,
     private readonly nodes: RedisServer[],
+    private readonly operations?: Faults,
   ) {}
 
   async play(duration: number) {
@@ -114,36 +136,11 @@ class Run {
 
   private async disturbRedis(end: number, scale: number) {
     const roll = dice(`${this.seed} redis`)
-    const restart = async (node: RedisServer, length: number) => {
-      await node.kill()
-      await pause(length)
-      await node.start()
-    }
-    const faults = {
-      async freeze(node: RedisServer, length: number) {
-        node.freeze()
-        await pause(length)
-        node.thaw()
-      },
-      async kill(node: RedisServer, length: number) {
-        rmSync(join(node.folder, 'dump.rdb'), { force: true })
-        await restart(node, length)
-      },
-      // It comes back with entries that were invalidated after the snapshot.
-      async rollback(node: RedisServer, length: number) {
-        await redisCli(node, 'SAVE')
-        await pause(500 * scale)
-        await restart(node, length)
-      },
-      flush: (node: RedisServer) => redisCli(node, 'FLUSHALL'),
-      disconnect: (node: RedisServer) => redisCli(node, 'CLIENT', 'KILL', 'TYPE', 'normal'),
-    }
-    const nextKind = roll.deck(Object.keys(faults) as (keyof typeof faults)[])
+    const faults = this.operations ?? outages(this.nodes, scale)
+    const nextKind = roll.deck(Object.keys(faults))
     while (now() < end) {
       const [kind, length, start] = [nextKind(), roll.pick([300, 1500, 4500]) * scale, now()]
-      // Half of a Cluster's faults strike one node, and half all.
-      const struck = roll.fraction() < 0.5 ? [roll.pick(this.nodes)] : this.nodes
-      await Promise.all(struck.map((node) => faults[kind](node, length)))
+      await faults[kind](roll, length)
       for (const node of this.nodes) await eventually(() => this.serves(node), 'Redis to come back')
       this.faults.push({ type: 'outage', kind, start, end: now() })
       await pause(Math.min(roll.between(5000, 9000) * scale, Math.max(0, end - now())))

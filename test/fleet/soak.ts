@@ -1,4 +1,4 @@
-// Usage: soak.ts [--seconds 60] [--seed N] [--cluster]. See docs/testing.md.
+// Usage: soak.ts [--seconds 60] [--seed N] [--cluster | --failover | --reshard]. See docs/testing.md.
 import { mkdtempSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
@@ -6,23 +6,33 @@ import { parseArgs } from 'node:util'
 import { findBinary } from '../support/servers.js'
 import { check } from './history.js'
 import { examples, summary } from './soak-report.js'
-import { soak } from './soak-run.js'
+import { MODES, soak } from './soak-run.js'
 
 // Exiting stops the servers and the processes, frozen ones too.
 for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => process.exit(1))
 
 try {
   const { values } = parseArgs({
-    options: { seconds: { type: 'string' }, seed: { type: 'string' }, cluster: { type: 'boolean' } },
+    options: {
+      seconds: { type: 'string' },
+      seed: { type: 'string' },
+      cluster: { type: 'boolean' },
+      failover: { type: 'boolean' },
+      reshard: { type: 'boolean' },
+    },
   })
   const seconds = Number(values.seconds ?? 60)
   const seed = Number(values.seed ?? Math.floor(Math.random() * 2 ** 30))
   if (!(seconds > 0 && Number.isFinite(seconds))) throw new Error('--seconds must be a number above 0.')
   if (!Number.isSafeInteger(seed)) throw new Error('--seed must be a whole number.')
+  const [mode = 'server', ...more] = (['cluster', 'failover', 'reshard'] as const).filter(
+    (name) => values[name],
+  )
+  if (more.length > 0) throw new Error('Give only one of --cluster, --failover and --reshard.')
   if (!findBinary('redis-server')) throw new Error('redis-server is not installed.')
 
-  console.log(`Soaking ${values.cluster ? 'a Cluster' : 'one server'} for ${seconds} s, with seed ${seed}.`)
-  const history = await soak({ seed, seconds, cluster: values.cluster })
+  console.log(`Soaking ${MODES[mode]} for ${seconds} s, with seed ${seed}.`)
+  const history = await soak({ seed, seconds, mode })
   const verdict = check(history)
   console.log(summary(history, verdict))
   if (verdict.violations.length > 0) {

@@ -10,12 +10,9 @@ async function prepare(defer: Defer) {
   const authority = await makeAuthority()
   defer(authority.remove)
   const [first, second, tls] = await Promise.all(['first', 'second', 'client'].map(authority.issue))
-  const ports: number[] = []
-
-  async function nextServer() {
-    ports.push(await freePort())
-    return tlsArguments(ports.at(-1)!, first)
-  }
+  const nextServer = async () => tlsArguments(await freePort(), first)
+  const portOf = async (server: RedisServer) =>
+    Number((await redisCli(server, 'CONFIG', 'GET', 'tls-port')).split('\n')[1])
 
   /** Gives a server a new certificate, and ends the connections that were made under the old one. */
   async function renew(server: RedisServer) {
@@ -29,24 +26,28 @@ async function prepare(defer: Defer) {
   async function renewAll(servers: RedisServer[]) {
     expect(Math.max(...(await Promise.all(servers.map(renew))))).to.be.above(0)
   }
-  return { ports, tls, nextServer, renewAll }
+  return { portOf, tls, nextServer, renewAll }
 }
 
 describe('with certificates of its own', () => {
   needsBinary('openssl')
 
   scenario('TLS: new certificate, one server', async (defer) => {
-    const { ports, tls, nextServer, renewAll } = await prepare(defer)
+    const { portOf, tls, nextServer, renewAll } = await prepare(defer)
     const server = await startRedis(await nextServer())
     defer(() => server.stop())
-    return { address: { mode: 'one server', ports, tls }, disturb: () => renewAll([server]) }
+    return {
+      address: { mode: 'one server', ports: [await portOf(server)], tls },
+      disturb: () => renewAll([server]),
+    }
   })
 
   scenario('TLS: new certificates, Cluster', async (defer) => {
-    const { ports, tls, nextServer, renewAll } = await prepare(defer)
+    const { portOf, tls, nextServer, renewAll } = await prepare(defer)
     const between = ['--tls-cluster', 'yes', '--tls-replication', 'yes']
     const cluster = await ReplicatedCluster.start(async () => [...(await nextServer()), ...between])
     defer(() => cluster.stop())
+    const ports = await Promise.all(cluster.nodes.map(portOf))
     return { address: { mode: 'a Cluster', ports, tls }, disturb: () => renewAll(cluster.nodes) }
   })
 })

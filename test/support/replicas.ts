@@ -1,6 +1,6 @@
 // A Cluster that can fail over, and what an operator does to one.
 import { redisCli } from './cluster.js'
-import { eventually, freePort, startRedis, type RedisServer } from './servers.js'
+import { eventually, freePort, RedisServer } from './servers.js'
 
 const SLOTS = 16_384
 const SHARDS = 3
@@ -84,9 +84,7 @@ export class ReplicatedCluster {
   private async form(extra: () => Promise<string[]>) {
     let firstBus: number | undefined
     for (let index = 0; index < 2 * SHARDS; index++) {
-      // The default bus port lies 10 000 higher, which may be taken or out of range.
-      const bus = await freePort()
-      const node = await startRedis([...SETTINGS, '--cluster-port', `${bus}`, ...(await extra())])
+      const { node, bus } = await startNode(extra).catch(() => startNode(extra))
       this.nodes.push(node)
       await redisCli(node, 'CLUSTER', 'SET-CONFIG-EPOCH', index + 1)
       if (index < SHARDS) {
@@ -131,6 +129,24 @@ export class ReplicatedCluster {
       }
       await eventually(agrees, 'the nodes to agree', PATIENCE)
     }
+  }
+}
+
+/** Fails if another connection took one of the ports first. */
+async function startNode(extra: () => Promise<string[]>) {
+  // The default bus port lies 10 000 higher, which may be taken or out of range.
+  const bus = await freePort()
+  const node = new RedisServer(await freePort(), [
+    ...SETTINGS,
+    '--cluster-port',
+    `${bus}`,
+    ...(await extra()),
+  ])
+  try {
+    return { node: await node.start(), bus }
+  } catch (error) {
+    await node.stop()
+    throw error
   }
 }
 
