@@ -4,7 +4,7 @@ import type { Mode } from '../support/clients.js'
 export const PROCESSES = 3
 /** The keys of each cache that is never invalidated. */
 export const KEYS = 30
-/** Each process reads each of its caches this often, in milliseconds. */
+/** Each process reads one of them this often on average, in milliseconds. */
 export const READ_EVERY = 50
 
 /** The prefixes differ, so that neither coordinator can begin an epoch for the other. One master has both. */

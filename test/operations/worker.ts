@@ -18,12 +18,13 @@ import {
   type Setup,
 } from './plan.js'
 
-/** A lost invalidation shows only until the next one of its row, so each row gets one in about 14 s. */
-const ROWS = 90
-const CHANGE_EVERY = 450
+/** A lost invalidation shows only until the next one of its row, so each row gets one in 12 s. */
+const ROWS = 60
+const CHANGE_EVERY = 600
+const CHECK_EVERY = 100
 /** The calls of one turn share a request, which on a Cluster spans slots. */
 const TOGETHER = 6
-const NEW_KEYS_EVERY = 1000
+const NEW_KEYS_EVERY = 1800
 const BACKEND_TIME = 5
 /** The process ends by itself, whatever becomes of the suite. */
 const LONGEST_LIFE = 180_000
@@ -121,11 +122,11 @@ function run(setup: Setup, address: Address) {
   })
   const together = (call: (index: number) => Promise<void>) => Promise.all(upTo(TOGETHER).map(call))
   let newKeys = (place + 1) * 1_000_000
-  repeat(READ_EVERY * TOGETHER, upTo(KEYS / TOGETHER), (page) =>
-    together((index) => remote.read(page * TOGETHER + index)),
-  )
+  for (const { read } of [remote, cacheFor('memory')]) {
+    const readPage = (page: number) => together((index) => read(page * TOGETHER + index))
+    repeat(READ_EVERY * TOGETHER, upTo(KEYS / TOGETHER), readPage)
+  }
   repeat(NEW_KEYS_EVERY, [0], () => together(() => remote.readNew(newKeys++)))
-  repeat(READ_EVERY, upTo(KEYS), cacheFor('memory').read)
 
   // Without a coordinator, a load under way in another process may store an invalidated value again, and a copy
   // in another process stays. So there each row is loaded, kept and changed by one process, and looked up by all.
@@ -133,8 +134,8 @@ function run(setup: Setup, address: Address) {
   const main = cacheFor('changing', coordinator ? undefined : 1000)
   const bare = cacheFor('changing', 0)
   const nextKind = dice(`${name} ${setup.name}`).deck(['delete', 'set', 'tag'] as const)
-  repeat(READ_EVERY, coordinator ? upTo(ROWS) : own, main.read)
-  repeat(READ_EVERY, upTo(ROWS), coordinator ? bare.read : bare.lookUp, true)
+  repeat(CHECK_EVERY, coordinator ? upTo(ROWS) : own, main.read)
+  repeat(CHECK_EVERY, upTo(ROWS), coordinator ? bare.read : bare.lookUp, true)
   repeat(CHANGE_EVERY, own, (row) => main.change(nextKind(), row))
 }
 
