@@ -8,7 +8,7 @@ import { scenario } from './scenario.js'
 
 const PASSWORD = 'only-for-this-test'
 /** What the clients send by themselves on connecting, and do without. */
-const OF_THE_CLIENT = /^(info|client\|.*)$/
+const OF_THE_CLIENT = /^client\|/
 
 function documented(row: string) {
   const rules = readPage('docs/consistency.md').prose.match(`\n\\| ${row} +\\| \`(~.*?)\``)
@@ -52,7 +52,7 @@ scenario(
   (_played, { name }) =>
     it('is denied nothing', async () => {
       const own = (await denials()).filter(({ username }) => username === name)
-      const denied = own.filter(({ context, object }) => context === 'lua' || !OF_THE_CLIENT.test(object))
+      const denied = own.filter(({ object }) => !OF_THE_CLIENT.test(object))
       expect(denied.map(({ reason, object }) => `${reason} ${object}`)).to.eql([])
     }),
 )

@@ -4,7 +4,7 @@ import { homeOf } from '../support/clients.js'
 import { ReplicatedCluster } from '../support/replicas.js'
 import { reshard } from '../support/resharding.js'
 import { PREFIXES, REPLICATION_LAG } from './plan.js'
-import { scenario, type Defer } from './scenario.js'
+import { scenario, type Aftermath, type Defer } from './scenario.js'
 
 /** Each event strikes the master that has a third of the entries, and both coordinators. */
 async function prepare(defer: Defer) {
@@ -28,10 +28,10 @@ scenario('Cluster: planned failover', async (defer) => {
 
 scenario('Cluster: a master is killed', async (defer) => {
   const { cluster, home, address } = await prepare(defer)
-  async function disturb() {
+  async function disturb(): Promise<Aftermath> {
     const killed = now()
     await cluster.kill(home)
-    return { loses: { without: [killed - REPLICATION_LAG, killed] as [number, number] } }
+    return { undone: [killed - REPLICATION_LAG, killed] }
   }
   return { address, disturb }
 })

@@ -11,7 +11,8 @@ export function connect({ name, client }: Setup, { mode, ports, masterName, tls,
   const pems = tls && { ca: readFileSync(tls.ca), cert: readFileSync(tls.cert), key: readFileSync(tls.key) }
 
   if (client === 'ioredis') {
-    const options = { ...login, tls: pems }
+    // The ready check calls INFO, which a tier's user may not.
+    const options = { ...login, tls: pems, enableReadyCheck: !password }
     if (mode === 'a Cluster') return new Cluster(nodes, { redisOptions: options })
     if (mode === 'Sentinel') return new Redis({ name: masterName, sentinels: nodes, ...options })
     return new Redis({ ...nodes[0], ...options })

@@ -23,9 +23,14 @@ export interface Stage {
   disturb(): Promise<Aftermath | void>
 }
 
+type Span = [from: number, to: number]
+
+/** What docs/consistency.md does not promise of the invalidations that Redis confirms in a span of time. */
 export interface Aftermath {
-  /** The time in which Redis may confirm an invalidation and then lose it, as docs/consistency.md says. */
-  loses?: Partial<Record<'withCoordinator' | 'without', [from: number, to: number]>>
+  /** Without a coordinator, they are undone if the store goes back in time. */
+  undone?: Span
+  /** With one, while there are two masters, they hold for other processes only from the end of that time. */
+  delayed?: Span
 }
 
 export interface Played extends Aftermath {
@@ -124,15 +129,16 @@ function promises(played: Played, setup: Setup) {
   })
 }
 
-function judge({ traffic, start, ready, loses }: Played, setup: Setup) {
-  const [from, to] = loses?.[setup.prefix ? 'withCoordinator' : 'without'] ?? [Infinity, Infinity]
-  const calls = (['changing', 'remote', 'memory'] as const).flatMap((role) => traffic.of(setup, role))
-  return check([
-    { type: 'outage', kind: 'operation', start, end: ready },
-    ...traffic.events.filter((each) => each.type === 'pause'),
-    ...calls.filter(
-      (each): each is Event =>
-        each.type === 'read' || (each.type === 'invalidation' && (each.end < from || each.start > to)),
-    ),
-  ])
+function judge({ traffic, start, ready, undone, delayed }: Played, setup: Setup) {
+  const [from, to] = (setup.prefix ? delayed : undone) ?? [Infinity, Infinity]
+  const calls = (['changing', 'remote', 'memory'] as const)
+    .flatMap((role) => traffic.of(setup, role))
+    .flatMap((each): Event[] => {
+      if (each.type === 'read') return [each]
+      if (each.type !== 'invalidation') return []
+      if (each.end < from || each.start > to) return [each]
+      return setup.prefix ? [{ ...each, end: Math.max(each.end, to) }] : []
+    })
+  const pauses = traffic.events.filter((each) => each.type === 'pause')
+  return check([{ type: 'outage', kind: 'operation', start, end: ready }, ...pauses, ...calls])
 }

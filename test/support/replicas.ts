@@ -1,13 +1,12 @@
 // A Cluster that can fail over, and what an operator does to one.
+import { setTimeout as pause } from 'node:timers/promises'
 import { redisCli } from './cluster.js'
-import { eventually, freePort, RedisServer } from './servers.js'
+import { freePort, RedisServer } from './servers.js'
 
 const SLOTS = 16_384
 const SHARDS = 3
 /** How long a master must be silent before its replica takes over. */
-export const NODE_TIMEOUT = 2000
-/** For `eventually`. An election that fails is repeated only after several node timeouts. */
-const PATIENCE = 1500
+const NODE_TIMEOUT = 2000
 
 const SETTINGS = Object.entries({
   'cluster-enabled': 'yes',
@@ -17,7 +16,16 @@ const SETTINGS = Object.entries({
   'repl-diskless-sync-delay': 0,
 }).flatMap(([name, value]) => [`--${name}`, `${value}`])
 
-export const idOf = (node: RedisServer) => redisCli(node, 'CLUSTER', 'MYID')
+/** As `eventually`, for what takes seconds: it asks less often, as each question starts a process. */
+export async function patiently(check: () => Promise<unknown>, what: string, limit = 40_000) {
+  let last: unknown
+  for (const end = performance.now() + limit; performance.now() < end; await pause(100)) {
+    if (await check().catch((error) => void (last = error))) return
+  }
+  throw new Error(`gave up waiting for ${what}`, { cause: last })
+}
+
+const idOf = (node: RedisServer) => redisCli(node, 'CLUSTER', 'MYID')
 
 /** Three masters with a replica each. */
 export class ReplicatedCluster {
@@ -53,7 +61,7 @@ export class ReplicatedCluster {
     for (let tries = 0; !(await isMaster(replica)); tries++) {
       if (tries === 3) throw new Error('the replica did not take over')
       await redisCli(replica, 'CLUSTER', 'FAILOVER')
-      await eventually(() => isMaster(replica), 'the failover', 250).catch(() => {})
+      await patiently(() => isMaster(replica), 'the failover', 5000).catch(() => {})
     }
     await this.promoted(master)
   }
@@ -62,7 +70,7 @@ export class ReplicatedCluster {
   async kill(master: RedisServer) {
     this.dead.add(master)
     await master.kill()
-    await eventually(() => isMaster(this.shardOf(master).replica), 'the election', PATIENCE)
+    await patiently(() => isMaster(this.shardOf(master).replica), 'the election')
     await this.promoted(master)
   }
 
@@ -77,7 +85,7 @@ export class ReplicatedCluster {
   async replicated() {
     for (const { replica } of this.shards) {
       const isLinked = async () => (await redisCli(replica, 'INFO', 'replication')).includes('link_status:up')
-      await eventually(isLinked, 'a replica to catch up', PATIENCE)
+      await patiently(isLinked, 'a replica to catch up')
     }
   }
 
@@ -96,7 +104,7 @@ export class ReplicatedCluster {
     }
     for (const { master, replica } of this.shards) {
       const id = await idOf(master)
-      await eventually(() => redisCli(replica, 'CLUSTER', 'REPLICATE', id), 'the nodes to meet', PATIENCE)
+      await patiently(() => redisCli(replica, 'CLUSTER', 'REPLICATE', id), 'the nodes to meet')
     }
     await this.agreed()
     await this.replicated()
@@ -127,7 +135,7 @@ export class ReplicatedCluster {
         if (!roles.every((role) => role.test(view))) return false
         return (await redisCli(node, 'CLUSTER', 'INFO')).includes('cluster_state:ok')
       }
-      await eventually(agrees, 'the nodes to agree', PATIENCE)
+      await patiently(agrees, 'the nodes to agree')
     }
   }
 }
