@@ -12,7 +12,7 @@ export const POSTGRES_FOLDERS = existsSync(DEBIAN)
 const idOfNobody = (flag: string) => Number(execFileSync('id', [flag, 'nobody']))
 
 /** Postgres refuses to run as root, so root runs it as `nobody`. */
-export async function startPostgres() {
+async function start(fill: [program: string, args: string], settings = '') {
   const bin = dirname(realpathSync(findBinary('initdb', POSTGRES_FOLDERS)!))
   const [uid, gid] = process.getuid?.() === 0 ? [idOfNobody('-u'), idOfNobody('-g')] : []
   const asUser = uid === undefined ? [] : ['setpriv', `--reuid=${uid}`, `--regid=${gid}`, '--clear-groups']
@@ -21,7 +21,7 @@ export async function startPostgres() {
 
   const port = await freePort()
   const server = new Server(port, () =>
-    command('postgres', `-D data -h 127.0.0.1 -p ${port} -F -c unix_socket_directories=`),
+    command('postgres', `-D data -h 127.0.0.1 -p ${port} -F -c unix_socket_directories= ${settings}`.trim()),
   )
   const run = ([binary, ...args]: string[]) =>
     execFileSync(binary, args, { cwd: server.folder, stdio: 'pipe' })
@@ -32,7 +32,7 @@ export async function startPostgres() {
   }
   try {
     if (uid !== undefined) chownSync(server.folder, uid, gid!)
-    run(command('initdb', '-D data -U test -A trust -E UTF8 --no-locale --no-sync'))
+    run(command(...fill))
     await server.start()
     await eventually(
       () => run(command('pg_isready', `-h 127.0.0.1 -p ${port} -U test -d postgres`)),
@@ -44,3 +44,12 @@ export async function startPostgres() {
   }
   return { url: `postgresql://test@127.0.0.1:${port}/postgres`, stop }
 }
+
+export const startPostgres = () => start(['initdb', '-D data -U test -A trust -E UTF8 --no-locale --no-sync'])
+
+/** A streaming replica of a server from `startPostgres`. It applies each commit `delay` ms late. */
+export const startReplica = (primaryUrl: string, delay: number) =>
+  start(
+    ['pg_basebackup', `-D data -d ${primaryUrl} --write-recovery-conf --checkpoint=fast --no-sync`],
+    `-c recovery_min_apply_delay=${delay}`,
+  )
