@@ -4,8 +4,7 @@ import { TTL } from '../shapes.js'
 import { bytesInUse, timeBatches } from './tools.js'
 
 const HITS = 10_000
-/** Enough entries for their size to stand out from the noise of the heap. */
-const DEPENDENCIES_IN_ALL = 200_000
+const WARM_UP = 30
 
 class CountingStore extends RemoteCache {
   operations = 0
@@ -66,16 +65,19 @@ const MEASURES = {
     return timeHits(cacheFunction(async (id) => id, { ttl: TTL }))
   },
 
-  async scale({ width, pages = Math.ceil(DEPENDENCIES_IN_ALL / width) }) {
+  async scale({ width, pages = 300 }) {
     const shop = open(width)
-    await shop.page(-1)
+    // The rows, and the compiled code, are not to count.
+    await fill(shop, WARM_UP)
+    shop.page.channel.clear()
+    await shop.group.flush()
     const before = await bytesInUse()
     await fill(shop, pages)
     const bytes = ((await bytesInUse()) - before) / pages
     let isLoaded = false
     const load = () => shop.page(pages).then(() => (isLoaded = true))
     const loadTurn = await longestTurn(load, () => isLoaded)
-    let left = pages + 2
+    let left = pages + 1
     shop.page.channel.on('removed', () => left--)
     const invalidate = () => shop.group.invalidate({ tags: ['row:0'] })
     return { bytes, loadTurn, invalidationTurn: await longestTurn(invalidate, () => left === 0) }

@@ -163,16 +163,18 @@ export class LocalTier<Owner> {
   clean(most: number, now: number): boolean {
     for (const entries of this.doomed) {
       for (let next = entries.next(); !next.done; next = entries.next()) {
+        most -= workOf(next.value)
         this.remove(next.value, 'invalidated')
-        if (--most === 0) return true
+        if (most <= 0) return true
       }
       this.doomed.delete(entries)
     }
     const sinceOrigin = now - this.clock.origin
     for (let entry = this.expiry.due(sinceOrigin); entry; entry = this.expiry.due(sinceOrigin)) {
+      most -= workOf(entry)
       if (entry.place === NOT_LOCAL) this.runOut(entry)
       else this.leaveLocal(entry, 'expired')
-      if (--most === 0) return true
+      if (most <= 0) return true
     }
     return false
   }
@@ -243,4 +245,9 @@ export class LocalTier<Owner> {
     this.expiry.remove(entry)
     entry.extras?.tags?.forEach((tag) => this.tags.remove(tag, entry))
   }
+}
+
+/** In entries. One with many tags, as in a group, takes as long to clear away as several. */
+function workOf({ extras }: Entry<unknown>): number {
+  return 1 + ((extras?.tags?.length ?? 0) >> 3)
 }

@@ -45,7 +45,8 @@ export class Sweeper {
 
   /** Leaves expired entries to the next sweep, so that an invalidation pays only for its own. */
   clearDoomed(): void {
-    this.slice(() => -Infinity)
+    // Each cache of a group asks, and their slices would add up in one turn.
+    if (!this.continuation) this.slice(() => -Infinity)
   }
 
   sweep(): void {
