@@ -11,7 +11,8 @@ export async function check(seed: number, count: number) {
     for (const event of world.seen) seen.add(`${schedule.setting} ${event}`)
     const [violation] = world.oracle.violations
     const show = (line) => (typeof line === 'string' ? line : JSON.stringify(line))
-    if (violation) throw new Error([violation, { ...schedule, steps: undefined }, ...world.trace].map(show).join('\n'))
+    if (violation)
+      throw new Error([violation, { ...schedule, steps: undefined }, ...world.trace].map(show).join('\n'))
   })
   const result = await fc.check(property, { seed, numRuns: count, unbiased: true })
   if (result.failed) throw new Error(`Seed ${seed} failed. ${(result.errorInstance as Error).message}`)

@@ -37,7 +37,8 @@ export class Oracle {
       const writes = binding.filter(({ leavesFallback }) => !(leavesFallback && mayBeFallback))
       for (const { row, version, freshUntil } of value) {
         const missed = writes.find((write) => write.row === row && write.version > (version as number))
-        if (missed) this.fail(`${title} got ${row} at ${version}, after the invalidation for ${missed.version}`)
+        if (missed)
+          this.fail(`${title} got ${row} at ${version}, after the invalidation for ${missed.version}`)
         if (version === 'uncommitted') this.fail(`${title} got ${row} from inside a transaction`)
         if (wasIdle && !mayBeFallback && began >= freshUntil) this.fail(`${title} got ${row} past its ttl`)
       }

@@ -4,7 +4,17 @@ import fc from 'fast-check'
 export const IDS = 2
 /** Each reads a table of its own, and is tagged in its own way, or not at all. */
 export const LEAVES = ['proxy', 'hooked', 'batch', 'function', 'keyValue'] as const
-export const WAYS = ['write', 'tag', 'delete', 'expire', 'set', 'refresh', 'method', 'subject', 'group'] as const
+export const WAYS = [
+  'write',
+  'tag',
+  'delete',
+  'expire',
+  'set',
+  'refresh',
+  'method',
+  'subject',
+  'group',
+] as const
 
 const small = (most: number) => fc.nat(most)
 const id = small(IDS - 1)
@@ -15,6 +25,8 @@ const parent = fc.record({
   children: fc.array(fc.record({ back: small(2), shift: id }), { minLength: 1, maxLength: 3 }),
   isParallel: fc.boolean(),
   catches: fc.boolean(),
+  /** Whether id 1 also calls id 0 of the same cache, whose one slot it holds. */
+  isRecursive: fc.boolean(),
 })
 
 const step = (name: string, parts: object = {}) =>
@@ -28,7 +40,7 @@ const steps = fc.oneof(
   { weight: 2, arbitrary: step('run', { ms: fc.constantFrom(1, 60, 110) }) },
   { weight: 2, arbitrary: step('forget', { back: small(3) }) },
   step('restart'),
-  step('backend', { fails: fc.boolean() }),
+  { weight: 2, arbitrary: step('backend', { fails: fc.boolean(), ms: fc.constantFrom(0, 110) }) },
   step('store', { fails: fc.constantFrom('', 'delete', 'set', 'get') }),
   { weight: 2, arbitrary: step('link', { state: fc.constantFrom('mended', 'news', 'requests', 'cut') }) },
 )

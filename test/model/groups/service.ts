@@ -41,6 +41,8 @@ export class Service {
   readonly group: any
   readonly openBreakers = new Set<string>()
   readonly nodes: Node[] = []
+  /** A cache that no other process has. */
+  private readonly own: any
   readonly coordinator: SimulatedCoordinator | undefined
 
   constructor(
@@ -68,6 +70,7 @@ export class Service {
           type === 'breaker' && this.openBreakers[open ? 'add' : 'delete'](`${subject} ${tier}`),
       ],
     } as any)
+    this.own = createCache({ group: this.group, subject: name })
     schedule.leaves.forEach((leaf, index) => this.addLeaf(leaf, index))
     for (const parent of schedule.parents) this.addParent(parent)
   }
@@ -89,7 +92,7 @@ export class Service {
     const tags = [rowOf(leaf, id)]
     if (way === 'write' && write) return write(id).then(() => false)
     if (way === 'tag' && kind === 'hooked') return this.group.invalidate({ tags })
-    if (way === 'tag' && (kind === 'proxy' || kind === 'batch')) return this.node(0).channel.invalidate({ tags })
+    if (way === 'tag' && (kind === 'proxy' || kind === 'batch')) return this.own.channel.invalidate({ tags })
     if (way === 'expire' && members.expire) return members.expire(id)
     // Only a load can find a hook's tags.
     if (way === 'set' && kind !== 'hooked') return members.set([id], value)
@@ -121,14 +124,17 @@ export class Service {
     })
   }
 
-  private addParent({ kind, children, isParallel, catches }) {
+  private addParent({ kind, children, isParallel, catches, isRecursive }) {
     const { world } = this
-    const title = `${this.name} node${this.nodes.length}`
+    const place = this.nodes.length
+    const title = `${this.name} node${place}`
     const calls = children.map(({ back, shift }) => {
       const child = this.node(back)
       const caught = (): Seen[] => [{ row: 'none', version: 'error', freshUntil: Number.MAX_VALUE }]
       return (id: number) => child.get((id + shift) % IDS).catch(catches ? caught : undefined)
     })
+    // In a batch, id 1 would wait for its own real call.
+    if (isRecursive && kind !== 'batch') calls.push(async (id) => (id > 0 ? this.nodes[place].get(0) : []))
     this.add(kind, {}, async (id) => {
       world.log(`${title} loads ${id}`)
       const parts: Seen[][] = isParallel ? await Promise.all(calls.map((call) => call(id))) : []

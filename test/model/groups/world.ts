@@ -95,10 +95,10 @@ export class World {
     if (step.do === 'call') this.call(service, step.back, step.id)
     else if (step.do === 'write' || step.do === 'transaction') void this.track(this.change(service, step))
     else if (step.do === 'deliver') return this.deliver(step.count)
-    else if (step.do === 'run') return settle().then(() => this.time.run(step.ms, () => {}))
+    else if (step.do === 'run') return this.run(step.ms)
     else if (step.do === 'forget') service.node(step.back).channel.clear()
     else if (step.do === 'restart') return this.restart(service)
-    else if (step.do === 'backend') this.database.fails = step.fails
+    else if (step.do === 'backend') return this.run(step.ms).then(() => (this.database.fails = step.fails))
     else if (step.do === 'store') Object.assign(this.store ?? {}, { fails: step.fails })
     else if (step.state === 'cut') connection?.cut()
     else if (step.state === 'mended') connection?.mend()
@@ -163,6 +163,11 @@ export class World {
     if (version) oracle.invalidated(service, row, version, step.way)
   }
 
+  private async run(ms: number) {
+    await settle()
+    await this.time.run(ms, () => {})
+  }
+
   private async deliver(count: number) {
     await settle()
     for (; count > 0 && this.scheduler.hasSlow; count--) {
@@ -179,7 +184,7 @@ export class World {
     await this.deliver(Infinity)
     // Long enough for a breaker to close, and for a lease that nobody released to run out.
     for (let round = 0; round < 60 && (this.unsettled > 0 || this.isBehind()); round++) {
-      await this.time.run(250, () => {})
+      await this.run(250)
       await this.deliver(Infinity)
     }
     if (this.unsettled > 0 || this.isBehind()) this.oracle.fail('something never ended')
