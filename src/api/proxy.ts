@@ -84,8 +84,10 @@ function cachedMethod(
     const result = invoke(args)
     // A subclass has members of its own, which a cached call would lack.
     const isNative = isPromise(result) && !isLazy(result)
-    if (isNative || (choice === 'matched' && isThenable(result))) methodOf('store')
-    else if (!hasWarned && engine.settings.enabled && isThenable(result)) {
+    if (isNative || (choice === 'matched' && isThenable(result))) {
+      methodOf('store')
+      calls.noteUnstored()
+    } else if (!hasWarned && engine.settings.enabled && isThenable(result)) {
       hasWarned = true
       const remedy = 'Name it in `methods` or `include` to cache it, or in `exclude`.'
       warn(`${engine.settings.subject}.${name}: not cached, as its result is not a native promise. ${remedy}`)

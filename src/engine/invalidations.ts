@@ -107,7 +107,8 @@ export class Invalidations {
   tags(names: readonly string[]): Promise<boolean> {
     const tags = [...new Set(names)].map((tag) => compactString(tag))
     const transaction = this.transaction()
-    if (transaction) for (const tag of tags) transaction.repeat(this, `tag ${tag}`, () => this.tags([tag]))
+    if (transaction)
+      for (const tag of tags) transaction.repeat(this, `tag ${tag}`, () => this.tags([tag]), true)
     const targets = tags.map((tag) => ({ kind: 'tag' as const, tag }))
     return this.run('tags', undefined, targets, () => tags.forEach((tag) => this.dropTag(tag)))
   }
@@ -125,7 +126,7 @@ export class Invalidations {
 
   /** Every cache of its group, also those that this process lacks. */
   wholeGroup(): Promise<boolean> {
-    this.transaction()?.repeat(this, 'group', () => this.wholeGroup())
+    this.transaction()?.repeat(this, 'group', () => this.wholeGroup(), true)
     return this.run('all', undefined, [{ kind: 'all', isWholeGroup: true }], () =>
       this.dropLocally(undefined),
     )

@@ -9,6 +9,8 @@ const KEY = `${MARK}k`
 export const WHOLE_GROUP = `${MARK}*`
 /** Stands for all of the user's tags. */
 export const ANY_TAG = `${MARK}T`
+/** Marks a value that `holdOff` has cut short, and so those made from it. Nothing invalidates it. */
+export const HELD_OFF = `${MARK}h`
 
 export const userTag = (tag: string): string => TAG + tag
 export const keyTag = (key: string): string => KEY + key

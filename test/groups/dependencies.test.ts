@@ -1,5 +1,5 @@
 import { expect } from 'chai'
-import { cacheFunction } from 'glasscache'
+import { cacheFunction, cacheProxy } from 'glasscache'
 import { deferred, rejection, settle } from '../support/backend.js'
 import { useClock } from '../support/clock.js'
 import { useWarnings } from '../support/warnings.js'
@@ -121,6 +121,16 @@ describe('a value in a group, in one process', () => {
     await Promise.all([unkeyed(), direct()])
     for (const id of [1, 2, 3]) await users.rename(id, 'new')
     expect([await caught(), await unkeyed(), await direct()]).to.eql(['Hello new', 'Hello new', 'new'])
+  })
+
+  it("is not stored if it read a proxy's method that was not yet known to return promises", async () => {
+    const { group, cached } = openShop(db)
+    const users = cacheProxy({ get: (id: number) => db.read(id) }, { group })
+    const outer = cached('outer', () => users.get(1))
+    await outer()
+    db.names.set(1, 'new')
+    await users.get.delete(1)
+    expect([await outer(), await outer(), db.count('outer')]).to.eql(['new', 'new', 2])
   })
 
   it('is fresh no longer than what it read', async () => {

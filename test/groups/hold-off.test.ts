@@ -1,4 +1,5 @@
 import { expect } from 'chai'
+import { cacheBatch } from 'glasscache'
 import { rejection } from '../support/backend.js'
 import { thrower, useProxies } from '../support/proxies.js'
 import { SteeredStore } from '../support/steered-store.js'
@@ -81,4 +82,44 @@ describe('holdOff', () => {
     await clock.tick(500)
     expect(await shop.page(1)).to.equal('<Hello new>')
   })
+
+  it('in a group keeps no value that was made from such a value as a fallback', async () => {
+    const db = new Database()
+    const shop = openShop(db, { fallback: true }, { users: { holdOff: 500 } })
+    await shop.users.get.delete(1)
+    await shop.greeting(1)
+    await shop.page(1)
+    await clock.tick(500)
+    db.isDown = true
+    expect((await rejection(shop.page(1))).message).to.equal('down')
+  })
+
+  const withoutEntry: Record<string, (db: Database, shop: any) => () => Promise<unknown>> = {
+    'a key that a batch left out': (db, { group }) => {
+      const rows = cacheBatch(async () => new Map(db.names), { group, holdOff: 500, tags: () => ['user:9'] })
+      return () => rows(9)
+    },
+    'an error': (db, { cached }) => {
+      const find = async () => db.names.get(9) ?? Promise.reject(new Error('no such user'))
+      const known = cached('known', find, { holdOff: 500, tags: () => ['user:9'] })
+      return () => known().catch(() => undefined)
+    },
+    'a call in a transaction': (_, shop) => () => shop.group.transaction(() => shop.users.get(9)),
+  }
+  for (const [name, open] of Object.entries(withoutEntry)) {
+    it(`in a group covers a value that was made from ${name}`, async () => {
+      const db = new Database()
+      const shop = openShop(db, {}, { users: { holdOff: 500 } })
+      const outer = shop.cached('outer', open(db, shop))
+      await shop.group.invalidate({ tags: ['user:9'] })
+      await outer()
+      await clock.tick(499)
+      expect([await outer(), db.count('outer')]).to.eql([undefined, 1])
+      db.names.set(9, 'new')
+      await clock.tick(1)
+      expect(await outer()).to.equal('new')
+      await clock.tick(10_000)
+      expect([await outer(), db.count('outer')]).to.eql(['new', 2])
+    })
+  }
 })

@@ -74,6 +74,21 @@ describe('nested calls in a group', () => {
     for (const { message } of errors) expect(message).to.include('awaits its own key')
   })
 
+  it('are part of the probe that makes them, when `backoff` has paused their method', async () => {
+    let isDown = true
+    const depth: any = cacheFunction(
+      async (n: number) => {
+        if (isDown) throw new Error('down')
+        return n === 0 ? 0 : 1 + (await depth(n - 1))
+      },
+      { group: cacheGroup(), backoff: 100 },
+    )
+    for (const n of range(5)) await rejection(depth(10 + n))
+    isDown = false
+    await clock.tick(1000)
+    expect(await depth(3)).to.equal(3)
+  })
+
   it('are no cycle where two paths lead to one key', async () => {
     const fib: any = cacheFunction(
       async (n: number) =>

@@ -112,6 +112,25 @@ for (const isCoordinated of [false, true]) {
       ).to.have.length.below(1000)
     })
 
+    it('widens what it has read by local hits too', async () => {
+      const shop = await process({ concurrency: Infinity })
+      const readAll = () => Promise.all(range(400).map((id) => shop.users.get(id)))
+      await readAll()
+      await shop.cached('all', readAll)()
+      await shop.group.flush()
+      expect(
+        store.data.get(store.entryKeys().find((key) => key.startsWith('all:'))!).split('\n')[0],
+      ).to.have.length.below(1000)
+    })
+
+    it('follows a write through a cache that has been closed', async () => {
+      const [a, b] = [await process(), await process()]
+      await pageOf(a)
+      await b.users.channel.close()
+      await b.users.rename(1, 'new')
+      expect([await b.page(1), await pageOf(await process())]).to.eql(['<Hello new>', '<Hello new>'])
+    })
+
     it('shares no entry with a cache outside the group, or in another', async () => {
       const options = await sharedOptions()
       const { name, ...outside } = options

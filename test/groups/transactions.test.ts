@@ -107,6 +107,20 @@ describe("a group's transaction", () => {
     expect([shop.page.peek(2), await shop.page(1)]).to.eql([undefined, '<Hello committed>'])
   })
 
+  it('ends by itself if it outlives the one that it was started in', async () => {
+    const shop = openShop(db)
+    const commit = deferred()
+    let inner: Promise<unknown>
+    await shop.group.transaction(() => {
+      inner = shop.group.transaction(() => shop.users.get.delete(1).then(() => commit.promise))
+    })
+    await shop.page(1)
+    db.names.set(1, 'committed')
+    commit.resolve(undefined)
+    await inner!
+    expect(await shop.page(1)).to.equal('<Hello committed>')
+  })
+
   it('covers a lazy query that it returns, and not the work that outlives it', async () => {
     const shop = openShop(db)
     const later = deferred()
@@ -135,6 +149,16 @@ describe("a group's transaction", () => {
       users.channel.invalidate({ tags: Array.from({ length: 10_001 }, (_, i) => `t${i}`) }),
     )
     expect(users.get.peek(1)).to.equal(undefined)
+  })
+
+  it("still reaches the other caches' tags, past 10 000 invalidations", async () => {
+    const { group, users, notes } = openShop(db)
+    await group.transaction(async () => {
+      await notes.channel.invalidate({ tags: Array.from({ length: 10_001 }, (_, i) => `user:${i}`) })
+      await elsewhere(() => users.get(1))
+      db.names.set(1, 'committed')
+    })
+    expect(await users.get(1)).to.equal('committed')
   })
 
   it("leaves another group's caches alone", async () => {

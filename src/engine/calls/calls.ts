@@ -85,6 +85,11 @@ export class Calls {
     return this.parts.life.isClosed ? passThrough(plan, args) : passCounted(this.parts, method, plan, args)
   }
 
+  /** Tells the load that a call is made from, if there is one, that the result has passed the cache unseen. */
+  noteUnstored(): void {
+    this.group?.surroundings()?.sources?.addEntry(undefined, -Infinity)
+  }
+
   private isOff(method: Method): boolean {
     return this.parts.life.isClosed || !method.settings.enabled
   }

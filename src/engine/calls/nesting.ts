@@ -21,11 +21,14 @@ export function noteCall(local: LocalTier<Method>, sources: Sources, method: Met
 /** A call that goes straight to its target may have read whatever its method's invalidations stand for. */
 export function noteUncached(sources: Sources, method: Method): void {
   sources.addMethod(method)
-  sources.addUnknownTags(method)
+  sources.addWithoutEntry(method, performance.now())
 }
 
-export function tagsOf({ extras }: Entry<Method>): string[] | undefined {
-  return extras?.tags?.map(({ name }) => name)
+export function tagsOf({ extras, table }: Entry<Method>): string[] | undefined {
+  const tags = extras?.tags?.map(({ name }) => name)
+  // With a coordinator the last is the entry's own key, in a form that is never widened.
+  if (table.owner.settings.coordinator) tags?.pop()
+  return tags
 }
 
 /** The error for a call from `parent` that would wait for `awaited`, if that waits for `parent` in turn. */

@@ -54,6 +54,11 @@ function isRunning({ from, until }: Pause): boolean {
   return now < until && now >= from
 }
 
+/** In a group: whether the probe waits for this load, and so could never succeed without it. */
+function isPartOf({ sources }: Load, { leader }: Load): boolean {
+  return leader?.parent !== undefined && sources?.pathTo(leader.parent) !== undefined
+}
+
 export class Pauses {
   private readonly byMethod: (MethodPauses | undefined)[] = []
 
@@ -86,7 +91,7 @@ export class Pauses {
     if (isRunning(whole)) return whole.shed
     // The other keys of its batch are part of the same real call.
     const goesWithProbe = probe && plan.batching && (probe.phase !== 'running' || load.phase !== 'new')
-    if (probe && probe !== load && !goesWithProbe) return whole.shed
+    if (probe && probe !== load && !goesWithProbe && !isPartOf(probe, load)) return whole.shed
     pauses.probe ??= load
     return undefined
   }

@@ -1,4 +1,5 @@
 import { AsyncResource } from 'node:async_hooks'
+import type { ShedReason } from '../../options/events.js'
 import type { Step } from '../../runtime/step.js'
 import type { NestedCall, Sources } from '../groups/sources.js'
 import type { Request } from '../request.js'
@@ -47,7 +48,7 @@ export class Waiter extends Call implements NestedCall {
 
   /** Call it before the answer for a key that its batch left out. The row may yet be made, under any tag. */
   dependOnAbsence(sources: Sources | undefined): void {
-    this.parent?.addUnknownTags(this.method)
+    this.parent?.addWithoutEntry(this.method, this.awaited?.startedAt ?? Infinity)
     this.dependOn(sources?.list(), sources?.freshUntil ?? Infinity)
   }
 
@@ -56,13 +57,23 @@ export class Waiter extends Call implements NestedCall {
     super.findNothing()
   }
 
-  /** Any other value, such as a fallback, is not fresh. An error is taken to hold until something is invalidated. */
+  override shed(reason: ShedReason): void {
+    // A pause repeats the error of an earlier load, whose sources are gone.
+    if (reason === 'backoff') this.dependOn(undefined, -Infinity)
+    super.shed(reason)
+  }
+
+  /** Any other value, such as a fallback, is not fresh. An error holds as long as what its load read. */
   protected override ending(hasFailed: boolean): void {
     const { parent } = this
     if (!parent) return
     parent.calls.delete(this)
-    if (hasFailed) parent.addUnknownTags(this.method)
-    if (!this.hasTold) parent.addEntry(this.awaits?.list(), hasFailed ? Infinity : -Infinity)
+    const { awaited, awaits } = this
+    if (hasFailed) parent.addWithoutEntry(this.method, awaited?.startedAt ?? Infinity)
+    if (this.hasTold) return
+    // An invalidation between the start of that load and this call may lie before the parent's start too.
+    const holds = hasFailed && !(awaited && this.since > awaited.since)
+    parent.addEntry(awaits?.list(), holds ? (awaits?.freshUntil ?? Infinity) : -Infinity)
   }
 
   /** A look-up never loads. */
@@ -86,6 +97,10 @@ export class Waiter extends Call implements NestedCall {
 export interface Awaited {
   /** In a group: what its real call has read, once that runs. */
   readonly sources?: Sources | undefined
+  /** The version of the tags before anything was read or loaded. */
+  readonly since: number
+  /** With `holdOff`: when its real call began, on the monotonic clock. */
+  readonly startedAt?: number
   setAwaited(isAwaited: boolean): void
   lastCallerLeft(reason: unknown): void
 }

@@ -4,7 +4,7 @@ import type { Arrival } from '../../local/local-tier.js'
 import { tagList } from '../../options/rules.js'
 import type { Encoded, Facts } from '../../remote/codec/envelope.js'
 import type { Stamp } from '../../remote/coordinator/protocol.js'
-import { userTag, WHOLE_GROUP } from '../../remote/group-tags.js'
+import { HELD_OFF, userTag, WHOLE_GROUP } from '../../remote/group-tags.js'
 import type { Found, RemoteTiers } from '../../remote/remote-tiers.js'
 import type { Clock } from '../../runtime/clock.js'
 import { messageOf } from '../../runtime/errors.js'
@@ -63,6 +63,8 @@ export function prepareEntry(
     const tags = method.settings.group ? withGroupTags(ownTags, origin?.sources) : ownTags
     const wanted = own.ttl ?? ttlOfNew(method, value, args)
     const heldOff = origin && method.settings.holdOff > 0 ? timeLeft(parts, origin, tags) : Infinity
+    const isInherited = method.settings.group !== undefined && tags!.includes(HELD_OFF)
+    if (method.settings.group && heldOff !== Infinity && !isInherited) tags!.push(HELD_OFF)
     const createdAt = parts.clock.now()
     const sourcesLeft = origin?.sources ? Math.max(origin.sources.freshUntil - createdAt, 0) : Infinity
     const ttl = Math.min(wanted, heldOff, sourcesLeft)
@@ -75,7 +77,7 @@ export function prepareEntry(
       refreshAfter: own.refreshAfter,
       cost,
       tags,
-      isHeldOff: heldOff !== Infinity,
+      isHeldOff: heldOff !== Infinity || isInherited,
     }
     parts.sampler?.loaded(method, ttl)
     const arrival = arrivalOf(method, args, value, facts, facts.createdAt, ttl)

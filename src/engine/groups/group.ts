@@ -88,8 +88,7 @@ export class Group {
     for (; frame; frame = frame.outer) {
       if (frame.group !== this) continue
       if (frame.sources?.isOpen) return { sources: frame.sources, transaction }
-      // The outermost, as those inside it end with it.
-      if (frame.transaction?.isOpen) transaction = frame.transaction
+      if (frame.transaction?.isOpen) transaction ??= frame.transaction
     }
     return transaction && { sources: undefined, transaction }
   }
@@ -109,7 +108,7 @@ export class Group {
   }
 
   async transaction<T>(work: () => T): Promise<Awaited<T>> {
-    const transaction = new Transaction()
+    const transaction = new Transaction(this.surroundings()?.transaction)
     const frame = { group: this, transaction, outer: stillOpen(this.context.getStore()) }
     try {
       // Awaited inside, as a lazy query runs in the context that awaits it.

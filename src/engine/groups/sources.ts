@@ -2,6 +2,7 @@ import type { Key } from '../../keys/key.js'
 import {
   ANY_TAG,
   anyKeyTag,
+  HELD_OFF,
   isGroupTag,
   isNarrow,
   keyTag,
@@ -41,6 +42,7 @@ export class Sources {
    * @param owners How many loads it answers. Each releases it.
    */
   constructor(
+    private readonly group: { readonly droppedAt: number },
     readonly title: string,
     private owners = 1,
   ) {}
@@ -60,9 +62,16 @@ export class Sources {
     this.add(anyKeyTag(method.marker))
   }
 
-  /** For a call that gave no entry: the tags that its result would have had are unknown. */
-  addUnknownTags({ settings, traits }: Method): void {
+  /**
+   * For a call that gave no entry. The tags that its result would have had are unknown, so any invalidation may
+   * cover it.
+   * @param startedAt When its real call began, on the monotonic clock.
+   */
+  addWithoutEntry({ settings, traits }: Method, startedAt: number): void {
     if (settings.tags ?? traits.plansEachCall) this.add(ANY_TAG)
+    const end = this.group.droppedAt + settings.holdOff
+    if (settings.holdOff > 0 && startedAt < end)
+      this.addEntry([HELD_OFF], Date.now() + Math.floor(end - performance.now()))
   }
 
   /** Takes over what an entry depends on, and its end. */
