@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs'
 import { expect } from 'chai'
+import { cacheFunction } from 'glasscache'
 import { shopOn } from '../fixtures/group-1.js'
 import { useClock } from '../support/clock.js'
 import { TextStore } from '../support/text-store.js'
@@ -23,4 +24,17 @@ describe("a group's entries in the stored format", () => {
       await shop.group.close()
     })
   }
+
+  it('keep what holdOff has cut short from becoming a fallback', async () => {
+    clock.jump(fixture.writtenAt + 1000 - Date.now())
+    const { group, page } = shopOn(new TextStore(new Map(Object.entries(fixture.texts))), 'loaded')
+    let isDown = false
+    const load = async (id: number) => (isDown ? Promise.reject(new Error('down')) : page(id))
+    const site = cacheFunction(load, { group, subject: 'site', fallback: true, fallbackTtl: '1h' })
+    expect([await site(2), await site(3)]).to.eql(['<stored>', '<stored>'])
+    isDown = true
+    clock.jump(3_600_000)
+    expect([await site(2), await site(3).catch(({ message }) => message)]).to.eql(['<stored>', 'down'])
+    await group.close()
+  })
 })
