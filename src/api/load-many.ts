@@ -3,7 +3,7 @@ import type { Engine } from '../engine/engine.js'
 import type { Method } from '../engine/method.js'
 import { ABSENT, type Plan } from '../engine/plan.js'
 import { KeyMap } from '../keys/key-map.js'
-import type { Key } from '../keys/key.js'
+import { keepKey, type Key } from '../keys/key.js'
 import { iterable } from '../options/rules.js'
 import { isThenable } from '../runtime/callbacks.js'
 import { chunks } from '../runtime/collector.js'
@@ -30,10 +30,11 @@ export function batchPlan(
   maxBatchSize: number,
 ): BatchPlan {
   async function load(keys: unknown[]): Promise<unknown[]> {
+    const [method] = engine.methods.values()
+    const asked = new Map(keys.filter(isObject).map((key) => [key, keepKey(method.keyOrUnique([key]))]))
     // A copy, since `loadMany` may sort what it is given.
     const result = await loadMany([...keys])
-    const [method] = engine.methods.values()
-    const values = isMap(result) ? fromMap(method, result, keys) : fromRecord(method, result, keys)
+    const values = isMap(result) ? fromMap(method, result, keys, asked) : fromRecord(method, result, keys)
     // A promise among the values is part of the real call, under its deadline and in its slot.
     if (values.some(isThenable)) await Promise.allSettled(values)
     return values
@@ -63,7 +64,13 @@ export function callMany(
   return Promise.all(keys.map((key) => calls.call(method, [key], plan)))
 }
 
-function fromMap(method: Method, result: ReadonlyMap<unknown, unknown>, keys: unknown[]): unknown[] {
+/** @param asked What each object stood for when it was asked for. Its caller may have changed it into another key since. */
+function fromMap(
+  method: Method,
+  result: ReadonlyMap<unknown, unknown>,
+  keys: unknown[],
+  asked: ReadonlyMap<unknown, Key>,
+): unknown[] {
   let byContent: KeyMap<{ key: Key; value: unknown }> | undefined
   const values = keys.map((key) => {
     if (result.has(key)) return result.get(key)
@@ -71,7 +78,8 @@ function fromMap(method: Method, result: ReadonlyMap<unknown, unknown>, keys: un
     // A key may come back as an equal one of the backend's making.
     if (!byContent) {
       byContent = new KeyMap()
-      for (const [own, value] of result) byContent.add({ key: method.keyOrUnique([own]), value })
+      for (const [own, value] of result)
+        byContent.add({ key: asked.has(own) ? asked.get(own) : method.keyOrUnique([own]), value })
     }
     const found = byContent.get(method.keyOrUnique([key]))
     return found ? found.value : ABSENT

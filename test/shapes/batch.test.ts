@@ -171,6 +171,17 @@ describe('cacheBatch', () => {
       expect(await user(1)).to.equal(undefined)
     })
 
+    it('gives a key that was left out nothing from one that its caller has changed into it', async () => {
+      const gate = deferred()
+      const user = keep(cacheBatch(([first]: object[]) => gate.promise.then(() => new Map([[first, 'two']]))))
+      const query = { id: 2 }
+      const answers = Promise.all([user(query), user({ id: 0 })])
+      await settle()
+      query.id = 0
+      gate.resolve(undefined)
+      expect(await answers).to.eql(['two', undefined])
+    })
+
     it('matches keys that come back as equal ones', async () => {
       const objects = instant({}, (keys) => new Map(keys.slice(1).map((key) => [{ ...key }, key.id])))
       expect(await objects.user.many([{ id: 1 }, { id: 2 }])).to.deep.equal([undefined, 2])
