@@ -95,6 +95,20 @@ describe('a store that fails by halves', () => {
     expect([await fleet.open().channel.invalidate(), fleet.messages()]).to.deep.equal([true, ''])
   })
 
+  it("makes one token for a method's first writes, though another method is invalidated between them", async () => {
+    store.fate = ({ kind, key }) => kind === 'set' && key.endsWith('@method:list') && 'hang'
+    const cache = fleet.open()
+    void cache.list.set([1], 'first')
+    await settle()
+    await cache.channel.invalidate({ method: 'get' })
+    void cache.list.set([2], 'second')
+    await settle()
+    store.heal()
+    for (const { land } of store.hung) land()
+    await cache.channel.flush()
+    expect(await fleet.inNew((other) => listAll(other, [1, 2]))).to.deep.equal(['first', 'second'])
+  })
+
   it('reports a failure again for a write that began after its event', async () => {
     const adapter = Object.assign(new EventEmitter(), {
       get: () => new Promise((resolve) => setTimeout(resolve, 10)),

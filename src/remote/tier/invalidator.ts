@@ -22,7 +22,7 @@ export class Invalidator {
    */
   invalidate(target: Target, replace?: () => Promise<WriteResult>, madeAt?: number): Promise<boolean> {
     this.writer.cancel(target)
-    if (target.kind !== 'key') this.parts.validity.forgetLookups()
+    this.parts.validity.forgetLookupsOf(target)
     const sending = replace ? this.overwrite(target, replace()) : this.queue.send(target)
     return this.queue.submit(target, sending, madeAt)
   }

@@ -8,7 +8,7 @@
 import { randomBytes } from 'node:crypto'
 import type { BaseTokens, Encoded, Seal, TagToken } from '../codec/envelope.js'
 import { isGroupTag, isNarrow } from '../group-tags.js'
-import type { Address, Names } from '../names.js'
+import type { Address, Names, Target } from '../names.js'
 import type { Store } from '../stores/store.js'
 import type { Distrusts, Row, Validity } from './validity.js'
 
@@ -85,6 +85,15 @@ export class Markers implements Validity {
   forgetLookups(): void {
     this.forgettings++
     this.lookups.clear()
+  }
+
+  /** Only these, as a second look-up of a marker that is not there yet would make a second token. */
+  forgetLookupsOf(target: Target): void {
+    const { names, lookups } = this
+    const tags = [...(target.kind === 'tag' ? [target.tag] : []), ...names.impliedBy(target)]
+    if (lookups.size > 0) for (const tag of tags) lookups.delete(names.tagMarker(tag, 0))
+    if (target.kind === 'method') lookups.delete(target.methodMarker)
+    if (target.kind === 'all') lookups.delete(names.subjectMarker)
   }
 
   invalidateTags(tags: readonly string[]): Promise<unknown> {

@@ -34,6 +34,8 @@ export class Stamps implements Validity {
 
   forgetLookups(): void {}
 
+  forgetLookupsOf(): void {}
+
   invalidateTags(): void {}
 
   /** It need not wait: the coordinator's own queue distrusts the key until the invalidation is confirmed. */

@@ -1,5 +1,5 @@
 import type { BaseTokens, Encoded, Envelope, Seal } from '../codec/envelope.js'
-import type { Address } from '../names.js'
+import type { Address, Target } from '../names.js'
 
 /** One key of a read, and what has been learnt of it so far. */
 export interface Row {
@@ -37,8 +37,10 @@ export interface Validity {
   canSeal(encoded: Encoded): boolean
   /** What a new entry is to be stored under. */
   seal(address: Address, encoded: Encoded, until: number, base: BaseTokens | undefined): Promise<Seal>
-  /** Keeps later writes from waiting on look-ups that hang, or that an invalidation has outdated. */
+  /** Keeps later writes from waiting on look-ups that hang. */
   forgetLookups(): void
+  /** Keeps them from joining look-ups that this invalidation outdates. */
+  forgetLookupsOf(target: Target): void
   /** Ends the entries with any of the group's tags, as far as that is done in the store. */
   invalidateTags(tags: readonly string[]): Promise<unknown> | void
   /** Makes the key's earlier writes invalid, whenever they arrive. Says how far that reached. */
