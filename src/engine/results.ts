@@ -12,7 +12,7 @@ import { classRemedy, instanceName, placeOf } from '../values/obstacle.js'
 
 /** The unused bytes that a binary result may keep alive: few where bytes are limited, else Node's Buffer pool. */
 const COUNTED_SLACK = 64
-const UNCOUNTED_SLACK = 16 * 1024
+const UNCOUNTED_SLACK = Math.max(16 * 1024, Buffer.poolSize)
 
 /** Freezes, clones and measures the results of one method, and warns of the parts at which that stops. */
 export class Results {
