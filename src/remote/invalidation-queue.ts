@@ -30,8 +30,6 @@ interface Pending {
   /** The tags of its group that it takes with it. */
   implied: string[]
   madeAt: number
-  /** The attempt under way. It never rejects. */
-  attempt: Promise<boolean> | undefined
 }
 
 function idOf(target: Target): string {
@@ -61,6 +59,8 @@ export class InvalidationQueue {
   private timer: Timer | undefined
   private rounds = 0
   private closed = false
+  /** By target, the end of all attempts under way. An earlier one may be slower than the one that took its place. */
+  private readonly attempts = new Map<string, Promise<unknown>>()
 
   constructor(
     private readonly parts: QueueParts,
@@ -81,8 +81,8 @@ export class InvalidationQueue {
 
   /** Settles when the attempts now under way that cover this entry have ended. */
   attemptsCovering(address: Address, tags: readonly string[] | undefined): Promise<unknown> | undefined {
-    if (this.pending.size === 0) return undefined
-    return Promise.all(this.covering(address, tags).map(({ attempt }) => attempt))
+    if (this.attempts.size === 0) return undefined
+    return Promise.all(idsCovering(address, tags).map((id) => this.attempts.get(id)))
   }
 
   /** Keeps the target until it is confirmed. Resolves as the first attempt, `sending`, does. */
@@ -133,7 +133,7 @@ export class InvalidationQueue {
 
   private enlist(target: Target, madeAt = Date.now()): Pending {
     const implied = this.parts.names.impliedBy(target)
-    const pending: Pending = { id: idOf(target), target, implied, madeAt, attempt: undefined }
+    const pending: Pending = { id: idOf(target), target, implied, madeAt }
     const earlier = this.pending.get(pending.id)
     if (earlier) this.remove(earlier)
     this.pending.set(pending.id, pending)
@@ -148,8 +148,7 @@ export class InvalidationQueue {
   }
 
   private try(pending: Pending, sending: Promise<boolean>): Promise<boolean> {
-    pending.attempt = sending.then((isConfirmed) => {
-      pending.attempt = undefined
+    const attempt = sending.then((isConfirmed) => {
       if (isConfirmed && this.recent) {
         for (const id of [pending.id, ...pending.implied.map((tag) => idOf({ kind: 'tag', tag }))])
           this.recent.add(id, pending.madeAt)
@@ -162,8 +161,16 @@ export class InvalidationQueue {
       if (this.pending.size === 0) this.rounds = 0
       return isConfirmed
     })
-    this.parts.work.track(pending.attempt)
-    return pending.attempt
+    this.parts.work.track(attempt)
+    this.noteAttempt(pending.id, attempt)
+    return attempt
+  }
+
+  private noteAttempt(id: string, attempt: Promise<boolean>): void {
+    const { attempts } = this
+    const all = attempts.get(id)?.then(() => attempt) ?? attempt
+    attempts.set(id, all)
+    void all.then(() => attempts.get(id) === all && attempts.delete(id))
   }
 
   private retryLater(pending: Pending): void {

@@ -109,6 +109,19 @@ describe('a store that fails by halves', () => {
     expect(await fleet.inNew((other) => listAll(other, [1, 2]))).to.deep.equal(['first', 'second'])
   })
 
+  it('writes only after a slow delete, though a later one of that key has been confirmed', async () => {
+    const cache = fleet.open()
+    store.fate = ({ kind }) => kind === 'delete' && store.hung.length === 0 && 'hang'
+    void cache.list.delete(1)
+    await settle()
+    await cache.list.delete(1)
+    void cache.list.set([1], 'new')
+    await settle()
+    store.hung[0].land()
+    await cache.channel.flush()
+    expect(await fleet.inNew((other) => other.list(1))).to.equal('new')
+  })
+
   it('reports a failure again for a write that began after its event', async () => {
     const adapter = Object.assign(new EventEmitter(), {
       get: () => new Promise((resolve) => setTimeout(resolve, 10)),
