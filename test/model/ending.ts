@@ -23,6 +23,9 @@ export async function heal(world: World) {
   backend.releaseAll()
   if (!world.schedule.landLast) await thawAll(world)
   await world.deliver(Infinity)
+  // A list rejects with its first failure, while its other keys may still wait for a silent store.
+  if (world.oracle.trouble > 0 && caches.some(({ hasLists }) => hasLists))
+    await world.run(REMOTE_TIMEOUT * (world.stores.length + 1))
 
   // The second flush retries what was still under way, and bound to fail, during the first.
   for (let flushes = 0; flushes < 2; flushes++) {
