@@ -69,6 +69,14 @@ describe('a fleet', () => {
         ])
       })
 
+      it('and in order, whichever of its keys have an entry to check', async () => {
+        const { cache, flush } = fleet.shape(make)
+        await many(cache, [2, 4]).then(flush)
+        await fleet.shape(make).cache.channel.invalidate()
+        await many(fleet.shape(make).cache, [1, 2, 3, 4])
+        expect(fleet.backend.loads.at(-1)).to.eql([1, 2, 3, 4])
+      })
+
       it('when one key has to be read again', async () => {
         const [slow, lossy] = [new SteeredStore(), new SteeredStore()]
         const [a, b] = [slow, lossy].map((remoteCache) => fleet.shape(make, { remoteCache }))

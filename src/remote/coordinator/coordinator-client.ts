@@ -254,8 +254,9 @@ export class CoordinatorClient implements MemberListener {
         )
       }
       const finish = (answers: Answer[]): void => {
-        answers.forEach((answer, index) => due[index].resolve(answer))
-        for (const { resolve } of all) resolve(undefined)
+        // In the order of asking, which is the order in which a batch's keys reach the backend.
+        let next = 0
+        for (const question of all) question.resolve(question === due[next] ? answers[next++] : undefined)
       }
       if (due.length === 0) return finish([])
       const asked = due.map((question) => question.asked!)
