@@ -2,6 +2,7 @@
 // the write, so its value is kept only until that time is over.
 import type { Target } from '../../remote/names.js'
 import type { Method } from '../method.js'
+import { LastSeen } from './last-seen.js'
 
 const NAMES_PER_GENERATION = 10_000
 const EVERYTHING = '*'
@@ -9,11 +10,7 @@ const EVERYTHING = '*'
 /** When things were last invalidated, on the monotonic clock. It keeps nothing until a method asks for it. */
 export class HoldOffs {
   private isNeeded = false
-  private recent = new Map<string, number>()
-  private older = new Map<string, number>()
-  private olderEnd = -Infinity
-  /** What happened up to here is forgotten, so anything may have been invalidated then. */
-  private horizon = -Infinity
+  private readonly seen = new LastSeen(NAMES_PER_GENERATION)
 
   need(): void {
     this.isNeeded = true
@@ -21,7 +18,7 @@ export class HoldOffs {
 
   /** Up to this time there may have been invalidations that it was not told of. */
   missed(until: number): void {
-    this.horizon = Math.max(this.horizon, until)
+    this.seen.forget(until)
   }
 
   invalidated(target: Target): void {
@@ -46,22 +43,14 @@ export class HoldOffs {
     startedAt: number,
     unheardUntil: number,
   ): number {
-    let latest = Math.max(this.horizon, unheardUntil)
+    let latest = unheardUntil
     for (const name of [EVERYTHING, marker, key, ...tags.map((tag) => `#${tag}`)])
-      latest = Math.max(latest, this.recent.get(name) ?? this.older.get(name) ?? -Infinity)
+      latest = Math.max(latest, this.seen.of(name))
     const end = latest + settings.holdOff
     return startedAt < end ? Math.max(Math.floor(end - performance.now()), 0) : Infinity
   }
 
   private note(name: string): void {
-    if (!this.isNeeded) return
-    const now = performance.now()
-    if (this.recent.size >= NAMES_PER_GENERATION) {
-      this.missed(this.olderEnd)
-      this.olderEnd = now
-      this.older = this.recent
-      this.recent = new Map()
-    }
-    this.recent.set(name, now)
+    if (this.isNeeded) this.seen.note(name, performance.now())
   }
 }

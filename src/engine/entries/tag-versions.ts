@@ -1,3 +1,5 @@
+import { LastSeen } from './last-seen.js'
+
 const TAGS_PER_GENERATION = 5000
 
 /**
@@ -7,27 +9,15 @@ const TAGS_PER_GENERATION = 5000
 export class TagVersions {
   /** How many tag invalidations there have been. */
   version = 0
-  private recent = new Map<string, number>()
-  private older = new Map<string, number>()
-  private olderEnd = 0
-  /** What happened up to here is forgotten, so any tag may have been invalidated. */
-  private horizon = 0
+  private readonly invalidated = new LastSeen(TAGS_PER_GENERATION)
 
   invalidate(tag: string): void {
-    if (this.recent.size >= TAGS_PER_GENERATION) {
-      this.horizon = this.olderEnd
-      this.olderEnd = this.version
-      this.older = this.recent
-      this.recent = new Map()
-    }
-    this.recent.set(tag, ++this.version)
+    this.invalidated.note(tag, ++this.version)
   }
 
   /** Whether one of the tags was invalidated after `since`. */
   overtook(since: number, tags: readonly string[] | undefined): boolean {
     if (since === this.version || !tags) return false
-    return (
-      since < this.horizon || tags.some((tag) => (this.recent.get(tag) ?? this.older.get(tag) ?? 0) > since)
-    )
+    return since < this.invalidated.horizon || tags.some((tag) => this.invalidated.of(tag) > since)
   }
 }
