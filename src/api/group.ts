@@ -1,5 +1,6 @@
-import type { Engine } from '../engine/engine.js'
 import { Group } from '../engine/groups/group.js'
+import type { Invalidations } from '../engine/invalidations.js'
+import { traced, type Traced } from '../engine/traced.js'
 import { callback, invalid, objectOf, tagList, text } from '../options/rules.js'
 import { cacheRules, cacheSettings, type GivenSettings } from '../options/settings.js'
 import { userTag } from '../remote/group-tags.js'
@@ -64,23 +65,31 @@ export function cacheGroup(options?: unknown): unknown {
     channels().forEach((channel) => EngineChannel.engineOf(channel).events.error(error)),
   )
 
-  /** Each subject, as a process that does not know the group yet listens only for its own. */
-  async function inEachCache(
-    invalidate: (engine: Engine) => Promise<boolean>,
-    each: EngineChannel[],
+  /** In each subject, as a process that does not know the group yet listens only for its own. They share one span. */
+  function inEachSubject(
+    reason: 'tags' | 'all',
+    invalidate: (invalidations: Invalidations, part: Traced) => Promise<boolean>,
   ): Promise<boolean> {
-    const engines = (each.length > 0 ? each : [own]).map(EngineChannel.engineOf)
-    return (await Promise.all(engines.map(invalidate))).every(Boolean)
+    const bySubject = new Map(
+      channels()
+        .map(EngineChannel.engineOf)
+        .map((engine) => [engine.settings.subject, engine]),
+    )
+    const engines = bySubject.size > 0 ? [...bySubject.values()] : [EngineChannel.engineOf(own)]
+    const { recorder } = engines.find(({ settings }) => settings.otel) ?? engines[0]
+    return traced(recorder, { reason, subject: settings.subject }, undefined, async (part) => {
+      const results = await Promise.all(engines.map(({ invalidations }) => invalidate(invalidations, part)))
+      return results.every(Boolean)
+    })
   }
 
   const members: CacheGroup = {
     invalidate(...given) {
-      const subjectOf = (channel: EngineChannel): string => EngineChannel.engineOf(channel).settings.subject
-      const each = [...new Map(channels().map((channel) => [subjectOf(channel), channel])).values()]
-      if (given.length === 0) return inEachCache(({ invalidations }) => invalidations.wholeGroup(), each)
+      if (given.length === 0)
+        return inEachSubject('all', (invalidations, part) => invalidations.wholeGroup(part))
       const tags = selectedTags(given[0])
       if (!tags) throw invalid('selector', given[0], '{ tags } with at least one tag, or no argument')
-      return inEachCache(({ invalidations }) => invalidations.tags(tags), each)
+      return inEachSubject('tags', (invalidations, part) => invalidations.tags(tags, part))
     },
     transaction: (work) => group.transaction(callback<typeof work>()(work, 'work')),
     tag(...tags) {

@@ -14,6 +14,7 @@ import { KeyStates } from './calls/key-states.js'
 import { Misses } from './calls/misses.js'
 import { SlowClaims } from './calls/slow-claims.js'
 import { Pauses } from './calls/pauses.js'
+import { Causes } from './causes.js'
 import { Ledger } from './counts.js'
 import { EntryStore } from './entries/entry-store.js'
 import { HoldOffs } from './entries/hold-offs.js'
@@ -66,14 +67,15 @@ export class Engine {
     const names = (this.names = new Names(settings.subject, group?.remotes.name))
     const events = (this.events = new Events(settings.subject, channel, settings.observers, group))
     const life = (this.life = new Life(settings, events))
-    const clock = (this.clock = new Clock(settings.checkPeriod, (by) => (local.trustedUntil -= by)))
+    const clock = (this.clock = new Clock(settings.checkPeriod, (by) => (local.trust.until -= by)))
     const tags = new TagVersions()
     // A method may be added only at its first call, which may come after an invalidation.
     if (settings.holdOff > 0) holdOffs.need()
     if (group) holdOffs.missed(group.droppedAt)
     const pauses = (this.pauses = new Pauses(tags, events))
+    const causes = new Causes(() => recorder.wantsCauses(), group)
 
-    const local = (this.local = new LocalTier(settings, clock, departures(events, ledger, sampler)))
+    const local = (this.local = new LocalTier(settings, clock, departures(events, ledger, causes, sampler)))
     const remote = (this.remote = new RemoteTiers({
       settings,
       names,
@@ -82,17 +84,17 @@ export class Engine {
       group: group?.remotes,
       watcher: remoteWatcher(events, () => recorder),
       news: {
-        invalidated: (target, lag) => {
-          this.invalidations.fromPeer(target)
+        invalidated: (target, cause, lag) => {
+          this.invalidations.fromPeer(target, cause)
           recorder.invalidationLag(lag)
         },
         lostTrack: () => this.invalidations.lostTrack(),
-        trustFor: (time) => void (local.trustedUntil = clock.now() + time),
+        trustFor: (time, isStrict) => local.trust.grant(clock.now(), time, isStrict),
       },
     }))
     const { coordinator } = remote
     // After the tiers, which may refuse a store: telemetry must not keep a cache that was never made.
-    const recorder = (this.recorder = makeRecorder(this))
+    const recorder: Recorder = (this.recorder = makeRecorder(this))
     const sweeper = (this.sweeper = new Sweeper({ settings, local, clock, events, recorder }))
     const onStored = (): void => sweeper.wake()
     const member = (this.member =
@@ -100,8 +102,9 @@ export class Engine {
       new GroupMember(group, {
         settings,
         names,
+        methods,
         remote,
-        dropTag: (tag) => this.invalidations.dropTag(tag),
+        dropTag: (tag, cause) => this.invalidations.dropTag(tag, cause),
         sweep: () => sweeper.clearDoomed(),
       }))
     const entries = new EntryStore({
@@ -113,6 +116,8 @@ export class Engine {
       events,
       sampler,
       life,
+      causes,
+      recorder,
       onStored,
     })
     const loading = (this.loading = {
@@ -149,11 +154,23 @@ export class Engine {
       followUps,
       leases: coordinator && { coordinator, entries, states, recorder, life, roundPeriod, slowClaims },
       local,
+      causes,
       events,
       recorder,
       life,
     })
-    this.calls = new Calls({ misses, followUps, loading, local, events, recorder, sampler, life, group })
+    this.calls = new Calls({
+      misses,
+      followUps,
+      loading,
+      local,
+      causes,
+      events,
+      recorder,
+      sampler,
+      life,
+      group,
+    })
 
     this.invalidations = new Invalidations({
       methods,
@@ -172,6 +189,9 @@ export class Engine {
       ledger,
       sampler,
       holdOffs,
+      causes,
+      recorder,
+      subject: settings.subject,
       member,
     })
   }

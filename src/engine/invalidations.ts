@@ -7,6 +7,8 @@ import type { LocalTier } from '../local/local-tier.js'
 import type { InvalidationReason } from '../options/events.js'
 import type { Names, Target } from '../remote/names.js'
 import type { Outgoing, RemoteTiers } from '../remote/remote-tiers.js'
+import type { Cause } from '../runtime/cause.js'
+import type { Step } from '../runtime/step.js'
 import { compactString } from '../values/compact.js'
 import type { Rounds } from './background/rounds.js'
 import type { Sweeper } from './background/sweeper.js'
@@ -14,6 +16,7 @@ import type { Calls } from './calls/calls.js'
 import type { KeyStates } from './calls/key-states.js'
 import type { Misses } from './calls/misses.js'
 import type { Pauses } from './calls/pauses.js'
+import type { Causes } from './causes.js'
 import { bump, type Ledger } from './counts.js'
 import { keyTag, outgoing, type EntryStore } from './entries/entry-store.js'
 import type { HoldOffs } from './entries/hold-offs.js'
@@ -24,8 +27,9 @@ import type { GroupMember } from './groups/member.js'
 import type { Transaction } from './groups/transaction.js'
 import type { Method } from './method.js'
 import type { EntryOverrides } from './plan.js'
-import type { Sampler } from './recorder.js'
+import type { InvalidationFacts, Recorder, Sampler } from './recorder.js'
 import { Request, snapshot } from './request.js'
+import { ownCause, traced, type Traced } from './traced.js'
 
 interface InvalidationParts {
   methods: ReadonlyMap<string, Method>
@@ -45,6 +49,9 @@ interface InvalidationParts {
   sampler: Sampler | undefined
   holdOffs: HoldOffs
   member: GroupMember | undefined
+  causes: Causes
+  recorder: Recorder
+  subject: string
 }
 
 /** Each `Promise<boolean>` resolves to whether no remote tier showed a failure, and never rejects. */
@@ -104,13 +111,20 @@ export class Invalidations {
     return misses.refresh(request, args, signals).promise
   }
 
-  tags(names: readonly string[]): Promise<boolean> {
+  /** @param part Set if it is one subject's part in an invalidation of the group. */
+  tags(names: readonly string[], part?: Traced): Promise<boolean> {
     const tags = [...new Set(names)].map((tag) => compactString(tag))
     const transaction = this.transaction()
     if (transaction)
       for (const tag of tags) transaction.repeat(this, `tag ${tag}`, () => this.tags([tag]), true)
     const targets = tags.map((tag) => ({ kind: 'tag' as const, tag }))
-    return this.run('tags', undefined, targets, () => tags.forEach((tag) => this.dropTag(tag)))
+    return this.run(
+      'tags',
+      undefined,
+      targets,
+      (cause) => tags.forEach((tag) => this.dropTag(tag, cause)),
+      part,
+    )
   }
 
   /** By name, as other processes may have cached a method that this one has not called yet. */
@@ -125,29 +139,39 @@ export class Invalidations {
   }
 
   /** Every cache of its group, also those that this process lacks. */
-  wholeGroup(): Promise<boolean> {
+  wholeGroup(part?: Traced): Promise<boolean> {
     this.transaction()?.repeat(this, 'group', () => this.wholeGroup(), true)
-    return this.run('all', undefined, [{ kind: 'all', isWholeGroup: true }], () =>
-      this.dropLocally(undefined),
+    return this.run(
+      'all',
+      undefined,
+      [{ kind: 'all', isWholeGroup: true }],
+      () => this.dropLocally(undefined),
+      part,
     )
   }
 
   /** Drops local, fallback and polling state, and leaves the remote tiers alone. */
   clear(name: string | undefined): void {
     this.transaction()?.repeat(this, `clear ${name}`, async () => (this.clear(name), true))
-    this.runLocally('clear', name, this.targetOf(name), () => {
+    const step = this.parts.recorder.startInvalidation({
+      reason: 'clear',
+      subject: this.parts.subject,
+      method: name,
+    })
+    this.runLocally('clear', name, this.targetOf(name), ownCause('clear', this.parts.subject, step), () => {
       this.dropLocally(name)
       this.parts.rounds.clear(name)
     })
+    step?.end()
   }
 
   /** Acts on another process's invalidation. What the remote tiers hold is barred by its stamp already. */
-  fromPeer(target: Target): void {
+  fromPeer(target: Target, cause: Cause): void {
     const { methods, states, pauses, local, holdOffs } = this.parts
     holdOffs.invalidated(target)
-    this.runLocally('fleet', undefined, target, () => {
+    this.runLocally('fleet', undefined, target, cause, () => {
       if (target.kind === 'all') return this.dropLocally(undefined)
-      if (target.kind === 'tag') return this.dropTag(target.tag)
+      if (target.kind === 'tag') return this.dropTag(target.tag, cause)
       if (target.kind === 'key') local.invalidateTag(keyTag(target.address.key))
       for (const method of methods.values()) {
         if (target.kind === 'key') {
@@ -160,12 +184,15 @@ export class Invalidations {
 
   lostTrack(): void {
     this.parts.holdOffs.invalidated({ kind: 'all' })
-    this.runLocally('lostTrack', undefined, { kind: 'all' }, () => this.dropLocally(undefined))
+    this.runLocally('lostTrack', undefined, { kind: 'all' }, ownCause('lostTrack', this.parts.subject), () =>
+      this.dropLocally(undefined),
+    )
   }
 
   /** Ends the local entries and the loads that have the tag. It tells no listener. */
-  dropTag(tag: string): void {
-    const { tags, local, holdOffs } = this.parts
+  dropTag(tag: string, cause: Cause): void {
+    const { tags, local, holdOffs, causes } = this.parts
+    causes.noteTag(tag, cause)
     tags.invalidate(tag)
     local.invalidateTag(tag)
     holdOffs.tagged(tag)
@@ -202,19 +229,20 @@ export class Invalidations {
     replacement: Outgoing | undefined,
     actLocally: () => void,
   ): Promise<boolean> {
-    const { events, states, pauses, sampler, remote, member } = this.parts
+    const { states, pauses, sampler, remote, member, causes } = this.parts
     // Naming the key takes a digest.
     const isNamed = remote.remotes.length > 0 || member !== undefined || method.settings.holdOff > 0
     const targets: Target[] = isNamed
       ? [{ kind: 'key', address: replacement?.address ?? method.address(key) }]
       : []
-    const confirmed = events.after(() => {
+    const facts = { reason, method: method.name, key: () => method.label(key) }
+    const confirmed = this.inSpan(facts, undefined, ({ cause, step }) => {
       states.get(method, key)?.supersede()
       pauses.lift(method, key)
       // Under other settings the key may still be cached, though it is not here.
       if (reason !== 'set') sampler?.invalidated(fingerprint(key, method.table.seed))
-      const sent = isNamed ? this.send(targets, replacement) : Promise.resolve(true)
-      actLocally()
+      const sent = isNamed ? this.send(targets, cause, step, replacement) : Promise.resolve(true)
+      causes.during(cause, method, key, actLocally)
       this.record(reason, method.name)
       return sent
     })
@@ -226,12 +254,13 @@ export class Invalidations {
     reason: InvalidationReason,
     method: string | undefined,
     targets: Target[],
-    actLocally: () => void,
+    actLocally: (cause: Cause) => void,
+    part?: Traced,
   ): Promise<boolean> {
-    const confirmed = this.parts.events.after(() => {
-      actLocally()
+    const confirmed = this.inSpan({ reason, method }, part, ({ cause, step }) => {
+      actLocally(cause)
       this.record(reason, method)
-      return this.send(targets, undefined)
+      return this.send(targets, cause, step, undefined)
     })
     this.sweep()
     return confirmed
@@ -241,21 +270,41 @@ export class Invalidations {
     reason: InvalidationReason,
     method: string | undefined,
     target: Target,
+    cause: Cause,
     act: () => void,
   ): void {
     this.parts.events.after(() => {
+      this.parts.causes.note(target, cause)
       act()
-      this.parts.member?.spreadLocally([target])
+      this.parts.member?.spreadLocally([target], cause)
       this.record(reason, method)
     })
     this.sweep()
   }
 
-  private send(targets: Target[], replacement: Outgoing | undefined): Promise<boolean> {
-    const { remote, member, holdOffs } = this.parts
-    for (const target of targets) holdOffs.invalidated(target)
-    const spread = member?.spread(targets)
-    const confirmed = remote.invalidate(targets, replacement)
+  /** Listeners run afterwards, outside the span. */
+  private inSpan(
+    facts: Omit<InvalidationFacts, 'subject'>,
+    part: Traced | undefined,
+    act: (traced: Traced) => Promise<boolean>,
+  ): Promise<boolean> {
+    const { events, recorder, subject } = this.parts
+    return events.after(() => (part ? act(part) : traced(recorder, { ...facts, subject }, undefined, act)))
+  }
+
+  private send(
+    targets: Target[],
+    cause: Cause,
+    step: Step | undefined,
+    replacement: Outgoing | undefined,
+  ): Promise<boolean> {
+    const { remote, member, holdOffs, causes } = this.parts
+    for (const target of targets) {
+      holdOffs.invalidated(target)
+      causes.note(target, cause)
+    }
+    const spread = member?.spread(targets, cause)
+    const confirmed = remote.invalidate(targets, cause, step, replacement)
     return spread ? Promise.all([spread, confirmed]).then((both) => both.every(Boolean)) : confirmed
   }
 

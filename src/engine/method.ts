@@ -36,6 +36,8 @@ export class Method {
   readonly backoffs = new Backoffs()
   /** `Subject.method`, for messages and spans. */
   readonly title: string
+  /** In a group: the titles of the methods that its real calls have called. */
+  readonly reads = new Set<string>()
   readonly marker: string
   readonly subjectMarker: string
   /** Whether the arguments alone make the key. */

@@ -1,8 +1,16 @@
 import type { Key } from '../keys/key.js'
 import type { Entry } from '../local/entry.js'
-import type { RemoteOperation, RemoteName } from '../options/events.js'
+import type { InvalidationReason, RemoteOperation, RemoteName } from '../options/events.js'
 import type { Step } from '../runtime/step.js'
 import type { Method } from './method.js'
+
+export interface InvalidationFacts {
+  reason: InvalidationReason
+  subject: string
+  method?: string | undefined
+  /** Gives the key as stores see it. */
+  key?: () => string
+}
 
 /** What the engine asks of telemetry: spans, and the durations that no count can hold. Nothing here throws. */
 export interface Recorder {
@@ -12,10 +20,15 @@ export interface Recorder {
   startCall(method: Method, key: Key | typeof NO_KEY): Step | undefined
   /** Called in the context of the call that triggered a reload or an audit. The function it returns starts the trace. */
   prepareBackground(name: string, method: Method, key: Key, trigger: Step | undefined): () => Step | undefined
+  /** Under `parent`, or else under the active span. */
+  startInvalidation(facts: InvalidationFacts, parent?: Step): Step | undefined
+  /** Whether a miss could show its cause to anyone. */
+  wantsCauses(): boolean
   load(method: Method, duration: number, errorType: string | undefined): void
   remote(tier: RemoteName, operation: RemoteOperation, duration: number, error: unknown): void
   leaseWait(method: Method, duration: number): void
   invalidationLag(lag: number): void
+  peerWait(duration: number, isConfirmed: boolean): void
   /** Called with each sweep. */
   tick(): void
   close(): void

@@ -2,18 +2,25 @@
 import type { Entry } from '../local/entry.js'
 import type { Departures } from '../local/local-tier.js'
 import type { RemoteWatcher } from '../remote/guarded-connection.js'
+import type { Causes } from './causes.js'
 import { bump, type Ledger } from './counts.js'
 import type { Events } from './events.js'
 import type { Method } from './method.js'
 import { isSampled, type Recorder, type Sampler } from './recorder.js'
 
-export function departures(events: Events, ledger: Ledger, sampler: Sampler | undefined): Departures<Method> {
+export function departures(
+  events: Events,
+  ledger: Ledger,
+  causes: Causes,
+  sampler: Sampler | undefined,
+): Departures<Method> {
   const ranOut = ({ table, key, extras }: Entry<Method>, type: 'expired' | 'fallbackExpired'): void => {
     table.owner.counts[type]++
     if (events.isHeard('expired')) events.emit('expired', table.owner.shownKey(key, extras?.args), type)
   }
   return {
     leftLocal(entry, reason) {
+      causes.noteDeparture(entry, reason)
       if (reason === 'expired') ranOut(entry, 'expired')
       if (reason === 'invalidated' && isSampled(sampler, entry.print)) sampler.invalidated(entry.print)
       const isHeard = events.isHeard('removed')
@@ -44,6 +51,10 @@ export function remoteWatcher(events: Events, recorder: () => Recorder): RemoteW
     },
     breaker(tier, open) {
       if (events.isObserved) events.observe({ type: 'breaker', tier, open })
+    },
+    peers(duration, confirmed) {
+      recorder().peerWait(duration, confirmed)
+      if (events.isObserved) events.observe({ type: 'peers', duration, confirmed })
     },
   }
 }

@@ -8,6 +8,7 @@ import { Eviction } from './eviction.js'
 import { ExpiryHeap } from './expiry-heap.js'
 import { History } from './history.js'
 import { TagIndex } from './tag-index.js'
+import { Trust } from './trust.js'
 
 /** A value on its way into the tier. Ages count from `createdAt`. */
 export interface Arrival {
@@ -34,8 +35,7 @@ export interface Departures<Owner> {
 
 /** The entries in memory: fresh ones, and last good values kept as a fallback. */
 export class LocalTier<Owner> {
-  /** Past this time of day, invalidations from other processes may have gone unheard for too long. */
-  trustedUntil = Infinity
+  readonly trust = new Trust()
   private eviction = new Eviction<Entry<Owner>>()
   private expiry = new ExpiryHeap<Entry<Owner>>()
   private readonly history = new History()
@@ -190,7 +190,7 @@ export class LocalTier<Owner> {
   }
 
   private isVoid(entry: Entry<Owner>, now: number): boolean {
-    if (now >= this.trustedUntil) return true
+    if (!this.trust.holds(now)) return true
     return this.doomed.size > 0 && entry.extras?.tags?.some((tag) => tag.dead) === true
   }
 

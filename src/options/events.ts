@@ -56,6 +56,7 @@ export type CacheEvent = { subject: string } & (
   | { type: 'breaker'; tier: RemoteName; open: boolean }
   | { type: 'removed'; method: string; reason: RemovalReason; age: number }
   | { type: 'invalidation'; reason: InvalidationReason; method?: string }
+  | { type: 'peers'; duration: number; confirmed: boolean }
   | { type: 'unstored'; method: string; reason: UnstoredReason }
   | { type: 'shed'; method: string; reason: ShedReason }
   | { type: 'pause'; method: string; paused: boolean }

@@ -11,22 +11,27 @@ export function newId(): string {
   return `${processId}${(ids++).toString(36)}`
 }
 
+/** For a strict member: what it says of itself with each script. */
+export type Sender = (() => string) | undefined
+
 /** One client, used until its first failure: to reconnect unnoticed would hide that invalidations were missed. */
 export class Connection {
   private constructor(
     private readonly link: Link,
     readonly keys: Keys,
+    private readonly sender: Sender,
   ) {}
 
   /** The connection lasts until `signal` fires. */
   static async open(
     make: LinkMaker,
     keys: Keys,
+    sender: Sender,
     signal: AbortSignal,
     onError: (error: unknown) => void,
   ): Promise<Connection> {
     const link = await openLink(make, signal, onError)
-    const connection = new Connection(link, keys)
+    const connection = new Connection(link, keys, sender)
     if (link.isCluster) await connection.ping()
     connection.unref()
     return connection
@@ -58,10 +63,12 @@ export class Connection {
     return this.send('type', this.keys.log)
   }
 
+  /** @param key The one whose lease it concerns. */
   async run(operation: Operation, given: unknown, key?: string): Promise<string[]> {
     const { shared, lease } = this.keys
     const keys = key === undefined ? shared : [...shared, lease(key)]
     const rest = [String(keys.length), ...keys, operation, newId(), JSON.stringify(given)]
+    if (this.sender) rest.push(this.sender())
     const reply = await this.send('evalsha', SCRIPT_HASH, ...rest).catch((error: unknown) => {
       if (!messageOf(error).startsWith('NOSCRIPT')) throw error
       return this.send('eval', SCRIPT, ...rest)

@@ -6,21 +6,33 @@ import type {
   Joinable,
   Membership,
   Notice,
+  Strictness,
+  Trace,
 } from '../remote/coordinator/protocol.js'
 import { isGroupTag } from '../remote/group-tags.js'
-import { within } from '../runtime/timers.js'
+import { Timer, within } from '../runtime/timers.js'
 import type { ClientMaker } from './clients.js'
 import { newId } from './connection.js'
 import { Follower } from './follower.js'
 import { Leases } from './leases.js'
 import type { Message } from './log-entry.js'
+import { Pace } from './pace.js'
+import { Publisher, type Publication } from './publisher.js'
 import type { Keys } from './script.js'
 import { Session } from './session.js'
+import { StrictMember } from './strict-member.js'
 
 const LONGEST_BEAT = 1000
 const BEATS_PER_LAG = 4
-/** How long `close` waits for Redis to take back the leases. */
+/** How long `close` waits for Redis to take back the leases and the membership. */
 const CLOSING_TIME = 250
+
+export interface CoordinatorSettings {
+  lease: number
+  maxLag: number
+  strict: boolean
+  retryFor: number
+}
 
 interface Member {
   id: string
@@ -54,38 +66,55 @@ export class RedisCoordinator implements Coordinator, Joinable {
   readonly #session: Session
   readonly #follower: Follower
   readonly #leases: Leases
+  readonly #publisher: Publisher
+  readonly #strictMember: StrictMember | undefined
+  readonly #strictness: Strictness | undefined
   readonly #maxLag: number
   readonly #onNamespace: (namespace?: string) => void
   /** On the monotonic clock. Unset before the first contact. */
   #trustedUntil: number | undefined
+  /** Ends a strict member's trust, should no call look at the clock in time. */
+  #lapse: Timer | undefined
+  #isClosed = false
 
   /** @param onNamespace Hears of the namespace of each member's tiers. */
   constructor(
     clients: ClientMaker,
     keys: Keys,
-    lease: number,
-    maxLag: number,
+    { lease, maxLag, strict, retryFor }: CoordinatorSettings,
     onNamespace: (namespace?: string) => void,
   ) {
     const error = (failure: Error): void => this.#each((listener) => listener.error(failure))
-    const follower = new Follower({
-      invalidated: (message, lag) => this.#invalidated(message, lag),
-      released: (key) => this.#leases.wakeKey(key),
-      lostTrack: () => this.#each((listener) => listener.lostTrack()),
-      error,
-    })
-    const failed = (failure: Error): void => {
-      this.#leases.wakeSubject()
-      error(failure)
-    }
     const beat = Math.min(LONGEST_BEAT, maxLag / BEATS_PER_LAG)
-    this.#session = new Session(
-      clients,
-      keys,
-      follower,
-      { inTouch: (ago) => this.#inTouch(ago), error: failed },
-      beat,
+    const member = strict
+      ? new StrictMember(
+          maxLag,
+          () => follower.heard()?.stamp,
+          () => this.#askRoster(),
+        )
+      : undefined
+    const follower: Follower = new Follower(
+      {
+        invalidated: (message, lag) => this.#invalidated(message, lag),
+        released: (key) => this.#leases.wakeKey(key),
+        lostTrack: () => this.#each((listener) => listener.lostTrack()),
+        error,
+      },
+      new Pace(beat),
+      member,
     )
+    const listener = {
+      inTouch: (ago: number) => this.#trustFor((member?.servingTime ?? maxLag) - ago),
+      moved: () => this.#endMembership(),
+      error: (failure: Error) => {
+        this.#leases.wakeSubject()
+        error(failure)
+      },
+    }
+    this.#session = new Session(clients, keys, member && (() => member.report()), follower, listener, beat)
+    this.#publisher = new Publisher((given, key) => this.#publish(given, key))
+    this.#strictMember = member
+    this.#strictness = member && { retryFor, waitForPeers: (stamp) => member.waitForPeers(stamp) }
     this.#follower = follower
     this.#leases = new Leases(this.#session, lease)
     this.#maxLag = maxLag
@@ -95,10 +124,12 @@ export class RedisCoordinator implements Coordinator, Joinable {
   join(subject: string, listener: MemberListener, namespace?: string, group?: GroupId): Membership {
     this.#onNamespace(namespace)
     const session = this.#session
+    const publisher = this.#publisher
     const member = { id: newId(), subject, group, listener: new WeakRef(listener) }
     this.#members.add(member)
-    if (this.#trustedUntil !== undefined) listener.inTouch(this.#trustedUntil - performance.now())
-    const publication = (notice: Notice, implied: readonly string[] = []): object => ({
+    if (this.#trustedUntil !== undefined)
+      listener.inTouch(this.#trustedUntil - performance.now(), this.#strictMember !== undefined)
+    const publication = (notice: Notice, implied: readonly string[] = [], trace?: Trace): Publication => ({
       marks: [
         markOf(subject, notice),
         ...(notice[0] === 'tag' ? [markOf(subject, ['anyTag', ''])] : []),
@@ -109,24 +140,21 @@ export class RedisCoordinator implements Coordinator, Joinable {
         sender: member.id,
         notice,
         group: group && { name: group.name, sender: group.id, tags: implied },
+        trace,
       } satisfies Message),
     })
     return {
       maxLag: this.#maxLag,
+      strict: this.#strictness,
       reach: () => session.use(async (connection) => void (await connection.run('verify', []))),
-      publish: async (notice, implied) => {
-        const [epoch, position] = await this.#publish(publication(notice, implied))
-        return [epoch, Number(position)]
-      },
-      replace: async (load, implied) => {
-        const asked = {
-          ...publication(['key', load.key], implied),
-          load: [...load.stamp, marksOf(member, load)],
-        }
-        const reply = await this.#publish(asked, load.key)
-        return reply[2] === 'current' ? [reply[0], Number(reply[1])] : undefined
-      },
+      publish: (notice, implied, trace) => publisher.publish(publication(notice, implied, trace)),
+      replace: (load, implied, trace) =>
+        publisher.replace(publication(['key', load.key], implied, trace), load.key, [
+          ...load.stamp,
+          marksOf(member, load),
+        ]),
       claim: (load, { mayHaveTags, traceparent, readAt }) => {
+        publisher.flush()
         const maybe = mayHaveTags ? [markOf(subject, ['anyTag', ''])] : []
         return this.#leases.claim({
           subject,
@@ -139,6 +167,7 @@ export class RedisCoordinator implements Coordinator, Joinable {
         })
       },
       async verify(entries) {
+        publisher.flush()
         const given = entries.map((entry) => [...entry.stamp, marksOf(member, entry)])
         const valid = await session.use((connection) => connection.run('verify', given))
         return valid.map((flag) => flag === '1')
@@ -149,36 +178,60 @@ export class RedisCoordinator implements Coordinator, Joinable {
   }
 
   async close(): Promise<void> {
-    await within(CLOSING_TIME, this.#leases.releaseAll())
+    this.#isClosed = true
+    this.#publisher.flush()
+    this.#endMembership()
+    await within(CLOSING_TIME, Promise.all([this.#leases.releaseAll(), this.#leave()]))
     this.#session.close()
     // Any that were granted meanwhile stop renewing.
     void this.#leases.releaseAll()
     this.#leases.wakeSubject()
   }
 
+  /** So that no writer waits for this process. */
+  async #leave(): Promise<void> {
+    if (!this.#strictMember) return
+    this.#strictMember.leave()
+    await this.#askRoster().catch(() => {})
+  }
+
+  #askRoster(): Promise<string[]> {
+    return this.#session.use((connection) => connection.run('ack', {}))
+  }
+
   async #publish(given: object, key?: string): Promise<string[]> {
-    const reply = await this.#session.use((connection) => connection.run('publish', given, key))
+    const send = (): Promise<string[]> =>
+      this.#session.use((connection) => connection.run('publish', given, key))
+    const reply = await (this.#strictMember?.publish(send) ?? send())
     this.#follower.published(reply[0])
     return reply
   }
 
-  #invalidated({ subject, sender, notice, group }: Message, lag: number): void {
+  #invalidated({ subject, sender, notice, group, trace }: Message, lag: number): void {
+    const received = { subject, trace, lag }
     this.#each((listener, member) => {
-      if (member.subject === subject && member.id !== sender) listener.invalidated(notice, lag)
+      if (member.subject === subject && member.id !== sender) listener.invalidated(notice, received)
     })
     const told = new Set([group?.sender])
     this.#each((listener, { group: own }) => {
       if (!own || own.name !== group?.name || told.has(own.id)) return
       told.add(own.id)
-      listener.groupInvalidated?.(group.tags)
+      listener.groupInvalidated?.(group.tags, received)
     })
     if (notice[0] === 'key') this.#leases.wakeKey(notice[1])
     else if (notice[0] !== 'tag') this.#leases.wakeSubject(subject)
   }
 
-  #inTouch(ago: number): void {
-    this.#trustedUntil = performance.now() - ago + this.#maxLag
-    this.#each((listener) => listener.inTouch(this.#maxLag - ago))
+  #trustFor(time: number): void {
+    if (this.#isClosed && time > 0) return
+    this.#trustedUntil = performance.now() + time
+    this.#lapse?.cancel()
+    if (this.#strictMember && time > 0) this.#lapse = new Timer(time, () => this.#endMembership())
+    this.#each((listener) => listener.inTouch(time, this.#strictMember !== undefined))
+  }
+
+  #endMembership(): void {
+    if (this.#strictMember && this.#trustedUntil !== undefined) this.#trustFor(0)
   }
 
   #each(tell: (listener: MemberListener, member: Member) => void): void {

@@ -1,8 +1,10 @@
-import type { Heard } from '../remote/coordinator/protocol.js'
+import type { Heard, Stamp } from '../remote/coordinator/protocol.js'
 import type { Connection } from './connection.js'
 import { entriesIn, type LogEntry, type Message } from './log-entry.js'
+import type { Pace } from './pace.js'
+import type { StrictMember } from './strict-member.js'
 
-const ENTRIES_PER_READ = '500'
+const ENTRIES_PER_READ = 500
 
 export interface LogListener {
   invalidated(message: Message, lag: number): void
@@ -27,18 +29,38 @@ export class Follower {
   private server = ''
   /** The last invalidation of this process that Redis confirmed. `at` is on the monotonic clock. */
   private lastPublished: { epoch: string; server: string; at: number } | undefined
+  /** A strict member's place in the roster's progress, and the last place in the log that it has acknowledged. */
+  private progressCursor = '0-0'
+  private acked: Stamp | undefined
 
-  constructor(private readonly listener: LogListener) {}
+  constructor(
+    private readonly listener: LogListener,
+    private readonly pace: Pace,
+    private readonly member: StrictMember | undefined,
+  ) {}
+
+  /**
+   * Call it on new connections. A strict member first catches up without renewing its membership: one that
+   * cannot read the log would otherwise hold up every writer.
+   */
+  async begin(commands: Connection, log: Connection): Promise<void> {
+    this.progressCursor = '0-0'
+    if (this.member) await this.catchUp(commands, log, false)
+  }
 
   /** Delivers every invalidation that Redis had taken when this was called, or declares the loss. */
-  async catchUp(commands: Connection, log: Connection): Promise<void> {
+  async catchUp(commands: Connection, log: Connection, renews = true): Promise<void> {
     const asked = performance.now()
     const last = this.lastPublished
-    const [epoch, latest, cursor, time, server] = await commands.run('sync', {
+    const reply = await commands.run('sync', {
+      renews,
       epoch: this.epoch,
       position: this.position,
       published: last && { epoch: last.epoch, server: last.server, ago: asked - last.at },
     })
+    const [epoch, latest, cursor, time, server, beats] = reply
+    this.member?.update(reply)
+    this.pace.counted(Number(beats))
     this.server = server
     this.clockOffset = Number(time) - (asked + performance.now()) / 2
     const position = Number(latest)
@@ -52,7 +74,9 @@ export class Follower {
     this.cursor = cursor
     // An entry's id begins with Redis's time in ms.
     if (position > 0) this.latestAt = cursor === '0-0' ? asked : parseInt(cursor) - this.clockOffset
+    this.progressCursor = '0-0'
     if (!isFirst) this.listener.lostTrack()
+    this.acknowledge(log)
   }
 
   heard(): Heard | undefined {
@@ -64,26 +88,52 @@ export class Follower {
     this.lastPublished = { epoch, server: this.server, at: performance.now() }
   }
 
-  /** Delivers what is new, waiting up to `block` ms for it. Returns how many entries it read. */
-  async read(connection: Connection, block?: number): Promise<number> {
+  /** Delivers what is new, waiting up to `block` ms for it. Resolves to how many ms to pause before the next time. */
+  async listen(log: Connection, block: number): Promise<number> {
+    const count = await this.read(log, block)
+    return count > 0 && count < ENTRIES_PER_READ ? this.pace.pauseAfterRead() : 0
+  }
+
+  /** Returns how many entries it read. */
+  private async read(connection: Connection, block?: number): Promise<number> {
     const wait = block === undefined ? [] : ['BLOCK', String(Math.max(1, Math.ceil(block)))]
-    const { log } = connection.keys
+    const { log, progress } = connection.keys
+    // A writer's own invalidation ends the read that is blocked, so the next one can take in the progress too.
+    const streams =
+      block !== undefined && this.member?.awaitsAcks
+        ? [log, progress, this.cursor, this.progressCursor]
+        : [log, this.cursor]
     const reply = await connection.send(
       'xread',
       'COUNT',
-      ENTRIES_PER_READ,
+      `${ENTRIES_PER_READ}`,
       ...wait,
       'STREAMS',
-      log,
-      this.cursor,
+      ...streams,
     )
-    const entries = entriesIn(reply)
+    const entries = entriesIn(reply, progress)
     for (const entry of entries) this.deliver(entry, log)
+    this.acknowledge(connection)
     return entries.length
+  }
+
+  /** It goes ahead of the next read. If it is lost, the next heartbeat makes up for it. */
+  private acknowledge(log: Connection): void {
+    const { member, epoch, position, acked } = this
+    if (!member || (acked?.[0] === epoch && acked?.[1] === position)) return
+    this.acked = [epoch!, position]
+    log.run('ack', {}).then(
+      (reply) => member.acknowledged(reply),
+      () => {},
+    )
   }
 
   private deliver(entry: LogEntry, log: string): void {
     const { listener } = this
+    if (entry.type === 'progress') {
+      this.progressCursor = entry.id
+      return this.member?.progressed(entry.roster, entry.acked)
+    }
     this.cursor = entry.id
     if (entry.type === 'released') return listener.released(entry.key)
     if (entry.type === 'malformed') {

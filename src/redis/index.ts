@@ -1,4 +1,4 @@
-import { objectOf, rule } from '../options/rules.js'
+import { flag, invalid, objectOf, rule } from '../options/rules.js'
 import { parseTime, type Time } from '../options/time.js'
 import type { Coordinator } from '../options/types.js'
 import { namespaceOf } from '../remote/coordinator/namespace.js'
@@ -11,15 +11,21 @@ import { keysUnder } from './script.js'
 export type { Coordinator } from '../options/types.js'
 
 const DEFAULT_PREFIX = 'glasscache'
+const STRICT_MAX_LAG = 2000
+const LONGEST_TIME = 2 ** 31 - 1
 
 /** The options of `redisCoordinator`. */
 export interface RedisCoordinatorOptions {
   /** How soon a dead leader's load passes to another process. A live leader keeps it. Default 5 s. */
   lease?: Time
-  /** How long a process that is out of touch with Redis goes on trusting its local entries. Default: for ever. */
+  /** How long a process that is out of touch with Redis goes on trusting its local entries. Default: for ever, or 2 s if `strict`. */
   maxLag?: Time
   /** Names its keys in Redis. Coordinators with different prefixes share nothing. Default `'glasscache'`. */
   prefix?: string
+  /** An invalidation resolves `true` only once no strict process can serve the old value. Default `false`. */
+  strict?: boolean
+  /** With `strict`: how long an invalidation that failed goes on trying before it resolves `false`. Default 0. */
+  retryFor?: Time
 }
 
 function timeFrom(least: number, most: number, expected: string): ReturnType<typeof rule<number>> {
@@ -30,8 +36,10 @@ function timeFrom(least: number, most: number, expected: string): ReturnType<typ
 }
 
 const coordinatorOptions = objectOf({
-  lease: timeFrom(1, 2 ** 31 - 1, 'a time from 1 ms to 24 days'),
+  lease: timeFrom(1, LONGEST_TIME, 'a time from 1 ms to 24 days'),
   maxLag: timeFrom(1, Infinity, 'a time from 1 ms up'),
+  strict: flag,
+  retryFor: timeFrom(0, LONGEST_TIME, 'a time from 0 to 24 days'),
   // A brace would end the hash tag that keeps the keys in one slot.
   prefix: rule('a non-empty string with no braces, spaces or control characters', (value) =>
     typeof value === 'string' && /^[^{}\s\p{Cc}\p{Cs}]+$/u.test(value) ? value : undefined,
@@ -50,12 +58,24 @@ export function redisCoordinator(
   redis: string | URL | object,
   options?: RedisCoordinatorOptions,
 ): Coordinator {
-  const { lease = 5000, maxLag = Infinity, prefix } = coordinatorOptions(options ?? {}, 'options')
+  const given = coordinatorOptions(options ?? {}, 'options')
+  const {
+    lease = 5000,
+    strict = false,
+    maxLag = strict ? STRICT_MAX_LAG : Infinity,
+    retryFor = 0,
+    prefix,
+  } = given
+  if (strict && maxLag > LONGEST_TIME)
+    throw invalid('options.maxLag', options?.maxLag, 'at most 24 days with `strict`')
+  if (!strict && retryFor > 0) throw invalid('options.retryFor', options?.retryFor, 'none without `strict`')
   const clients = clientMaker(redis)
-  const keys = keysUnder(prefix ?? DEFAULT_PREFIX)
+  const keys = keysUnder(prefix ?? DEFAULT_PREFIX, strict)
   const onNamespace = prefix === undefined ? namespaceWarning() : () => {}
   onNamespace(namespaceOf(redis))
-  return outsideRequests(() => new RedisCoordinator(clients, keys, lease, maxLag, onNamespace))
+  return outsideRequests(
+    () => new RedisCoordinator(clients, keys, { lease, maxLag, strict, retryFor }, onNamespace),
+  )
 }
 
 /** Warns once. The prefix cannot follow the namespace by itself: that would part a fleet during a deploy. */

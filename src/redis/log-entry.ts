@@ -1,4 +1,4 @@
-import type { Notice } from '../remote/coordinator/protocol.js'
+import type { Notice, Trace } from '../remote/coordinator/protocol.js'
 
 /** An invalidation as it travels. `sender` lets a cache skip its own. */
 export interface Message {
@@ -7,29 +7,48 @@ export interface Message {
   notice: Notice
   /** From a cache in a group: the group's tags that go with it. `sender` lets that group skip its own. */
   group?: { name: string; sender: string; tags: readonly string[] } | undefined
+  /** From a process that traced it. */
+  trace?: Trace | undefined
 }
 
 export type LogEntry =
   | { type: 'invalidation'; id: string; epoch: string; position: number; at: number; message: Message }
   | { type: 'released'; id: string; key: string }
+  | { type: 'progress'; id: string; roster: string; acked: number }
   | { type: 'malformed'; id: string }
 
 type Row = [id: unknown, fields: unknown[]]
 
 const KINDS: unknown[] = ['key', 'tag', 'method', 'all']
 
-/** The entries in a reply to `XREAD` of one stream: a list of pairs in RESP2, a map in RESP3. */
-export function entriesIn(reply: unknown): LogEntry[] {
+/** The entries in a reply to `XREAD` of streams: a list of pairs in RESP2, a map in RESP3. */
+export function entriesIn(reply: unknown, progress: string): LogEntry[] {
   if (!reply) return []
-  const [[, rows]] = Array.isArray(reply) || reply instanceof Map ? reply : Object.entries(reply)
-  return (rows as Row[]).map(parse)
+  const streams = Array.isArray(reply) || reply instanceof Map ? [...reply] : Object.entries(reply)
+  return streams.flatMap(([stream, rows]) =>
+    (rows as Row[]).map(String(stream) === progress ? parseProgress : parse),
+  )
+}
+
+function fieldsOf(list: unknown[]): Map<string, string> {
+  const fields = new Map<string, string>()
+  for (let i = 0; i < list.length; i += 2) fields.set(String(list[i]), String(list[i + 1]))
+  return fields
+}
+
+function parseProgress([id, list]: Row): LogEntry {
+  const fields = fieldsOf(list)
+  return {
+    type: 'progress',
+    id: String(id),
+    roster: fields.get('roster') ?? '',
+    acked: Number(fields.get('acked')),
+  }
 }
 
 function parse([given, list]: Row): LogEntry {
   const id = String(given)
-  const fields = new Map<string, string>()
-  for (let i = 0; i < list.length; i += 2) fields.set(String(list[i]), String(list[i + 1]))
-
+  const fields = fieldsOf(list)
   const key = fields.get('released')
   if (key !== undefined) return { type: 'released', id, key }
   const epoch = fields.get('epoch')
@@ -50,6 +69,8 @@ function parseMessage(text = ''): Message | undefined {
       name,
       ...(message.group ? message.group.tags.slice() : []),
     ].every((part) => typeof part === 'string')
+    const { trace } = message
+    if (typeof trace?.[0] !== 'string' || typeof trace[1] !== 'string') message.trace = undefined
     return hasNames && KINDS.includes(kind) ? message : undefined
   } catch {
     return undefined

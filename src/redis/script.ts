@@ -13,20 +13,23 @@
 //
 // Version 0.1.0 runs its own script on the same keys.
 import { hash } from 'node:crypto'
+import { ROSTER } from './roster-script.js'
 
 /** The keys of one coordinator. */
 export interface Keys {
   log: string
+  progress: string
   shared: string[]
   lease(key: string): string
 }
 
 /** The prefix is a hash tag, which puts all keys in one slot of a Cluster. */
-export function keysUnder(prefix: string): Keys {
+export function keysUnder(prefix: string, isStrict: boolean): Keys {
   const named = (name: string): string => `{${prefix}}:${name}`
   return {
     log: named('log'),
-    shared: ['state', 'marks', 'log'].map(named),
+    progress: named('progress'),
+    shared: ['state', 'marks', 'log', ...(isStrict ? ['acks', 'beats', 'progress'] : [])].map(named),
     lease: (key) => named(`lease:${key}`),
   }
 }
@@ -39,13 +42,15 @@ const IDLE_LIFE = 7 * 86_400_000
 export const AFTERGLOW = 2000
 
 export const SCRIPT = `
-local state, marks, log, lease = KEYS[1], KEYS[2], KEYS[3], KEYS[4]
+local state, marks, log, lease = KEYS[1], KEYS[2], KEYS[3], KEYS[#KEYS]
 local operation, spareEpoch, given = ARGV[1], ARGV[2], cjson.decode(ARGV[3])
+local member = ARGV[4] and cjson.decode(ARGV[4])
+local idleLife = '${IDLE_LIFE}'
 local stored = redis.call('HMGET', state, 'epoch', 'position', 'floor', 'server', 'runId', 'since')
 local epoch, position, floor = stored[1], tonumber(stored[2]), tonumber(stored[3])
 
 local function keep()
-  for _, key in ipairs({ state, marks, log }) do redis.call('PEXPIRE', key, ${IDLE_LIFE}) end
+  for _, key in ipairs({ state, marks, log }) do redis.call('PEXPIRE', key, idleLife) end
 end
 
 local function now()
@@ -64,7 +69,6 @@ end
 
 local function append(...)
   redis.call('XADD', log, 'MAXLEN', '~', ${MOST_LOG_ENTRIES}, '*', ...)
-  redis.call('PEXPIRE', log, ${IDLE_LIFE})
 end
 
 local function isOvertaken(stampEpoch, stampPosition, names)
@@ -76,47 +80,63 @@ local function isOvertaken(stampEpoch, stampPosition, names)
   return false
 end
 
-if not (epoch and position and floor) or redis.call('EXISTS', marks) == 0 then newEpoch() end
-
-if operation == 'sync' then
-  keep()
-  -- A write of the kind that an invalidation makes: nobody is in touch while those are refused.
-  redis.call('HSET', state, 'epoch', epoch)
+-- Begins an epoch if another server has taken over: a restart or a failover may have brought back an older state.
+local function checkServer()
   local info = redis.pcall('INFO', 'server')
   local server = type(info) == 'string' and string.match(info, 'run_id:(%x+)') or ''
   -- Version 0.1.0 without INFO blanks 'server', and begins an epoch whenever it finds that filled again.
   local isBlanked = stored[4] == ''
   local known = not isBlanked and stored[4] or stored[5]
-  -- A restart or a failover may have brought back an older state.
-  local isNewServer = server ~= '' and known and known ~= server
+  if server ~= '' and known and known ~= server then newEpoch() end
+  if server ~= '' and (known ~= server or stored[5] ~= server) then
+    redis.call('HSET', state, 'server', isBlanked and '' or server, 'runId', server)
+  end
+  return server
+end
+${ROSTER}
+if not (epoch and position and floor) or redis.call('EXISTS', marks) == 0 then newEpoch() end
+-- A Cluster client or a proxy changes servers unnoticed, and a strict member cannot wait for its next heartbeat.
+if member and (operation == 'publish' or operation == 'verify' or operation == 'claim') then checkServer() end
+
+if operation == 'sync' then
+  keep()
+  -- A write of the kind that an invalidation makes: nobody is in touch while those are refused.
+  local beat = redis.call('HINCRBY', state, 'beats', 1)
+  local server = checkServer()
   local isRolledBack = given.epoch == epoch and given.position > position
   -- The old master may have confirmed an invalidation after this epoch began on the new one.
   local sent = given.published
   local isMissing = sent and sent.epoch ~= epoch and (server == '' or sent.server ~= server)
-    and tonumber(stored[6] or 0) < now() - sent.ago
-  if isNewServer or isRolledBack or isMissing then newEpoch() end
-  if server ~= '' and (known ~= server or stored[5] ~= server) then
-    redis.call('HSET', state, 'server', isBlanked and '' or server, 'runId', server)
-  end
+    and epoch ~= spareEpoch and tonumber(stored[6] or 0) < now() - sent.ago
+  if isRolledBack or isMissing then newEpoch() end
   local last = redis.call('XREVRANGE', log, '+', '-', 'COUNT', 1)[1]
-  return { epoch, position, last and last[1] or '0-0', string.format('%.3f', now()), server }
+  return withRoster({ epoch, position, last and last[1] or '0-0', string.format('%.3f', now()), server, beat })
 
 elseif operation == 'publish' then
-  local isCurrent = given.load and not isOvertaken(given.load[1], given.load[2], given.load[3])
-  redis.call('PEXPIRE', state, ${IDLE_LIFE})
-  position = redis.call('HINCRBY', state, 'position', 1)
+  local load = given.load
+  local isCurrent = load and not isOvertaken(load[1], load[2], load[3])
+  local at = string.format('%.3f', now())
+  redis.call('PEXPIRE', state, idleLife)
+  for _, notice in ipairs(given.notices) do
+    position = redis.call('HINCRBY', state, 'position', 1)
+    for _, name in ipairs(notice.marks) do redis.call('ZADD', marks, position, name) end
+    append('epoch', epoch, 'position', position, 'at', at, 'message', notice.message)
+  end
+  redis.call('PEXPIRE', log, idleLife)
   -- Whoever misses the key before the new value is written then waits for it, and does not load.
   if isCurrent and redis.call('HEXISTS', lease, 'holder') == 1 then
     redis.call('HSET', lease, 'epoch', epoch, 'position', position)
   end
-  for _, name in ipairs(given.marks) do redis.call('ZADD', marks, position, name) end
   local excess = redis.call('ZCARD', marks) - ${MOST_MARKS}
   if excess > 0 then
     local trimmed = redis.call('ZPOPMIN', marks, excess)
     redis.call('HSET', state, 'floor', trimmed[#trimmed])
   end
-  append('epoch', epoch, 'position', position, 'at', string.format('%.3f', now()), 'message', given.message)
-  return { epoch, position, isCurrent and 'current' or '' }
+  return withRoster({ epoch, position, isCurrent and 'current' or '' })
+
+elseif operation == 'ack' then
+  redis.call('PEXPIRE', state, idleLife)
+  return withRoster({})
 
 elseif operation == 'verify' then
   local valid = {}
@@ -158,11 +178,14 @@ else
     redis.call('HSET', lease, 'result', given.result)
     redis.call('PEXPIRE', lease, ${AFTERGLOW})
   end
-  if isAwaited then append('released', given.key) end
+  if isAwaited then
+    append('released', given.key)
+    redis.call('PEXPIRE', log, idleLife)
+  end
   return { 1 }
 end
 `
 
 export const SCRIPT_HASH = hash('sha1', SCRIPT)
 
-export type Operation = 'sync' | 'publish' | 'verify' | 'claim' | 'renew' | 'release'
+export type Operation = 'sync' | 'publish' | 'verify' | 'claim' | 'renew' | 'release' | 'ack'

@@ -1,12 +1,12 @@
 import { setMaxListeners } from 'node:events'
 import { backoff, Timer } from '../runtime/timers.js'
 import type { ClientMaker } from './clients.js'
-import { Connection } from './connection.js'
+import { Connection, type Sender } from './connection.js'
 import { untraced } from './context.js'
 import type { Follower } from './follower.js'
 import type { Address, LinkMaker } from './link.js'
 import { Role } from './role.js'
-import { Route } from './route.js'
+import { NotMaster, Route } from './route.js'
 import type { Keys } from './script.js'
 import { Watchdog } from './watchdog.js'
 
@@ -20,6 +20,8 @@ const NUDGE_DELAY = 5
 
 export interface SessionListener {
   inTouch(ago: number): void
+  /** Another server has become the master, and others may have been in touch with it for some time. */
+  moved(): void
   error(error: Error): void
 }
 
@@ -37,6 +39,7 @@ export class Session {
   constructor(
     private readonly clients: ClientMaker,
     private readonly keys: Keys,
+    private readonly sender: Sender,
     private readonly follower: Follower,
     private readonly listener: SessionListener,
     private readonly beat: number,
@@ -90,14 +93,19 @@ export class Session {
       return true
     }
     const open = (make: LinkMaker): Promise<Connection> =>
-      Connection.open(make, this.keys, signal, ended.resolve)
+      Connection.open(make, this.keys, this.sender, signal, ended.resolve)
+
+    const moved = (reason: Error): void => {
+      this.listener.moved()
+      ended.resolve(reason)
+    }
 
     this.interrupt = ended.resolve
     expect(0)
-    untraced(() => this.clients.locate(signal, ended.resolve, this.route.next?.address))
+    untraced(() => this.clients.locate(signal, moved, this.route.next?.address))
       .then((make) => Promise.all([open(make), open(make)]))
       .then(([commands, log]) => this.follow(commands, log, expect))
-      .catch(ended.resolve)
+      .catch((reason: unknown) => (reason instanceof NotMaster ? moved(reason) : ended.resolve(reason)))
     const reason = await ended.promise
     watchdog?.cancel()
     this.commands = undefined
@@ -117,7 +125,10 @@ export class Session {
     let peers: Address[] | undefined
     while (expect(this.beat)) {
       await role.expectMaster()
-      peers ??= await role.peers()
+      if (!peers) {
+        peers = await role.peers()
+        await this.follower.begin(commands, log)
+      }
       const asked = performance.now()
       await this.follower.catchUp(commands, log)
       if (!expect(this.beat)) return
@@ -139,7 +150,10 @@ export class Session {
   private async listenUntil(end: number, commands: Connection, log: Connection): Promise<void> {
     const nudge = (): void => void commands.ping().catch(() => {})
     const timer = new Timer(this.beat < SHORTEST_UNAIDED_BEAT ? this.beat + NUDGE_DELAY : Infinity, nudge)
-    for (let left = this.beat; left > 0; left = end - performance.now()) await this.follower.read(log, left)
+    for (let left = this.beat; left > 0; left = end - performance.now()) {
+      const pause = Math.min(await this.follower.listen(log, left), end - performance.now())
+      if (pause > 0) await new Promise<void>((resume) => new Timer(Math.ceil(pause), resume))
+    }
     timer.cancel()
   }
 }

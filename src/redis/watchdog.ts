@@ -11,6 +11,7 @@ export class Watchdog {
   constructor(
     private left: number,
     private readonly fire: () => void,
+    private readonly held = false,
   ) {
     this.wait()
   }
@@ -21,20 +22,21 @@ export class Watchdog {
 
   private wait(): void {
     const started = performance.now()
-    this.timer = new Timer(SLICE, () => {
+    const endSlice = (): void => {
       const wasBlocked = performance.now() - started > SLICE + BLOCKED_SLICE
       this.left -= wasBlocked ? BLOCKED_SLICE : SLICE
       if (this.left > 0) this.wait()
       // Timers run before I/O, so the answer may be waiting unread.
-      else this.timer = new Timer(1, this.fire)
-    })
+      else this.timer = new Timer(1, this.fire, this.held)
+    }
+    this.timer = new Timer(SLICE, endSlice, this.held)
   }
 }
 
-/** Resolves as `work` does, or to `undefined` after `limit` ms of silence. It keeps no process alive. */
-export function unlessSilent<T>(limit: number, work: Promise<T>): Promise<T | undefined> {
+/** Resolves as `work` does, or to `undefined` after `limit` ms of silence. It keeps the process alive only if `held`. */
+export function unlessSilent<T>(limit: number, work: Promise<T>, held = false): Promise<T | undefined> {
   return new Promise((resolve, reject) => {
-    const watchdog = new Watchdog(limit, () => resolve(undefined))
+    const watchdog = new Watchdog(limit, () => resolve(undefined), held)
     void work.then(resolve, reject).finally(() => watchdog.cancel())
   })
 }

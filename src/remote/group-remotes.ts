@@ -1,3 +1,4 @@
+import type { Cause } from '../runtime/cause.js'
 import { RecentInvalidations } from './recent-invalidations.js'
 
 /** What a cache knows of one store, and has in common with the other caches of its group. */
@@ -24,7 +25,7 @@ export class GroupRemotes {
   constructor(
     readonly name: string,
     readonly id: string,
-    readonly heard: (tags: readonly string[]) => void,
+    readonly heard: (tags: readonly string[], cause: Cause) => void,
   ) {}
 
   /** Counts invalidations in, or with -1 out. */

@@ -36,6 +36,16 @@ export function widened(tag: string): string {
   return anyKeyTag(`${parts.slice(0, -2).join(':')}:@method:${parts.at(-2)}`)
 }
 
+/** The marker of the method that it stands for, or for keys of. */
+export function methodMarkerIn(tag: string): string | undefined {
+  const wide = widened(tag)
+  return wide.startsWith(methodTag('')) || wide.startsWith(anyKeyTag('')) ? wide.slice(KEY.length) : undefined
+}
+
+export function subjectMarkerIn(tag: string): string | undefined {
+  return tag.startsWith(subjectTag('')) ? tag.slice(KEY.length) : undefined
+}
+
 /** At most `most` narrow tags. Keys are widened first, as that loses less. */
 export function within(most: number, tags: readonly string[]): readonly string[] {
   for (const kind of [KEY, TAG]) {

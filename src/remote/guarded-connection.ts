@@ -10,6 +10,7 @@ export interface RemoteWatcher {
   error(error: unknown): void
   remote(tier: RemoteName, operation: RemoteOperation, duration: number, error: unknown): void
   breaker(tier: RemoteName, open: boolean): void
+  peers(duration: number, confirmed: boolean): void
 }
 
 /** What an operation of several steps knows of its deadline. */

@@ -1,4 +1,5 @@
 import { digest, nameInKey } from '../keys/key.js'
+import type { Cause } from '../runtime/cause.js'
 import {
   ANY_TAG,
   isGroupTag,
@@ -66,11 +67,12 @@ export class Names {
 }
 
 /** What an invalidation covers. */
-export type Target =
+export type Target = (
   | { kind: 'key'; address: Address }
   | { kind: 'tag'; tag: string }
   | { kind: 'method'; methodMarker: string }
   | { kind: 'all'; isWholeGroup?: boolean }
+) & { cause?: Cause }
 
 export function covers(target: Target, address: Address, tags: readonly string[] | undefined): boolean {
   switch (target.kind) {

@@ -1,6 +1,7 @@
 import type { TierName } from '../options/events.js'
 import type { Settings } from '../options/settings.js'
 import type { Codec } from '../options/types.js'
+import type { Cause } from '../runtime/cause.js'
 import type { Clock } from '../runtime/clock.js'
 import type { Step } from '../runtime/step.js'
 import { waitingTime } from '../runtime/timers.js'
@@ -52,6 +53,8 @@ export interface Reading {
   fresh: Found | undefined
   /** The newest of the entries that were past their ttl. */
   stale: Found | undefined
+  /** Of an entry that the coordinator did not let pass. */
+  refused: Facts | undefined
   /** By tier, for the writes that follow. */
   bases: (BaseTokens | undefined)[]
   wasAnswered: boolean
@@ -122,6 +125,7 @@ export class RemoteTiers {
     const reading: Reading = {
       fresh: undefined,
       stale: undefined,
+      refused: undefined,
       bases: [],
       wasAnswered: false,
       startedAt,
@@ -138,10 +142,12 @@ export class RemoteTiers {
       const timeLeft = this.coordinator ? reading.deadline - waitingTime() : Infinity
       const row = await reader.read(address, step)
       if (this.coordinator) reading.deadline = waitingTime() + timeLeft - row.waited
+      const facts = row.envelope?.facts
       const checking = step
         ? step.run(() => validity.checkElsewhere(row, reading.deadline))
         : validity.checkElsewhere(row, reading.deadline)
       if (checking) await checking
+      if (!row.envelope) reading.refused ??= facts
       const found = row.envelope && this.decode(address, row.envelope, depth, ttlOf)
       reading.wasAnswered ||= row.error === undefined
       reading.bases[depth] = row.base
@@ -162,13 +168,15 @@ export class RemoteTiers {
 
   /**
    * Resolves to whether nothing showed a failure. The targets are distrusted from this call on.
+   * @param step Where a wait for the other members of a strict fleet shows.
    * @param replacement Takes the place of the one key that is invalidated.
    */
-  async invalidate(targets: Target[], replacement?: Outgoing): Promise<boolean> {
-    const attempts = targets.flatMap((target) => {
-      const published = this.coordinator?.invalidate(target, replacement)
-      return [published ?? true, ...this.removeFromTiers(target, replacement, published)]
-    })
+  async invalidate(targets: Target[], cause: Cause, step?: Step, replacement?: Outgoing): Promise<boolean> {
+    const { coordinator } = this
+    const sent = coordinator ? targets.map((target) => ({ ...target, cause })) : targets
+    const published = coordinator && sent.map((target) => coordinator.publish(target, replacement))
+    const attempts = targets.flatMap((target, i) => this.removeFromTiers(target, replacement, published?.[i]))
+    if (coordinator) attempts.push(coordinator.confirm(sent, published!, step))
     return (await Promise.all(attempts)).every(Boolean)
   }
 

@@ -14,8 +14,10 @@ export class Collector<Item> {
 
   private readonly afterMicrotasks = (): void => nextTick(this.handOver)
 
-  private readonly handOver = (): void => {
+  /** May be called before the tick is over. */
+  readonly handOver = (): void => {
     const { items } = this
+    if (items.length === 0) return
     this.items = []
     this.flush(items)
   }

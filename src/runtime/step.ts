@@ -1,3 +1,5 @@
+import type { Cause } from './cause.js'
+
 export type Attributes = Record<string, string | number | boolean | undefined>
 
 /** A timed part of a call, as telemetry records it. Where nobody is looking, there is no step. */
@@ -11,6 +13,8 @@ export interface Step {
   /** Names this step for another process, and points to a step that another process named so. */
   traceparent(): string
   linkTo(traceparent: string): void
+  /** Points from a miss to the invalidation that brought it about. */
+  linkCause(cause: Cause): void
   /** Runs `work` with this step as the active span. */
   run<T>(work: () => T): T
   fail(error: unknown): void

@@ -52,6 +52,10 @@ const HISTOGRAM_OPTIONS = {
     buckets: LOAD_BUCKETS,
     description: "Time spent waiting for another process's load",
   },
+  'peers.wait.duration': {
+    buckets: LOAD_BUCKETS,
+    description: 'Time that an invalidation waited for the other members of a strict fleet',
+  },
   'invalidation.lag': {
     buckets: REMOTE_BUCKETS,
     description: 'Time from the coordinator taking an invalidation to its arrival here',

@@ -9,6 +9,7 @@ import {
   type SpanOptions,
   type Tracer,
 } from '@opentelemetry/api'
+import type { Cause } from '../runtime/cause.js'
 import { errorType } from '../runtime/errors.js'
 import type { Attributes, Step } from '../runtime/step.js'
 import type { Guard } from './guard.js'
@@ -60,9 +61,11 @@ export class SpanStep implements Step {
   }
 
   linkTo(traceparent: string): void {
-    const [, traceId = '', spanId = '', flags] = traceparent.split('-')
-    const other = { traceId, spanId, traceFlags: parseInt(flags, 16) || 0, isRemote: true }
-    if (isSpanContextValid(other)) this.addLink(other)
+    this.addLink(spanContextOf(traceparent, true))
+  }
+
+  linkCause({ traceparent, isRemote, reason }: Cause): void {
+    this.addLink(spanContextOf(traceparent, isRemote), { 'cache.reason': reason })
   }
 
   run<T>(work: () => T): T {
@@ -80,9 +83,16 @@ export class SpanStep implements Step {
     this.lineage.guard(() => this.span.end())
   }
 
-  private addLink(other: SpanContext): void {
-    if (this.span.isRecording()) this.lineage.guard(() => this.span.addLink({ context: other }))
+  private addLink(other: SpanContext | undefined, attributes?: Attributes): void {
+    if (!other || !this.span.isRecording()) return
+    this.lineage.guard(() => this.span.addLink({ context: other, ...(attributes && { attributes }) }))
   }
+}
+
+export function spanContextOf(traceparent: string, isRemote: boolean): SpanContext | undefined {
+  const [, traceId = '', spanId = '', flags] = traceparent.split('-')
+  const named = { traceId, spanId, traceFlags: parseInt(flags, 16) || 0, isRemote }
+  return isSpanContextValid(named) ? named : undefined
 }
 
 /** The span that a step is, or that it is recorded beside. */

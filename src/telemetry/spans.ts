@@ -11,7 +11,7 @@ import {
   type TracerProvider,
 } from '@opentelemetry/api'
 import type { Method } from '../engine/method.js'
-import { NO_KEY } from '../engine/recorder.js'
+import { NO_KEY, type InvalidationFacts } from '../engine/recorder.js'
 import type { Key } from '../keys/key.js'
 import type { OtelSettings } from '../options/settings.js'
 import type { Step } from '../runtime/step.js'
@@ -20,6 +20,7 @@ import { SCOPE } from './scope.js'
 import { SpanStep } from './span-step.js'
 
 const NO_PROVIDER = new ProxyTracerProvider().getDelegate()
+const INVALIDATE = 'cache.invalidate'
 
 /** Decides which calls get a span, and starts it. */
 export class Spans {
@@ -74,6 +75,25 @@ export class Spans {
   startCall(method: Method, key: Key): Step | undefined {
     if (!this.currentTracer() || (this.parentedOnly && !this.suitsContext())) return undefined
     return this.start(`cache ${method.title}`, method, key, {})
+  }
+
+  startInvalidation(
+    { reason, subject, method, key }: InvalidationFacts,
+    parent: Step | undefined,
+  ): Step | undefined {
+    const tracer = this.currentTracer()
+    // Filling a cache and emptying its memory are routine, and would each start a trace.
+    const needsParent = this.parentedOnly || reason === 'set' || reason === 'clear'
+    if (!tracer || (needsParent && !parent && !trace.getActiveSpan()?.isRecording())) return undefined
+    const identity = { 'cache.subject': subject, 'cache.method': method }
+    const attributes = { 'cache.reason': reason, 'cache.key': this.settings.recordKeys ? key?.() : undefined }
+    if (parent) return parent.child(INVALIDATE, attributes)
+    return SpanStep.start(
+      { tracer, guard: this.guard, identity },
+      INVALIDATE,
+      { attributes },
+      context.active(),
+    )
   }
 
   prepareBackground(

@@ -1,3 +1,4 @@
+import type { Cause } from '../runtime/cause.js'
 import { errorType, isError } from '../runtime/errors.js'
 import type { Attributes, Step } from '../runtime/step.js'
 
@@ -38,6 +39,7 @@ export class Recording {
   /** The work that it waited for, which may in turn have been part of a batch. */
   joined: Work | undefined = undefined
   waitedForProcess = false
+  cause: Cause | undefined = undefined
   omittedSteps = 0
   traceId: string | undefined = undefined
   isSampled = false
@@ -97,6 +99,11 @@ export class TappedStep implements Step {
   linkTo(traceparent: string): void {
     this.recording.waitedForProcess = true
     this.beside?.linkTo(traceparent)
+  }
+
+  linkCause(cause: Cause): void {
+    this.recording.cause = cause
+    this.beside?.linkCause(cause)
   }
 
   run<T>(work: () => T): T {

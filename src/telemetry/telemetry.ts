@@ -1,6 +1,6 @@
 import type { Engine } from '../engine/engine.js'
 import type { Method } from '../engine/method.js'
-import type { Recorder } from '../engine/recorder.js'
+import type { InvalidationFacts, Recorder } from '../engine/recorder.js'
 import type { Key } from '../keys/key.js'
 import type { RemoteName, RemoteOperation } from '../options/events.js'
 import { errorType } from '../runtime/errors.js'
@@ -76,6 +76,14 @@ export class Telemetry implements Recorder {
     }
   }
 
+  startInvalidation(facts: InvalidationFacts, parent?: Step): Step | undefined {
+    return this.spans?.startInvalidation(facts, parent && spanStepOf(parent))
+  }
+
+  wantsCauses(): boolean {
+    return this.tap !== undefined || this.spans?.currentTracer() !== undefined
+  }
+
   load({ name }: Method, duration: number, type: string | undefined): void {
     this.onActivity()
     this.tap?.load(name, duration)
@@ -99,6 +107,11 @@ export class Telemetry implements Recorder {
 
   invalidationLag(lag: number): void {
     if (this.metrics?.isOn()) this.metrics.record('invalidation.lag', lag, {})
+  }
+
+  peerWait(duration: number, isConfirmed: boolean): void {
+    if (this.metrics?.isOn())
+      this.metrics.record('peers.wait.duration', duration, {}, isConfirmed ? undefined : 'unconfirmed')
   }
 
   tick(): void {

@@ -10,6 +10,47 @@ const SHORT_LEASE = 300
 export function coordinatorContract(rig: Rig) {
   const { join, pair, entry } = useMembers(rig)
 
+  describe('strict members', () => {
+    const MAX_LAG = 400
+    const strict = { strict: true, maxLag: MAX_LAG }
+    const invalidate = async (member) =>
+      member.membership.strict.waitForPeers(await member.publish('tag', 't'))
+    /** Whether it may serve from memory now, by the last word that it had. */
+    const serves = ({ listener }) => performance.now() < listener.trustedUntil
+
+    it('have all heard an invalidation when it is confirmed', async () => {
+      const [a, b] = await pair(strict)
+      expect(await invalidate(a)).to.equal(true)
+      expect(b.heard).to.eql(['tag t'])
+    })
+
+    it('are waited for until they serve no more, if they are cut off', async () => {
+      const [a, b] = await pair(strict)
+      await invalidate(a)
+      await b.cutOff()
+      expect(await invalidate(a)).to.equal(true)
+      expect(serves(b)).to.equal(false)
+    })
+
+    it('are waited out in a new epoch, which has forgotten them', async () => {
+      const [a, b] = await pair(strict)
+      await invalidate(a)
+      await b.cutOff()
+      await rig.flush()
+      expect(await invalidate(a)).to.equal(true)
+      expect(serves(b)).to.equal(false)
+    })
+
+    it('do not confirm an invalidation whose epoch has ended meanwhile', async () => {
+      const [a, b] = await pair(strict)
+      await invalidate(a)
+      await b.cutOff()
+      const stamp = await a.publish('tag', 't')
+      await rig.flush()
+      expect(await a.membership.strict.waitForPeers(stamp)).to.equal(false)
+    })
+  })
+
   describe('notices', () => {
     it('reach the other members of the subject in order, and no one else', async () => {
       const [a, b] = await pair()
@@ -249,7 +290,8 @@ export function coordinatorContract(rig: Rig) {
     it('invalidates the key, and moves its lease to the stamp that it gives', async () => {
       const [a, b] = await pair()
       const { stamp } = await a.claim(1)
-      const replaced = await a.membership.replace({ ...entry(1), stamp })
+      const [replaced, isCurrent] = await a.membership.replace({ ...entry(1), stamp })
+      expect(isCurrent).to.equal(true)
       await b.hears(`key ${entry(1).key}`)
       expect(await b.verify(stamp, entry(1), entry(2))).to.eql([false, true])
       expect(await b.verify(replaced, entry(1))).to.eql([true])
@@ -260,7 +302,7 @@ export function coordinatorContract(rig: Rig) {
       const [a, b] = await pair()
       const { stamp } = await a.claim(1)
       const overtaking = await b.publish('tag', 't')
-      expect(await a.membership.replace({ ...entry(1, ['t']), stamp })).to.equal(undefined)
+      expect((await a.membership.replace({ ...entry(1, ['t']), stamp }))[1]).to.equal(false)
       await b.hears(`key ${entry(1).key}`)
       expect(await b.verify(overtaking, entry(1))).to.eql([false])
       expect((await b.claim(1)).lease).to.be.an('object')

@@ -3,7 +3,7 @@ import { eventually } from '../support/servers.js'
 
 /** A kind of coordinator, and what can be done to its server. */
 export interface Rig {
-  connect(options: { lease: number; maxLag?: number }): Process | Promise<Process>
+  connect(options: { lease: number; maxLag?: number; strict?: boolean }): Process | Promise<Process>
   flush(): unknown
   trimLog(): unknown
   trimMarks(): unknown
@@ -25,6 +25,7 @@ class Listener {
   /** Notices as `kind name`, and `'lostTrack'`, in their order. */
   readonly heard: string[] = []
   readonly trust: number[] = []
+  trustedUntil = -Infinity
   readonly errors: unknown[] = []
 
   invalidated(notice: string[]) {
@@ -38,6 +39,7 @@ class Listener {
   }
   inTouch(trustFor: number) {
     this.trust.push(trustFor)
+    this.trustedUntil = performance.now() + trustFor
   }
   error(error: unknown) {
     this.errors.push(error)

@@ -55,7 +55,7 @@ export type Disturbance = { kind: string; start: number; end: number } & (
 export type Event = Read | Invalidation | Disturbance
 
 export interface Violation {
-  rule: 'own' | 'remote' | 'copy' | 'answer'
+  rule: 'own' | 'remote' | 'copy' | 'answer' | 'strict'
   read: Read
   invalidation?: Invalidation
 }
@@ -64,10 +64,11 @@ export const RULES = {
   own: 'a cache served what it had itself invalidated',
   remote: 'a remote tier served what had been invalidated',
   copy: 'a process kept its copy for too long',
+  strict: 'a call that began after an invalidation had resolved true got what that had overtaken',
   answer: "a call got another key's value, or an error that was not the backend's",
 }
 
-export function check(history: Event[]) {
+export function check(history: Event[], { strict = false } = {}) {
   const reads = history.filter((event) => event.type === 'read')
   const invalidations = history.filter((event) => event.type === 'invalidation').sort(byStart)
   const calm = new Calm(history)
@@ -83,6 +84,7 @@ export function check(history: Event[]) {
     // All others act before they return, and a write before it settles.
     const acted = invalidation.kind === 'write' ? invalidation.end : invalidation.start
     if (read.cache === invalidation.cache && read.start > acted) return 'own'
+    if (strict && invalidation.confirmed && read.start > invalidation.end) return 'strict'
     const landed = landings.get(invalidation)!
     if (read.start <= landed) return undefined
     if (read.isBare || heldSince(read) > landed) return 'remote'

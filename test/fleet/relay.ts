@@ -28,6 +28,12 @@ export async function startRelay(port: number) {
       const [near, far] = [...pairs][index]
       near.unpipe(far).resume()
     },
+    /** Keeps back all that passes on the present connections, until the function that this returns is called. */
+    stall() {
+      const sockets = [...pairs].flat()
+      for (const socket of sockets) socket.cork()
+      return () => sockets.forEach((socket) => socket.uncork())
+    },
     /** Keeps back what the server sends on a connection, from the first reply that matches. */
     holdReplies(pattern: RegExp) {
       for (const [near, far] of pairs) {

@@ -7,6 +7,7 @@ import { redisCli } from '../support/cluster.js'
 import type { ReplicatedCluster } from '../support/replicas.js'
 import { reshard } from '../support/resharding.js'
 import type { RedisServer } from '../support/servers.js'
+import type { WatchedPair } from '../support/watched-pair.js'
 import type { Dice } from './soak-tools.js'
 
 export type Faults = Record<string, (roll: Dice, length: number) => Promise<unknown>>
@@ -71,6 +72,23 @@ export function failovers(cluster: ReplicatedCluster): Faults {
     "planned failover of the coordinator's master": planned(true),
     'failover by a kill': byKill(false),
     "failover by a kill of the coordinator's master": byKill(true),
+  }
+}
+
+export function sentinelFailovers(pair: WatchedPair): Faults {
+  return {
+    async 'planned failover'() {
+      await pair.replicated()
+      await pair.failOver()
+      await pair.demoted()
+    },
+    async 'failover by a kill'(_, length) {
+      await pair.replicated()
+      await pair.killMaster()
+      await pause(length)
+      await pair.replica.start()
+      await pair.demoted()
+    },
   }
 }
 

@@ -7,24 +7,38 @@ import { join } from 'node:path'
 import { setTimeout as pause } from 'node:timers/promises'
 import { redisCli, startCluster } from '../support/cluster.js'
 import { ReplicatedCluster } from '../support/replicas.js'
-import { eventually, startRedis, type RedisServer } from '../support/servers.js'
-import type { Event } from './history.js'
-import { failovers, outages, reshardings, type Faults } from './soak-faults.js'
+import { eventually, startRedis, type RedisServer, type Server } from '../support/servers.js'
+import { WatchedPair } from '../support/watched-pair.js'
+import { RECONNECTION, type Event } from './history.js'
+import { startRelay } from './relay.js'
+import { failovers, outages, reshardings, sentinelFailovers, type Faults } from './soak-faults.js'
 import { dice, now } from './soak-tools.js'
 
 const PROCESSES = 4
 const TIME_TO_STOP = 20_000
+const PARTITIONS = ['cut', 'silence', 'silence and flush']
 
 export const MODES = {
   server: 'one server',
   cluster: 'a Cluster',
   failover: 'a Cluster that fails over',
   reshard: 'a Cluster that is resharded',
+  sentinel: 'a master that a Sentinel fails over',
 }
 export type SoakMode = keyof typeof MODES
 
-/** `faults` take the place of the usual ones. */
-async function startSite(mode: SoakMode): Promise<{ nodes: RedisServer[]; faults?: Faults }> {
+interface Site {
+  nodes: RedisServer[]
+  sentinel?: Server
+  /** They take the place of the usual ones. */
+  faults?: Faults
+}
+
+async function startSite(mode: SoakMode): Promise<Site> {
+  if (mode === 'sentinel') {
+    const pair = await WatchedPair.start(2000)
+    return { nodes: [pair.master, pair.replica], sentinel: pair.sentinel, faults: sentinelFailovers(pair) }
+  }
   if (mode === 'server') return { nodes: [await startRedis()] }
   if (mode === 'failover') {
     const cluster = await ReplicatedCluster.start()
@@ -39,11 +53,17 @@ export interface SoakOptions {
   /** How long the faults go on, after a calm start. */
   seconds: number
   mode?: SoakMode
+  strict?: boolean
 }
 
-export async function soak({ seed, seconds, mode = 'server' }: SoakOptions): Promise<Event[]> {
-  const { nodes, faults } = await startSite(mode)
-  const run = new Run(seed, nodes, faults)
+export async function soak({
+  seed,
+  seconds,
+  mode = 'server',
+  strict = false,
+}: SoakOptions): Promise<Event[]> {
+  const site = await startSite(mode)
+  const run = new Run(seed, site, strict)
   const killAll = () => run.workers.forEach(({ child }) => child.kill('SIGKILL'))
   process.on('exit', killAll)
   try {
@@ -51,7 +71,7 @@ export async function soak({ seed, seconds, mode = 'server' }: SoakOptions): Pro
   } finally {
     killAll()
     process.off('exit', killAll)
-    await Promise.all(nodes.map((node) => node.stop()))
+    await Promise.all([...site.nodes, site.sentinel, ...run.relays].map((each) => each?.stop()))
     rmSync(run.folder, { recursive: true, force: true, maxRetries: 3 })
   }
 }
@@ -68,14 +88,19 @@ interface Worker {
 class Run {
   readonly folder = mkdtempSync(join(tmpdir(), 'glasscache-soak-'))
   readonly workers: Worker[] = []
+  /** A strict process reaches one server through a relay, by which it can be cut off. */
+  readonly relays: Awaited<ReturnType<typeof startRelay>>[] = []
+  private readonly nodes: RedisServer[]
   private readonly faults: Event[] = []
   private started = 0
 
   constructor(
     private readonly seed: number,
-    private readonly nodes: RedisServer[],
-    private readonly operations?: Faults,
-  ) {}
+    private readonly site: Site,
+    private readonly strict: boolean,
+  ) {
+    this.nodes = site.nodes
+  }
 
   async play(duration: number) {
     await Promise.all(Array.from({ length: PROCESSES }, (_, slot) => this.startWorker(slot)))
@@ -96,9 +121,15 @@ class Run {
   }
 
   private async startWorker(slot: number) {
-    const { seed, folder, nodes } = this
+    const { seed, folder, nodes, strict, site } = this
+    if (strict && nodes.length === 1) this.relays[slot] ??= await startRelay(nodes[0].port)
+    const way = {
+      urls: nodes.map(({ url }) => url),
+      via: this.relays[slot]?.url,
+      sentinel: site.sentinel?.port,
+    }
     const name = `p${++this.started}`
-    const settings = JSON.stringify({ name, seed, folder, urls: nodes.map(({ url }) => url) })
+    const settings = JSON.stringify({ name, seed, folder, strict, ...way })
     const child = fork(new URL('soak-worker.ts', import.meta.url), [settings], { execArgv: ['--import=tsx'] })
     const ended = once(child, 'exit').then(([code, signal]) => code ?? signal)
     const warm = new Promise((resolve) => child.on('message', (word) => word === 'warm' && resolve(word)))
@@ -109,7 +140,7 @@ class Run {
 
   private async disturbWorkers(end: number, scale: number) {
     const roll = dice(`${this.seed} workers`)
-    const nextKind = roll.deck(['kill', 'freeze', 'freeze'])
+    const nextKind = roll.deck(['kill', 'freeze', 'freeze', ...(this.relays.length > 0 ? PARTITIONS : [])])
     while (now() < end) {
       const [kind, slot] = [nextKind(), roll.between(0, PROCESSES)]
       const { name, child, ended } = expectAlive(this.workers[slot])
@@ -121,22 +152,40 @@ class Run {
         end: Number.MAX_SAFE_INTEGER,
       }
       this.faults.push(fault)
-      child.kill(kind === 'kill' ? 'SIGKILL' : 'SIGSTOP')
+      const length = roll.pick([200, 1000, 2000, 5000]) * scale
       if (kind === 'kill') {
+        child.kill('SIGKILL')
         await ended
         await this.startWorker(slot)
-      } else {
-        await pause(roll.pick([200, 1000, 2000, 5000]) * scale)
+      } else if (kind === 'freeze') {
+        child.kill('SIGSTOP')
+        await pause(length)
         child.kill('SIGCONT')
         fault.end = now()
+      } else {
+        await this.partition(kind, slot, length)
+        fault.end = now() + RECONNECTION
       }
       await pause(Math.min(roll.between(300, 1500) * scale, Math.max(0, end - now())))
     }
   }
 
+  private async partition(kind: string, slot: number, length: number) {
+    const relay = this.relays[slot]
+    const mend = kind === 'cut' ? (relay.cut(), relay.mend) : relay.stall()
+    // Redis forgets the member that goes on serving, and that cannot learn of it.
+    if (kind === 'silence and flush') {
+      const start = now()
+      await redisCli(this.nodes[0], 'FLUSHALL').catch(() => {})
+      this.faults.push({ type: 'outage', kind: 'flush', start, end: now() })
+    }
+    await pause(length)
+    mend()
+  }
+
   private async disturbRedis(end: number, scale: number) {
     const roll = dice(`${this.seed} redis`)
-    const faults = this.operations ?? outages(this.nodes, scale)
+    const faults = this.site.faults ?? outages(this.nodes, scale)
     const nextKind = roll.deck(Object.keys(faults))
     while (now() < end) {
       const [kind, length, start] = [nextKind(), roll.pick([300, 1500, 4500]) * scale, now()]
@@ -148,7 +197,7 @@ class Run {
   }
 
   private async serves(node: RedisServer) {
-    if (this.nodes.length === 1) return (await redisCli(node, 'PING')) === 'PONG'
+    if (this.nodes.length === 1 || this.site.sentinel) return (await redisCli(node, 'PING')) === 'PONG'
     return (await redisCli(node, 'CLUSTER', 'INFO')).includes('cluster_state:ok')
   }
 }

@@ -1,15 +1,17 @@
 // One process of the soak. It reads, writes and invalidates at random, and records what it sees.
 import KeyvRedis from '@keyv/redis'
-import { cacheProxy } from 'glasscache'
+import { cacheFunction, cacheGroup, cacheProxy } from 'glasscache'
 import { redisCoordinator } from 'glasscache/redis'
+import { Redis } from 'ioredis'
 import Keyv from 'keyv'
 import { appendFileSync, statSync } from 'node:fs'
 import { join } from 'node:path'
 import { setTimeout as pause } from 'node:timers/promises'
+import { MASTER_NAME } from '../support/sentinel.js'
 import type { Event, Value } from './history.js'
 import { dice, now, watchStalls, type Dice } from './soak-tools.js'
 
-const { name, seed, folder, urls } = JSON.parse(process.argv[2])
+const { name, seed, folder, urls, via, sentinel, strict } = JSON.parse(process.argv[2])
 const METHODS = ['get', 'list']
 const GROUPS = 8
 /** Faults wait for this many reads, so that a slow machine too has a calm time worth checking. */
@@ -32,12 +34,27 @@ const SUBJECTS = [
     kinds: ['delete', 'set', 'refresh', 'write', 'tag'],
     options: { localMax: 200, fallback: true },
   },
+  // Its readers go through a second cache, whose entries depend on its own.
+  ...(strict
+    ? [
+        {
+          subject: 'nested',
+          rows: 48,
+          changeEvery: 100,
+          kinds: ['delete', 'set', 'write', 'tag', 'method'],
+          options: {},
+        },
+      ]
+    : []),
 ]
 type Subject = (typeof SUBJECTS)[number]
 
 const realNow = Date.now
-const skew = dice(`${seed} ${name} clock`).between(-60_000, 60_000)
+const clockRoll = dice(`${seed} ${name} clock`)
+const offset = clockRoll.between(-60_000, 60_000)
+let skew = offset
 Date.now = () => realNow() + skew
+if (strict) setInterval(() => (skew = offset + clockRoll.between(-1000, 1000)), 1500)
 
 // One line for each turn, so that a kill loses only whole turns.
 const unsaved: Event[] = []
@@ -82,24 +99,35 @@ function backendOf(subject: string, by: string) {
 }
 
 const redis = urls.length === 1 ? urls[0] : { rootNodes: urls.map((url: string) => ({ url })) }
-const remoteCache = new Keyv(new KeyvRedis(redis))
+const remoteCache: any = sentinel
+  ? new Redis({
+      name: MASTER_NAME,
+      sentinels: [{ host: '127.0.0.1', port: sentinel }],
+      failoverDetector: true,
+    })
+  : new Keyv(new KeyvRedis(redis))
 remoteCache.on('error', () => {})
-const coordinator = redisCoordinator(urls[0], { lease: 500 })
+const coordinator = redisCoordinator(sentinel ? remoteCache : (via ?? urls[0]), {
+  lease: 500,
+  ...(strict && { strict, maxLag: 600 }),
+})
 
 function open({ subject, rows, options }: Subject, isBare: boolean) {
   const cache = `${name}/${subject}${isBare ? '/bare' : ''}`
   const backend = backendOf(subject, cache)
+  const shared = { ttl: '1h', remoteCache, coordinator, ...(isBare ? { localTtl: 0 } : options) } as const
+  const group = subject === 'nested' ? cacheGroup({ name: 'soak' }) : undefined
   const proxy: any = cacheProxy(backend.service, {
     subject,
-    ttl: '1h',
-    remoteCache,
-    coordinator,
+    group,
+    ...shared,
     methods: { get: { tags: ({ tags }) => tags }, update: { invalidates: (row) => [`row:${row}`] } },
-    ...(isBare ? { localTtl: 0 } : options),
   })
+  const outer =
+    group && cacheFunction((method, row) => proxy[method](row), { subject: 'outer', group, ...shared })
   const stamp = (start: number) => ({ process: name, cache, start, end: now() })
 
-  async function read(method: string, row: number, call = proxy[method]) {
+  async function read(method: string, row: number, call = outer ? (id) => outer(method, id) : proxy[method]) {
     noteStall()
     const start = now()
     const result: { value?: Value; error?: string } = await call(row).then(
@@ -152,7 +180,10 @@ function repeat(every: number, step: (roll: Dice) => Promise<void>) {
 for (const each of SUBJECTS) {
   const cache = open(each, false)
   for (let i = 0; i < 3; i++) repeat(4, cache.readAny)
-  repeat(each.changeEvery, (roll) => cache.change(roll.pick(each.kinds), roll))
+  // A strict writer waits for frozen peers, so there are more of them.
+  const writers = strict ? 3 : 1
+  for (let i = 0; i < writers; i++)
+    repeat(writers * each.changeEvery, (roll) => cache.change(roll.pick(each.kinds), roll))
   repeat(4, open(each, true).readAny)
 }
 

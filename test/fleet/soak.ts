@@ -1,4 +1,4 @@
-// Usage: soak.ts [--seconds 60] [--seed N] [--cluster | --failover | --reshard]. See docs/testing.md.
+// Usage: soak.ts [--seconds 60] [--seed N] [--strict] [--cluster | --failover | --reshard | --sentinel]. See docs/testing.md.
 import { mkdtempSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
@@ -19,21 +19,26 @@ try {
       cluster: { type: 'boolean' },
       failover: { type: 'boolean' },
       reshard: { type: 'boolean' },
+      sentinel: { type: 'boolean' },
+      strict: { type: 'boolean' },
     },
   })
   const seconds = Number(values.seconds ?? 60)
   const seed = Number(values.seed ?? Math.floor(Math.random() * 2 ** 30))
   if (!(seconds > 0 && Number.isFinite(seconds))) throw new Error('--seconds must be a number above 0.')
   if (!Number.isSafeInteger(seed)) throw new Error('--seed must be a whole number.')
-  const [mode = 'server', ...more] = (['cluster', 'failover', 'reshard'] as const).filter(
+  const [mode = 'server', ...more] = (['cluster', 'failover', 'reshard', 'sentinel'] as const).filter(
     (name) => values[name],
   )
-  if (more.length > 0) throw new Error('Give only one of --cluster, --failover and --reshard.')
+  if (more.length > 0) throw new Error('Give only one of --cluster, --failover, --reshard and --sentinel.')
+  const { strict = false } = values
   if (!findBinary('redis-server')) throw new Error('redis-server is not installed.')
 
-  console.log(`Soaking ${MODES[mode]} for ${seconds} s, with seed ${seed}.`)
-  const history = await soak({ seed, seconds, mode })
-  const verdict = check(history)
+  console.log(
+    `Soaking ${strict ? 'a strict fleet on ' : ''}${MODES[mode]} for ${seconds} s, with seed ${seed}.`,
+  )
+  const history = await soak({ seed, seconds, mode, strict })
+  const verdict = check(history, { strict })
   console.log(summary(history, verdict))
   if (verdict.violations.length > 0) {
     const file = join(mkdtempSync(join(tmpdir(), 'glasscache-soak-')), 'history.jsonl')

@@ -4,7 +4,7 @@ import { SimulatedCoordinator, type Watcher } from './coordinator/coordinator.js
 import type { Notice } from './coordinator/server.js'
 import { FRONTS } from './fronts.js'
 import { entryAt, scopeOf } from './names.js'
-import { configuredTtl, LEASE, REMOTE_TIMEOUT, SUBJECT } from './settings.js'
+import { configuredTtl, LEASE, REMOTE_TIMEOUT, STRICT_MAX_LAG, SUBJECT } from './settings.js'
 import type { World } from './world.js'
 
 export class Cache implements Watcher {
@@ -14,6 +14,7 @@ export class Cache implements Watcher {
   readonly coordinator: SimulatedCoordinator | undefined
   readonly argument: (id: number) => any
   readonly isBatched: boolean
+  readonly isStrict: boolean = false
   /** The observers' events of calls, and how many of them have been matched to a call. */
   readonly events: any[] = []
   /** How many calls it has turned away from the line for a slot. */
@@ -55,10 +56,18 @@ export class Cache implements Watcher {
     this.tiers = schedule.stores
     this.isBatched = schedule.front !== 'proxy'
     if (server) {
-      const { maxLag = Infinity } = schedule.fleet
+      const { strict } = schedule.fleet
+      const { maxLag = strict ? STRICT_MAX_LAG : Infinity } = schedule.fleet
+      this.isStrict = strict === true
       const network = this.carry.bind(this)
-      this.trustedUntil = Date.now() + maxLag
-      this.coordinator = new SimulatedCoordinator(server, { lease: LEASE, maxLag, network, watcher: this })
+      this.trustedUntil = Date.now() + (strict ? 0 : maxLag)
+      this.coordinator = new SimulatedCoordinator(server, {
+        lease: LEASE,
+        maxLag,
+        strict,
+        network,
+        watcher: this,
+      })
     }
     this.front = new FRONTS[schedule.front](backend, this, {
       ...options,

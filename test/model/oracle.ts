@@ -31,6 +31,8 @@ export class Oracle extends History {
       calm: this.calm,
       quiet: this.quiet,
       readsDone: cache.readsDone,
+      /** Whether its process is strict, and no member now. */
+      isInDoubt: cache.isStrict && this.time.now >= cache.trustedUntil,
       delay: 0,
       isOver: false,
     }

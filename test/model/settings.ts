@@ -20,3 +20,4 @@ const TTL_FUNCTIONS = {
 export function configuredTtl(ttl: number | string, value, now: number): number {
   return typeof ttl === 'number' ? ttl : TTL_FUNCTIONS[ttl](value, now)
 }
+export const STRICT_MAX_LAG = 100

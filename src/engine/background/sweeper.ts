@@ -69,7 +69,7 @@ export class Sweeper {
     const now = Date.now()
     const untilExpiry = local.nextExpiry() - now
     this.wakeful = untilExpiry === Infinity ? 0 : Math.max(this.wakeful - 1, 0)
-    const untilDistrust = local.trustedUntil > now && !local.isEmpty ? local.trustedUntil - now : Infinity
+    const untilDistrust = local.trust.until > now && !local.isEmpty ? local.trust.until - now : Infinity
     this.period.arm(this.wakeful > 0 ? 0 : Math.max(Math.min(untilExpiry, untilDistrust), 0))
   }
 

@@ -85,7 +85,7 @@ export function bypass(
   }
   const isNested = group?.surroundings() !== undefined
   // It holds a slot, so the calls that it makes need none. Inside a load, they belong to that load.
-  const sources = group && !isNested ? new Sources(group, method.title) : undefined
+  const sources = group && !isNested ? new Sources(group, method) : undefined
   const job: Job = {
     method,
     invoke: sources ? (given) => group!.record(sources, () => invoke(given)) : invoke,

@@ -4,6 +4,7 @@ import type { LocalTier } from '../../local/local-tier.js'
 import type { MissReason, Outcome, ShedReason, TierName } from '../../options/events.js'
 import type { Step } from '../../runtime/step.js'
 import type { Timer } from '../../runtime/timers.js'
+import type { Blame, Causes } from '../causes.js'
 import { counterOf, SHED_COUNTERS } from '../counts.js'
 import type { Events } from '../events.js'
 import type { Method } from '../method.js'
@@ -54,6 +55,7 @@ export interface CallParts {
   events: Events
   recorder: Recorder
   local: LocalTier<Method>
+  causes: Causes
 }
 
 /** One caller who did not get a local hit, from the call to its one outcome. */
@@ -64,6 +66,7 @@ export class Call {
   isOver = false
   private hasMissed = false
   missReason: MissReason | undefined = undefined
+  private blame: Blame | undefined = undefined
   /** Told if the caller stops waiting before its read or load has ended. */
   onLeave: ((reason: unknown) => void) | undefined = undefined
   private deadline: Timer | undefined = undefined
@@ -121,8 +124,10 @@ export class Call {
     const { method, parts } = this
     if (this.plan.describes) return
     method.counts.miss++
-    if (!isAsked && (this.step || parts.events.isObserved))
-      this.missReason = parts.local.missReason(method.table, this.key)
+    if (isAsked || !(this.step || parts.events.isObserved)) return
+    this.blame = parts.causes.recall(method, this.key)
+    this.missReason = this.blame ? 'invalidated' : parts.local.missReason(method.table, this.key)
+    if (this.blame) this.step?.linkCause(this.blame.cause)
   }
 
   /** Notes that the call is about to be answered without its real call, to spare the backend. */
@@ -169,6 +174,7 @@ export class Call {
     this.unwatch?.forEach((stop) => stop())
     if (this.plan.describes) return
     this.method.counts[counterOf(outcome)]++
+    if (this.blame) this.step?.set({ 'cache.miss.dependency': this.parts.causes.dependencyOf(this.blame) })
     reportCall(this.parts.events, this, outcome, createdAt)
   }
 }

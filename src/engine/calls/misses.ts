@@ -51,9 +51,12 @@ export class Misses {
 
   /** @param hasEntry Whether the local tier has something for the key, which it could not serve. */
   admit(request: Request, args: unknown[], signals: AbortSignal[] | undefined, hasEntry: boolean): Waiter {
-    const { states, tags, followUps } = this.parts
+    const { states, tags, followUps, local } = this.parts
     const { method, key } = request
+    const { isInDoubt } = local.trust
+    if (isInDoubt) tags.advance()
     const waiter = new Waiter(this.parts, request, args, signals, tags.version, this.parent())
+    waiter.beganInDoubt = isInDoubt
     if ((hasEntry && this.answerLocally(waiter)) || waiter.isOver) return waiter
     if (method.settings.bgUpdate) followUps.touch(method, key)
 
@@ -93,6 +96,7 @@ export class Misses {
     softTimer?.cancel()
     if (reading.fresh) return this.found(read, reading.fresh, reading, false)
 
+    this.parts.causes.noteRead(read.request, reading)
     const arrival = reading.stale && entries.asFallback(read.request, reading.stale)
     const isSuperseded = read.standing === 'superseded'
     // What was read before an invalidation is of no use to the write after it.
@@ -223,11 +227,13 @@ export class Misses {
       waiter.answer(waiter === leader ? 'miss' : 'wait', value, source)
     }
 
+    const mayTake = (waiter: Waiter): boolean => waiter.wouldLoad && !this.isTooLate(waiter, load, false)
+
     events.after(() => {
       if (stores) {
         const read = this.store(load, isOvertaken ? undefined : entry, reading)
         // Callers who are still reading would have loaded next, so they need not wait for the tiers.
-        const readers = read && !isOvertaken ? read.waiters.takeIf((waiter) => waiter.wouldLoad) : undefined
+        const readers = read && !isOvertaken ? read.waiters.takeIf(mayTake) : undefined
         const source = entry && readers && { createdAt: entry.facts.createdAt, life: entry.facts.ttl }
         readers?.forEach((reader) => answer(reader, source))
         if (leader && method.settings.bgUpdate) followUps.enrol(request)
@@ -326,19 +332,28 @@ export class Misses {
   }
 
   /**
-   * Ends a read or a load, and answers its callers. Two kinds start over: those who came after a tag
-   * invalidation that has overtaken the value, and those who joined a load that turned out to be private.
+   * Ends a read or a load, and answers its callers. Two kinds start over: those who came too late for its value,
+   * and those who joined a load that turned out to be private.
    */
   private settle(owner: Read | Load, isOvertaken: boolean, answer: (waiter: Waiter) => void): void {
     owner.end()
     for (const waiter of owner.waiters.takeAll()) {
-      const isTooLate = isOvertaken && waiter.since > owner.since
       const isMisled = owner.standing === 'private' && waiter !== owner.leader
       // If every load of the key turns private, its callers would otherwise be answered one after another.
       if (isMisled && waiter.hasStartedOver) this.loadAlone(waiter)
-      else if (isTooLate || isMisled) this.startOver(waiter)
+      else if (isMisled || this.isTooLate(waiter, owner, isOvertaken)) this.startOver(waiter)
       else answer(waiter)
     }
+  }
+
+  /** Whether the call came after a tag invalidation that has overtaken the value, or after any that went unheard. */
+  private isTooLate(waiter: Waiter, owner: Read | Load, isOvertaken: boolean): boolean {
+    if (waiter.since <= owner.since) return false
+    // A process that is a member again has heard all, so what is still current has not been overtaken.
+    return (
+      isOvertaken ||
+      (waiter.beganInDoubt && (owner.standing !== 'current' || this.parts.local.trust.isInDoubt))
+    )
   }
 
   /** With its own arguments, in its own context. The remote tiers may delay a call only once, so it skips them. */

@@ -8,6 +8,8 @@ import { Call, type CallParts } from './call.js'
 /** A call that has a key, and waits for that key's read or load. */
 export class Waiter extends Call implements NestedCall {
   hasStartedOver = false
+  /** Set if the call began while a strict process was no member, and so may have missed an invalidation. */
+  beganInDoubt = false
   awaited: Awaited | undefined = undefined
   /** Whether `parent` has been told what the answer is made from. */
   private hasTold = false

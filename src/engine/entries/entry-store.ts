@@ -3,16 +3,19 @@ import type { Entry } from '../../local/entry.js'
 import type { Arrival, LocalTier } from '../../local/local-tier.js'
 import type { UnstoredReason } from '../../options/events.js'
 import type { Encoded } from '../../remote/codec/envelope.js'
-import type { Lease } from '../../remote/coordinator/protocol.js'
+import type { Lease, Stamp } from '../../remote/coordinator/protocol.js'
 import type { Address, Target } from '../../remote/names.js'
 import type { Found, Outgoing, Reading } from '../../remote/remote-tiers.js'
 import type { Step } from '../../runtime/step.js'
+import type { Causes } from '../causes.js'
 import type { GroupMember } from '../groups/member.js'
 import type { Sources } from '../groups/sources.js'
 import type { Life } from '../life.js'
 import type { Method } from '../method.js'
 import type { EntryOverrides } from '../plan.js'
+import type { Recorder } from '../recorder.js'
 import type { Request } from '../request.js'
+import { traced } from '../traced.js'
 import { ttlOfFound } from './lifetime.js'
 import { adoptEntry, prepareEntry, type Origin, type Prepared, type PrepareParts } from './prepare-entry.js'
 import { refusalOf } from './refusal.js'
@@ -27,6 +30,8 @@ export interface EntryParts extends PrepareParts {
   local: LocalTier<Method>
   life: Life
   member: GroupMember | undefined
+  causes: Causes
+  recorder: Recorder
   onStored(): void
 }
 
@@ -106,16 +111,17 @@ export class EntryStore {
   ): void {
     const { remote, life, member } = this.parts
     const { request } = origin
-    const targets: Target[] | undefined =
-      member && outdates === 'everywhere' ? [{ kind: 'key', address: request.address() }] : undefined
-    if (targets) life.work.track(member!.spread(targets))
     const written =
-      remote.remotes.length > 0 ? this.share(entry?.encoded, origin, outdates, reading) : undefined
+      outdates === 'everywhere'
+        ? this.replace(entry?.encoded, origin)
+        : remote.remotes.length > 0
+          ? this.share(entry?.encoded, origin, outdates, reading)
+          : undefined
     const result = entry?.encoded ? 'stored' : 'unshared'
     if (written) life.work.track(written.then(() => lease?.release(result)))
     else void lease?.release(result)
     this.storeLocally(request.method, request.key, entry?.arrival, entry?.facts.createdAt)
-    if (targets) member!.group.sweep()
+    if (outdates === 'everywhere') member?.group.sweep()
   }
 
   storeFound(
@@ -138,10 +144,11 @@ export class EntryStore {
 
   /** With nothing to store, the entry that it would have replaced goes all the same: it is outdated. */
   storeLocally(method: Method, key: Key, arrival: Arrival | undefined, now?: number): void {
-    const { local, remote, sampler, life, clock, onStored } = this.parts
+    const { local, remote, sampler, life, clock, causes, onStored } = this.parts
     if (arrival && !life.isClosed) {
       onStored()
       sampler?.stored(method, key, arrival.ttl)
+      causes.noteStored(method, key, arrival.tags)
       if (remote.coordinator) arrival.tags = [...(arrival.tags ?? []), keyTag(method.label(key))]
       return local.put(method.table, key, arrival, now ?? clock.now())
     }
@@ -149,25 +156,50 @@ export class EntryStore {
     if (entry) local.remove(entry, 'replaced')
   }
 
+  /** Invalidates the key in every process, in favour of what a load has brought. */
+  private replace(encoded: Encoded | undefined, origin: Origin): Promise<boolean> {
+    const { remote, member, recorder } = this.parts
+    const { request, step: parent } = origin
+    const { method } = request
+    const facts = {
+      reason: 'refresh',
+      subject: method.settings.subject,
+      method: method.name,
+      key: () => request.address().key,
+    } as const
+    return traced(recorder, facts, parent, async ({ cause, step }) => {
+      if (!member && remote.remotes.length === 0) return true
+      const address = request.address()
+      const targets: Target[] = [{ kind: 'key', address }]
+      const spread = member?.spread(targets, cause) ?? true
+      const entry = encoded && {
+        ...outgoing(method, address, encoded, parent),
+        load: { stamp: this.stampOf(origin) },
+      }
+      return (await Promise.all([spread, remote.invalidate(targets, cause, step, entry)])).every(Boolean)
+    })
+  }
+
   private share(
     encoded: Encoded | undefined,
-    { request, step, sources, stamp: claimed }: Origin,
+    origin: Origin,
     outdates: Outdates,
     reading: Reading | undefined,
   ): Promise<unknown> | undefined {
     const { remote } = this.parts
-    // What it read from memory is as old as the latest invalidation that this process has heard of.
-    const stamp = claimed && sources?.hasRead ? remote.coordinator!.heardUpTo(claimed) : claimed
+    const { request, step } = origin
     const address = request.address()
-    const entry = encoded && outgoing(request.method, address, encoded, step)
-    if (outdates === 'everywhere')
-      return remote.invalidate([{ kind: 'key', address }], entry && { ...entry, load: { stamp } })
-    if (!entry) return outdates === 'tiers' ? remote.remove(address) : undefined
-    entry.encoded.stamp = stamp
-    const written = remote.write(entry, reading)
+    if (!encoded) return outdates === 'tiers' ? remote.remove(address) : undefined
+    encoded.stamp = this.stampOf(origin)
+    const written = remote.write(outgoing(request.method, address, encoded, step), reading)
     if (outdates === 'nothing') return written
     // An older write may yet overwrite this one.
     return written.then((results) => results.includes('contested') && remote.remove(address))
+  }
+
+  /** What a load read from memory is as old as the latest invalidation that this process has heard of. */
+  private stampOf({ stamp, sources }: Origin): Stamp | undefined {
+    return stamp && sources?.hasRead ? this.parts.remote.coordinator!.heardUpTo(stamp) : stamp
   }
 }
 

@@ -31,6 +31,7 @@ export interface Prepared {
 /** The load that brought a value. */
 export interface Origin {
   readonly request: Request
+  readonly policy: { readonly isBackground: boolean }
   readonly step: Step | undefined
   readonly sources: Sources | undefined
   readonly startedAt: number

@@ -7,12 +7,17 @@ const TAGS_PER_GENERATION = 5000
  * be superseded when one is invalidated; they ask here when they end.
  */
 export class TagVersions {
-  /** How many tag invalidations there have been. */
+  /** Rises with each tag invalidation. */
   version = 0
   private readonly invalidated = new LastSeen(TAGS_PER_GENERATION)
 
   invalidate(tag: string): void {
     this.invalidated.note(tag, ++this.version)
+  }
+
+  /** Makes a new version with no invalidation, so that what begins from here on can be told from what is under way. */
+  advance(): void {
+    this.version++
   }
 
   /** Whether one of the tags was invalidated after `since`. */

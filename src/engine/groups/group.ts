@@ -3,7 +3,9 @@
 import { AsyncLocalStorage } from 'node:async_hooks'
 import { randomUUID } from 'node:crypto'
 import { GroupRemotes } from '../../remote/group-remotes.js'
+import type { Cause } from '../../runtime/cause.js'
 import { sharedByCopies } from '../../runtime/copies.js'
+import { Carriers } from './dependency.js'
 import type { Sources } from './sources.js'
 import { Transaction } from './transaction.js'
 
@@ -24,17 +26,20 @@ export interface Surroundings {
 /** One cache, as its group sees it. */
 export interface Member {
   /** Ends the entries and loads that have any of these tags. No listener may run. */
-  drop(tags: readonly string[]): void
+  drop(tags: readonly string[], cause: Cause): void
   /** Clears those entries away, which tells listeners. */
   sweep(): void
   /** Equal for members that keep the group's tags in the same place, and empty for one that keeps them nowhere. */
   readonly place: string
   /** Invalidates the tags in that place. */
-  carry(tags: readonly string[]): Promise<boolean>
+  carry(tags: readonly string[], cause: Cause): Promise<boolean>
+  /** `Subject.method`, if the method is one of its own. */
+  titleOf(methodMarker: string): string | undefined
 }
 
 export class Group {
   readonly remotes: GroupRemotes
+  readonly carriers = new Carriers()
   /** When it last dropped anything, on the monotonic clock. */
   droppedAt = -Infinity
   /** One for all groups, as each AsyncLocalStorage adds to the cost of every promise. */
@@ -43,7 +48,7 @@ export class Group {
   private readonly collected = new FinalizationRegistry<WeakRef<Member>>((gone) => this.members.delete(gone))
 
   constructor(name: string) {
-    this.remotes = new GroupRemotes(name, randomUUID(), (tags) => this.invalidate(tags))
+    this.remotes = new GroupRemotes(name, randomUUID(), (tags, cause) => this.invalidate(tags, cause))
   }
 
   /** The group does not keep the member alive. Returns the way to leave. */
@@ -55,29 +60,33 @@ export class Group {
   }
 
   /** In every cache at once: a listener must not find one that has yet to hear of it, and build on that. */
-  drop(tags: readonly string[]): void {
+  drop(tags: readonly string[], cause: Cause): void {
     this.droppedAt = performance.now()
-    for (const member of this.members) member.deref()?.drop(tags)
+    for (const member of this.members) member.deref()?.drop(tags, cause)
   }
 
   sweep(): void {
     for (const member of this.members) member.deref()?.sweep()
   }
 
-  invalidate(tags: readonly string[]): void {
-    this.drop(tags)
+  invalidate(tags: readonly string[], cause: Cause): void {
+    this.drop(tags, cause)
     this.sweep()
   }
 
   /** Takes an invalidation that `sender` makes in its own stores to any others that the group's caches have. */
-  carry(sender: Member, tags: readonly string[]): Promise<boolean>[] {
+  carry(sender: Member, tags: readonly string[], cause: Cause): Promise<boolean>[] {
     const reached = new Set(['', sender.place])
     return [...this.members].flatMap((reference) => {
       const member = reference.deref()
       if (!member || reached.has(member.place)) return []
       reached.add(member.place)
-      return [member.carry(tags)]
+      return [member.carry(tags, cause)]
     })
+  }
+
+  titleOf(methodMarker: string): string | undefined {
+    return [...this.members].map((member) => member.deref()?.titleOf(methodMarker)).find(Boolean)
   }
 
   /** `undefined` outside any load and transaction of this group. Work that has outlived one is outside it. */

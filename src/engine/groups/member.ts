@@ -1,15 +1,18 @@
 import type { Settings } from '../../options/settings.js'
 import type { Names, Target } from '../../remote/names.js'
 import type { RemoteTiers } from '../../remote/remote-tiers.js'
+import type { Cause } from '../../runtime/cause.js'
 import { sharedByCopies } from '../../runtime/copies.js'
+import type { Method } from '../method.js'
 import type { Group, Member } from './group.js'
 
 interface MemberParts {
   settings: Settings
   names: Names
+  methods: ReadonlyMap<string, Method>
   remote: RemoteTiers
   /** Ends the cache's entries and loads that have this tag. */
-  dropTag(tag: string): void
+  dropTag(tag: string, cause: Cause): void
   sweep(): void
 }
 
@@ -38,19 +41,19 @@ export class GroupMember implements Member {
    * Ends what depends on the targets in the memory of every cache of the group, and in the stores that this cache
    * lacks. Its own stores are told along with the targets. Call the group's `sweep` afterwards.
    */
-  async spread(targets: Target[]): Promise<boolean> {
-    const carried = this.group.carry(this, this.spreadLocally(targets))
+  async spread(targets: Target[], cause: Cause): Promise<boolean> {
+    const carried = this.group.carry(this, this.spreadLocally(targets, cause), cause)
     return (await Promise.all(carried)).every(Boolean)
   }
 
-  spreadLocally(targets: Target[]): string[] {
+  spreadLocally(targets: Target[], cause: Cause): string[] {
     const tags = [...new Set(targets.flatMap((target) => this.parts.names.impliedBy(target)))]
-    this.group.drop(tags)
+    this.group.drop(tags, cause)
     return tags
   }
 
-  drop(tags: readonly string[]): void {
-    for (const tag of tags) this.parts.dropTag(tag)
+  drop(tags: readonly string[], cause: Cause): void {
+    for (const tag of tags) this.parts.dropTag(tag, cause)
     this.parts.remote.cancel(tags)
   }
 
@@ -58,7 +61,14 @@ export class GroupMember implements Member {
     this.parts.sweep()
   }
 
-  carry(tags: readonly string[]): Promise<boolean> {
-    return this.parts.remote.invalidate(tags.map((tag) => ({ kind: 'tag', tag })))
+  carry(tags: readonly string[], cause: Cause): Promise<boolean> {
+    return this.parts.remote.invalidate(
+      tags.map((tag) => ({ kind: 'tag', tag })),
+      cause,
+    )
+  }
+
+  titleOf(methodMarker: string): string | undefined {
+    return [...this.parts.methods.values()].find(({ marker }) => marker === methodMarker)?.title
   }
 }

@@ -15,6 +15,8 @@ import type { Method } from '../method.js'
 
 /** Past this many keys and tags, a value depends on whole methods. */
 export const MOST_DEPENDENCIES = 2048
+/** How many of the methods that one method reads are kept for the inspector. */
+const MOST_READS = 64
 
 /** A call that a real call has made, while it is unanswered. */
 export interface NestedCall {
@@ -38,12 +40,12 @@ export class Sources {
   private hasWidenedKeys = false
 
   /**
-   * @param title `Subject.method` of the real call.
+   * @param reader The method of the real call.
    * @param owners How many loads it answers. Each releases it.
    */
   constructor(
     private readonly group: { readonly droppedAt: number },
-    readonly title: string,
+    readonly reader: Method,
     private owners = 1,
   ) {}
 
@@ -121,6 +123,7 @@ export class Sources {
     this.hasRead = true
     if (this.methods.has(method)) return
     this.methods.add(method)
+    if (this.reader.reads.size < MOST_READS) this.reader.reads.add(method.title)
     this.add(methodTag(method.marker))
     this.add(subjectTag(method.subjectMarker))
   }

@@ -112,7 +112,7 @@ class Batch {
         if (!loading.group) return loadMany(keys)
         // There is no telling which key a nested call was for.
         const owners = this.shares.filter(({ place }) => place >= 0)
-        const sources = new Sources(loading.group, job.method.title, owners.length)
+        const sources = new Sources(loading.group, job.method, owners.length)
         for (const { load } of owners) load.sources = sources
         return loading.group.record(sources, () => loadMany(keys))
       },

@@ -1,10 +1,14 @@
 import type { Settings } from '../../options/settings.js'
+import type { Cause } from '../../runtime/cause.js'
 import { chunks, Collector } from '../../runtime/collector.js'
 import { TimeoutError } from '../../runtime/errors.js'
+import type { Step } from '../../runtime/step.js'
 import { waitingTime } from '../../runtime/timers.js'
 import type { Work } from '../../runtime/work.js'
 import { InvalidationQueue } from '../invalidation-queue.js'
 import { namespaceOf } from './namespace.js'
+import { causeOf, noticeOf, targetOf, traceOf } from './notices.js'
+import { waitForPeers, type PeerWaitParts } from './peer-wait.js'
 import type {
   Claim,
   ClaimOptions,
@@ -13,6 +17,7 @@ import type {
   Joinable,
   Membership,
   Notice,
+  Received,
   Stamp,
   Stamped,
 } from './protocol.js'
@@ -28,10 +33,10 @@ const MOST_AT_ONCE = 500
 
 /** What the engine does about news from the fleet. */
 export interface CoordinatorNews {
-  invalidated(target: Target, lag: number): void
+  invalidated(target: Target, cause: Cause, lag: number): void
   lostTrack(): void
   /** Local entries may be served for this many ms more. */
-  trustFor(time: number): void
+  trustFor(time: number, isStrict: boolean): void
 }
 
 interface ClientParts {
@@ -62,26 +67,6 @@ interface Question<Asked, Answer> {
   resolve(answer: Answer | undefined): void
 }
 
-function noticeOf(target: Target): Notice {
-  switch (target.kind) {
-    case 'key':
-      return ['key', target.address.key]
-    case 'tag':
-      return ['tag', target.tag]
-    case 'method':
-      return ['method', target.methodMarker]
-    case 'all':
-      return ['all', '']
-  }
-}
-
-/** A notice does not name a key's method, and whoever hears it needs none. */
-function targetOf([kind, name]: Notice): Target {
-  if (kind === 'key') return { kind, address: { key: name, methodMarker: '' } }
-  if (kind === 'all') return { kind }
-  return kind === 'tag' ? { kind, tag: name } : { kind, methodMarker: name }
-}
-
 /** If one load of a batch has to read again, all do, and so they still reach the backend together. */
 function inStep(asked: Claiming[], claims: Claim[]): Claim[] {
   const batched = claims.filter(
@@ -99,6 +84,7 @@ export class CoordinatorClient implements MemberListener {
   private readonly claims: Collector<Question<Claiming, Claim>>
   private readonly checks: Collector<Question<Stamped, boolean>>
   private isJoined = false
+  private isClosed = false
   /** Whether anything was cached before the first contact, when invalidations went unheard. */
   private hasGoneAhead = false
 
@@ -120,7 +106,7 @@ export class CoordinatorClient implements MemberListener {
     })
     this.queue = new InvalidationQueue(
       { connection: this.connection, names, group, watcher, work },
-      (target) => this.publish(target, undefined),
+      (target) => this.send(target),
     )
     this.claims = this.batched('lease', (asked: Claiming[], attempt) => this.take(asked, attempt))
     this.checks = this.batched('get', async (asked: Stamped[]) => this.membership.verify(asked))
@@ -131,22 +117,40 @@ export class CoordinatorClient implements MemberListener {
       namespace,
       group && { name: group.name, id: group.id },
     )
-    if (this.isJoined) this.joinedAfter = this.membership.heard()?.at ?? -Infinity
-    else news.trustFor(this.membership.maxLag)
+    const { maxLag, strict } = this.membership
+    if (!this.isJoined) news.trustFor(strict ? 0 : maxLag, strict !== undefined)
+    else this.joinedAfter = this.membership.heard()?.at ?? -Infinity
   }
 
   /**
-   * Resolves to whether the coordinator took it. A `replacement` for the key gets the stamp under which it may
-   * be stored, unless it is a load's result and another invalidation has overtaken that load.
+   * Resolves to its stamp, if the coordinator took it. A `replacement` for the key gets that stamp to be stored
+   * under, unless it is a load's result and another invalidation has overtaken that load.
    */
-  async invalidate(target: Target, replacement?: Replacement): Promise<boolean> {
-    const publish = async (): Promise<void> => {
-      const stamp = await this.publish(target, replacement)
-      if (replacement) replacement.encoded.stamp = stamp
-    }
-    const isConfirmed = await this.queue.submit(target, this.queue.send(target, publish))
+  async publish(target: Target, replacement?: Replacement): Promise<Stamp | undefined> {
+    let stamp: Stamp | undefined
+    const send = async (): Promise<void> => void (stamp = await this.send(target, replacement))
+    const isConfirmed = await this.queue.submit(target, this.queue.send(target, send))
     this.goAhead()
-    return isConfirmed
+    return isConfirmed ? stamp : undefined
+  }
+
+  /** Resolves to whether the coordinator took them all, and in a strict fleet, whether all members have too. */
+  async confirm(
+    targets: Target[],
+    published: Promise<Stamp | undefined>[],
+    step: Step | undefined,
+  ): Promise<boolean> {
+    const { strict } = this.membership
+    if (!strict) return (await Promise.all(published)).every(Boolean)
+    const parts: PeerWaitParts = {
+      strict,
+      watcher: this.parts.watcher,
+      publish: (target) => this.publish(target),
+      state: () => (this.isClosed ? 'closed' : this.connection.takesInvalidations ? 'up' : 'down'),
+    }
+    const waiting = Promise.all(published).then((stamps) => waitForPeers(parts, targets, stamps, step))
+    this.parts.work.track(waiting)
+    return waiting
   }
 
   claim(load: Identity, options: ClaimOptions, deadline: number): Promise<Claim | undefined> {
@@ -186,44 +190,48 @@ export class CoordinatorClient implements MemberListener {
   }
 
   close(): void {
+    this.isClosed = true
     this.queue.close()
     this.connection.close()
     this.membership.leave()
   }
 
-  invalidated(notice: Notice, lag: number): void {
-    this.parts.news.invalidated(targetOf(notice), lag)
+  invalidated(notice: Notice, received: Received): void {
+    this.parts.news.invalidated(targetOf(notice), causeOf(received), received.lag)
   }
 
-  groupInvalidated(tags: readonly string[]): void {
-    this.parts.group?.heard(tags)
+  groupInvalidated(tags: readonly string[], received: Received): void {
+    this.parts.group?.heard(tags, causeOf(received))
   }
 
   lostTrack(): void {
     this.parts.news.lostTrack()
   }
 
-  inTouch(trustFor: number): void {
+  inTouch(trustFor: number, isStrict = false): void {
     if (!this.isJoined && this.hasGoneAhead) this.parts.news.lostTrack()
     // The first contact may come from within `join`, before there is a membership.
     if (!this.isJoined && this.membership) this.joinedAfter = this.membership.heard()?.at ?? -Infinity
     this.isJoined = true
-    this.parts.news.trustFor(trustFor)
+    this.parts.news.trustFor(trustFor, isStrict)
   }
 
   error(error: unknown): void {
     this.parts.watcher.error(error)
   }
 
-  private async publish(target: Target, replacement: Replacement | undefined): Promise<Stamp | undefined> {
-    const load = replacement?.load
+  private async send(target: Target, replacement?: Replacement): Promise<Stamp> {
     const implied = this.parts.names.impliedBy(target)
-    if (load?.stamp) {
-      const { address, encoded } = replacement!
-      return this.membership.replace({ ...address, tags: encoded.facts.tags, stamp: load.stamp }, implied)
+    if (replacement?.load?.stamp) {
+      const { address, encoded, load } = replacement
+      const loaded = { ...address, tags: encoded.facts.tags, stamp: load.stamp! }
+      const [stamp, isCurrent] = await this.membership.replace(loaded, implied, traceOf(target))
+      encoded.stamp = isCurrent ? stamp : undefined
+      return stamp
     }
-    const stamp = await this.membership.publish(noticeOf(target), implied)
-    return load ? undefined : stamp
+    const stamp = await this.membership.publish(noticeOf(target), implied, traceOf(target))
+    if (replacement) replacement.encoded.stamp = replacement.load ? undefined : stamp
+    return stamp
   }
 
   /** All or nothing: a lease that nobody knows of would renew itself for ever. */

@@ -1,10 +1,32 @@
 // All that the engine knows of a coordinator.
+import type { Cause } from '../../runtime/cause.js'
 
 /** A place in the order of a fleet's invalidations. Places of different epochs cannot be compared. */
 export type Stamp = readonly [epoch: string, position: number]
 
 /** An invalidation as other processes get it. A key or method is named as in the remote tiers. */
 export type Notice = readonly [kind: 'key' | 'tag' | 'method' | 'all', name: string]
+
+/** Names an invalidation's span for other processes, and says which member made it. */
+export type Trace = readonly [traceparent: string, reason: string]
+
+/** An invalidation that has come from another cache. */
+export interface Received {
+  subject: string
+  trace: Trace | undefined
+  /** Milliseconds since the coordinator took it. */
+  lag: number
+  /** Set by the first cache that hears of it. */
+  cause?: Cause
+}
+
+/** What a member of a strict fleet has besides. */
+export interface Strictness {
+  /** How long an invalidation that failed goes on trying before it resolves `false`. */
+  readonly retryFor: number
+  /** Resolves to whether no member can serve any more what was invalidated up to this stamp. Never rejects. */
+  waitForPeers(published: Stamp): Promise<boolean>
+}
 
 /** An entry or a load, by the names under which it can be invalidated. */
 export interface Identity {
@@ -57,18 +79,24 @@ export interface GroupId {
 export interface Membership {
   /** How long local entries are trusted without being in touch. */
   readonly maxLag: number
+  /** In a strict fleet, nothing in memory is trusted before the first contact. */
+  readonly strict?: Strictness | undefined
   /** Resolves once it is in touch. */
   reach(): Promise<void>
   /**
    * Bars the entries loaded before it, and has the other members drop their copies. It does the same, in the
    * same step, for the `implied` tags of the member's group.
    */
-  publish(notice: Notice, implied?: readonly string[]): Promise<Stamp>
+  publish(notice: Notice, implied?: readonly string[], trace?: Trace): Promise<Stamp>
   /**
    * Publishes the invalidation of a key in favour of a value just loaded. In the same step, unless an
-   * invalidation has overtaken that load, it moves the key's lease to the new stamp and returns that stamp.
+   * invalidation has overtaken that load, it moves the key's lease to the new stamp.
    */
-  replace(load: Stamped, implied?: readonly string[]): Promise<Stamp | undefined>
+  replace(
+    load: Stamped,
+    implied?: readonly string[],
+    trace?: Trace,
+  ): Promise<[stamp: Stamp, isCurrent: boolean]>
   claim(load: Identity, options: ClaimOptions): Promise<Claim>
   /** For each entry, whether no invalidation has come after its stamp. */
   verify(entries: readonly Stamped[]): Promise<boolean[]>
@@ -78,14 +106,13 @@ export interface Membership {
 }
 
 export interface MemberListener {
-  /** @param lag Milliseconds since the coordinator took the invalidation. */
-  invalidated(notice: Notice, lag: number): void
+  invalidated(notice: Notice, received: Received): void
   /** Another process has invalidated these tags of the group. One member of each group is told, after `invalidated`. */
-  groupInvalidated?(tags: readonly string[]): void
+  groupInvalidated?(tags: readonly string[], received: Received): void
   /** Invalidations may have been missed. */
   lostTrack(): void
   /** It has caught up, so local entries may be trusted for this many ms more. */
-  inTouch(trustFor: number): void
+  inTouch(trustFor: number, isStrict?: boolean): void
   error(error: unknown): void
 }
 

@@ -10,6 +10,8 @@ export interface ConnectionListener {
   read(entry: LogEntry): void
   /** Entries that this process will never read: they came before its first contact, or are gone. */
   skipped(entries: LogEntry[], hasLostTrack: boolean): void
+  /** It is about to prove that it has missed nothing. */
+  checksIn(): void
   /** It had read all that the server took up to `since`, on the monotonic clock. */
   inTouch(since: number): void
   error(error: Error): void
@@ -65,6 +67,11 @@ export class Connection {
     })
   }
 
+  /** Sends a request that nobody waits for. */
+  tell(operation: () => void) {
+    if (this.state !== 'cut') this.requests.send(operation)
+  }
+
   /** Holds back one line, or all three, until `mend`. */
   freeze(line?: 'requests' | 'replies' | 'news') {
     for (const each of line ? [this[line]] : this.lines()) each.freeze()
@@ -104,6 +111,7 @@ export class Connection {
       this.state = 'up'
       this.server.readers.add(this.wake)
       this.requests.thaw()
+      this.listener.checksIn()
       this.checkedIn(performance.now())
     })
   }
@@ -133,6 +141,7 @@ export class Connection {
     if (this.beat === Infinity) return
     this.beatTimer = setTimeout(() => {
       const asked = performance.now()
+      this.listener.checksIn()
       // It goes behind all that the log holds now.
       this.news.send(() => this.checkedIn(asked))
     }, this.beat)

@@ -1,7 +1,7 @@
 // Stands in for `redisCoordinator`, with delays and faults that a test chooses.
 // test/fleet/coordinator-contract.test.ts holds the two to one behaviour.
 import { Connection, type Network } from './connection.js'
-import type { LogEntry, Notice, Server } from './server.js'
+import type { LogEntry, Notice, Server, Stamp } from './server.js'
 
 const RENEWALS_PER_LIFE = 3
 const BEATS_PER_LAG = 4
@@ -22,6 +22,7 @@ export interface Watcher {
 interface Options {
   lease: number
   maxLag?: number
+  strict?: boolean
   network?: Network
   watcher?: Watcher
 }
@@ -53,19 +54,28 @@ export class SimulatedCoordinator {
   private readonly waiters = new Set<{ subject: string; key: string; wake(): void }>()
   private readonly life: number
   private readonly maxLag: number
+  private readonly isStrict: boolean
   private readonly watcher: Watcher | undefined
   private inTouchSince: number | undefined
 
   constructor(
     private readonly server: Server,
-    { lease, maxLag = Infinity, network = (_, arrive) => queueMicrotask(arrive), watcher }: Options,
+    {
+      lease,
+      maxLag = Infinity,
+      strict = false,
+      network = (_, arrive) => queueMicrotask(arrive),
+      watcher,
+    }: Options,
   ) {
     this.life = lease
     this.maxLag = maxLag
+    this.isStrict = strict
     this.watcher = watcher
     const listener = {
       read: this.read.bind(this),
       skipped: this.skipped.bind(this),
+      checksIn: () => strict && server.roster.renew(this, server.latest.stamp[1], maxLag),
       inTouch: this.inTouch.bind(this),
       error: this.failed.bind(this),
     }
@@ -76,9 +86,10 @@ export class SimulatedCoordinator {
     const { connection, server } = this
     const member = { subject, listener, group }
     this.members.add(member)
-    if (this.inTouchSince !== undefined) listener.inTouch(this.trustFor())
+    if (this.inTouchSince !== undefined) listener.inTouch(this.trustFor(), this.isStrict)
     return {
       maxLag: this.maxLag,
+      strict: this.isStrict ? { retryFor: 0, waitForPeers: (stamp) => this.waitForPeers(stamp) } : undefined,
       reach: () => connection.ask(() => {}),
       publish: (notice: Notice, implied: string[] = []) => this.publish(member, notice, implied),
       replace: (load, implied: string[] = []) => this.replace(member, load, implied),
@@ -92,8 +103,10 @@ export class SimulatedCoordinator {
 
   async close() {
     for (const lease of this.held) lease.release('failed')
-    await this.connection.ask(() => {}).catch(() => {})
+    const members = [...this.members]
     this.members.clear()
+    if (this.isStrict) for (const { listener } of members) listener.inTouch(0, true)
+    await this.connection.ask(() => this.server.roster.leave(this)).catch(() => {})
     this.connection.cut()
   }
 
@@ -118,6 +131,33 @@ export class SimulatedCoordinator {
       this.watcher?.taken(receipt)
       return take({ subject: sender.subject, sender, notice, group, at: performance.now(), receipt })
     })
+  }
+
+  private acknowledge() {
+    if (!this.isStrict) return
+    const { server, connection } = this
+    const [epoch, position] = connection.heard!.stamp
+    connection.tell(() => epoch === server.latest.stamp[0] && server.roster.acknowledge(this, position))
+  }
+
+  private async waitForPeers([epoch, position]: Stamp) {
+    const { server, maxLag } = this
+    const timeLeft = () =>
+      epoch === server.latest.stamp[0] ? server.roster.timeLeft(position, maxLag) : -Infinity
+    // Whoever renews after the invalidation hears it first, so only the terms that run now can hide it.
+    const end = performance.now() + maxLag
+    for (let left; (left = Math.min(timeLeft(), end - performance.now())) > 0;) {
+      await new Promise<void>((resolve) => {
+        const wake = () => {
+          clearTimeout(timer)
+          server.roster.watchers.delete(wake)
+          resolve()
+        }
+        const timer = setTimeout(wake, Math.ceil(left))
+        server.roster.watchers.add(wake)
+      })
+    }
+    return this.connection.ask(() => epoch === server.latest.stamp[0]).catch(() => false)
   }
 
   private async claim(member: Member, load, { mayHaveTags, traceparent, readAt }) {
@@ -182,16 +222,17 @@ export class SimulatedCoordinator {
     if (!message) return this.wake(({ key }) => key === released)
     const { subject, sender, notice, group, at, receipt } = message
     const [kind, name] = notice
+    const received = { subject, lag: performance.now() - at }
     for (const member of this.members) {
-      if (member.subject === subject && member !== sender)
-        member.listener.invalidated(notice, performance.now() - at)
+      if (member.subject === subject && member !== sender) member.listener.invalidated(notice, received)
     }
     const told = new Set([group?.id])
     for (const { group: own, listener } of this.members) {
       if (!own || own.name !== group?.name || told.has(own.id)) continue
       told.add(own.id)
-      listener.groupInvalidated(group.tags)
+      listener.groupInvalidated(group.tags, received)
     }
+    this.acknowledge()
     this.watcher?.reached(receipt)
     if (kind !== 'tag') this.wake((it) => (kind === 'key' ? it.key === name : it.subject === subject))
   }
@@ -206,7 +247,8 @@ export class SimulatedCoordinator {
 
   private inTouch(since: number) {
     this.inTouchSince = since
-    for (const { listener } of this.members) listener.inTouch(this.trustFor())
+    for (const { listener } of this.members) listener.inTouch(this.trustFor(), this.isStrict)
+    this.acknowledge()
     this.watcher?.inTouch(this.trustFor())
   }
 

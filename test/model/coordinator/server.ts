@@ -1,4 +1,5 @@
 // What Redis does for a coordinator, in memory: one order of invalidations, their marks and log, and leases.
+import { Roster } from './roster.js'
 
 /** How long a finished load is remembered. */
 const AFTERGLOW = 2000
@@ -59,6 +60,7 @@ export class Server {
   latest: Heard = { stamp: ['epoch0', 0], at: -Infinity }
   /** Each is called when the log has grown. */
   readonly readers = new Set<() => void>()
+  readonly roster = new Roster()
   private epochs = 0
   private position = 0
   private floor = 0
@@ -90,7 +92,7 @@ export class Server {
     const stamp = this.publish([load.key, ...implied], message)
     const lease = this.leaseOf(load.key)
     if (isCurrent && lease?.holder) lease.stamp = stamp
-    return isCurrent ? stamp : undefined
+    return [stamp, isCurrent]
   }
 
   isValid([epoch, position]: Stamp, marks: string[]) {
@@ -141,6 +143,7 @@ export class Server {
     this.evictLeases()
     this.append({})
     this.trimLog()
+    this.roster.forget()
   }
 
   trimLog() {

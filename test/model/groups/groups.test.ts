@@ -10,6 +10,7 @@ describe('the model of groups', function () {
       'memory commit',
       'store commit',
       'fleet commit',
+      'strict commit',
       'store remote hits',
       'fleet remote hits',
     ])

@@ -46,7 +46,7 @@ const steps = fc.oneof(
 )
 
 export const schedules = fc.record({
-  setting: fc.constantFrom('memory', 'store', 'fleet'),
+  setting: fc.constantFrom('memory', 'store', 'fleet', 'strict'),
   leaves: fc.array(leaf, { minLength: 1, maxLength: 2 }),
   parents: fc.array(parent, { minLength: 1, maxLength: 3 }),
   fallback: fc.boolean(),

@@ -37,6 +37,9 @@ const FRONTS: Record<string, (load: Load, options: any) => Node> = {
   },
 }
 
+/** Of a strict fleet. It is shorter than the longest step in time, so that memberships end. */
+const MAX_LAG = 100
+
 export class Service {
   readonly group: any
   readonly openBreakers = new Set<string>()
@@ -51,7 +54,8 @@ export class Service {
   ) {
     const { schedule, server, store } = world
     const network = (line: string, arrive: () => void) => world.after('network', `${name} ${line}`, arrive)
-    this.coordinator = server && new SimulatedCoordinator(server, { lease: 10_000, network })
+    const strict = world.schedule.setting === 'strict' && { strict: true, maxLag: MAX_LAG }
+    this.coordinator = server && new SimulatedCoordinator(server, { lease: 10_000, network, ...strict })
     this.group = cacheGroup({
       name: 'model',
       remoteCache: store,

@@ -48,7 +48,7 @@ export class World {
   constructor(readonly schedule: any) {
     this.scheduler = new Scheduler(schedule.order, (label) => this.log(label))
     if (schedule.setting !== 'memory') this.store = new Store(this)
-    if (schedule.setting === 'fleet') this.server = new Server()
+    if (schedule.setting === 'fleet' || schedule.setting === 'strict') this.server = new Server()
   }
 
   async play() {
@@ -140,7 +140,11 @@ export class World {
     // These two invalidate only once their real call has ended, and a refresh only if that succeeded.
     if ((way === 'write' || way === 'refresh') && (await outcome) === undefined) return
     const logged = this.oracle.invalidated(service, row, version, way)
-    if ((await outcome) && this.server) logged(this.server.latest.stamp[1])
+    const result = await outcome
+    // In a strict fleet, one that is confirmed holds everywhere, whatever a process has heard.
+    if (result === true && this.schedule.setting === 'strict' && way !== 'refresh' && way !== 'write')
+      logged(-1)
+    else if (result && this.server) logged(this.server.latest.stamp[1])
   }
 
   private async transact(service: Service, row: string, step, invalidate: (version) => Promise<boolean>) {
@@ -190,6 +194,11 @@ export class World {
     if (this.unsettled > 0 || this.isBehind()) this.oracle.fail('something never ended')
     for (const { group } of this.services) void group.flush()
     await this.deliver(Infinity)
+    // Heartbeats that were late have renewed nothing, and a new epoch is waited out.
+    for (let beats = this.schedule.setting === 'strict' ? 5 : 0; beats > 0; beats--) {
+      await this.run(25)
+      await this.deliver(Infinity)
+    }
     this.oracle.settled()
   }
 

@@ -32,6 +32,19 @@ const unsent = [
   step('link', { state: 'mended' }),
 ]
 
+/** The second hears of nothing more: with a copy, with a load under way, or with a copy that the server has forgotten. */
+const fallsBehind = step('link', { at: 1, state: 'news' })
+const deafWithCopy = [...copied, fallsBehind]
+const deafWhileLoading = [
+  step('backend', { pace: 'held', fails: false }),
+  second,
+  deliver(99),
+  fallsBehind,
+  step('delete', { method: 'tagged', id: 0 }),
+  step('run', { ms: 101 }),
+]
+const forgotten = [...deafWithCopy, step('server', { event: 'flush' })]
+
 // prettier-ignore
 export const FLEET = [
   [12, profile('a fleet', {
@@ -60,5 +73,16 @@ export const FLEET = [
     ...one, stores: tiers(0, 1), fleet: fleetOf({ pace: pick('quick'), maxLag: sometimes(100), startsCutOff: rarely }), most: 20,
     options: { ...remoteOptions, localTtl: pick(undefined, undefined, 0) }, openings: [[], copied, copied, unsent], paces: ['quick'], loads: ['quick', 'quick', 'held'],
     weights: { call: 14, ...ofKey, tags: 2, write: 1, all: 1, backend: 2, release: 1, run: 4, block: 1, link: 8, server: 4 },
+  })],
+  [12, profile('a strict fleet', {
+    ids: [0, 1], stores: tiers(0, 2), most: 40, fleet: fleetOf({ strict: pick(true), startsCutOff: rarely }),
+    faults: { keys: pick('any') },
+    weights: { call: 24, abort: 1, ...ofKey, ...ofMany, change: 2, backend: 3, release: 4, deliver: 16, run: 8,
+      block: 1, fault: 2, mend: 1, thaw: 2, flush: 1, link: 6, server: 2 },
+  })],
+  [12, profile('members that fall behind', {
+    ...one, stores: tiers(0, 1), fleet: fleetOf({ strict: pick(true), pace: pick('quick', 'quick', 'slow') }), most: 14, options: remoteOptions,
+    openings: [copied, deafWithCopy, deafWithCopy, deafWhileLoading, forgotten], paces: ['quick'], loads: ['quick', 'held'], counts: [1, 4, 99], times: [10, 45, 99, 101],
+    weights: { call: 12, ...ofKey, tags: 3, all: 1, backend: 1, release: 3, deliver: 4, run: 8, link: 2, server: 2 },
   })],
 ] as const

@@ -1,5 +1,6 @@
 // P2: a process never serves what it has invalidated to a later call.
 // P7: nor do the remote tiers once the invalidation has resolved `true`, nor a process that its notice has reached.
+// P11: in a strict fleet, nor does any process once it has resolved `true`.
 import { covers, type History } from '../history.js'
 
 /** These drop what a process holds in memory. A remote tier may bring it back. */
@@ -48,6 +49,7 @@ function inPeer(history: History, it, call, outcome: string, origin) {
   if (noticesOf(history, it).some(({ reached }) => reached.get(call.cache) < call.began))
     return `${what}, whose notice has arrived`
   if (!(it.confirmed < call.began)) return undefined
+  if (call.cache.isStrict) return `P11: outdated by ${it.cache.name}'s ${it.kind}, which resolved true`
   // Until the notice arrives, it may serve what it had: in memory, or in a read that is still under way.
   const reads = readsOf(origin, call)
   const hadIt =

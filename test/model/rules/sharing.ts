@@ -45,6 +45,8 @@ export function checkShared(history: History, call) {
   call.shared = undefined
   if (call.abortReason) history.fail(`${call.title} still waits, though its signal fired`)
   if (!shared || shared.isArgumentChanged) return
+  // P11 comes first: nobody would have waited for its process to hear of an invalidation since that load began.
+  if (call.isInDoubt && call.began > shared.began) return
   // A call that was still reading the remote tiers had not joined the load. It takes only a value that is stored.
   const isUnstored = shared.error || shared.isAbsent || history.isDisturbed(shared, shared.ended, call.cache)
   if (!(isUnstored && wasReading(history, call)))

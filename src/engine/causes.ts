@@ -1,0 +1,149 @@
+// Which invalidation a miss is due to. It keeps nothing unless spans are made or the inspector is open.
+//
+// An invalidation is noted under the names that it covers. When an entry leaves memory as invalidated, or a remote
+// one is refused, its names lead to that invalidation, which is then kept for the key until it is stored again.
+import { fingerprint, type Key } from '../keys/key.js'
+import type { Entry } from '../local/entry.js'
+import type { RemovalReason } from '../options/events.js'
+import { isGroupTag, methodMarkerIn, methodTag, userTag } from '../remote/group-tags.js'
+import type { Target } from '../remote/names.js'
+import type { Reading } from '../remote/remote-tiers.js'
+import { boundedMap, type BoundedMap } from '../runtime/bounded-map.js'
+import type { Cause } from '../runtime/cause.js'
+import { dependencyOf } from './groups/dependency.js'
+import type { Group } from './groups/group.js'
+import type { Method } from './method.js'
+import type { Request } from './request.js'
+
+const MOST_NAMES = 10_000
+const MOST_KEYS = 10_000
+const EVERYTHING = '*'
+
+/** Why one key has no entry. */
+export interface Blame {
+  cause: Cause
+  /** If it came through a dependency: the group's tag that was invalidated, and the methods that the entry had read. */
+  through?: { tag: string; methodMarkers: string[] }
+}
+
+export class Causes {
+  private tables: { byName: BoundedMap<string, Cause>; byKey: BoundedMap<number, Blame> } | undefined =
+    undefined
+  /** The invalidation of one key that is being carried out now. */
+  private acting: { print: number; cause: Cause } | undefined = undefined
+
+  constructor(
+    private readonly isWanted: () => boolean,
+    private readonly group: Group | undefined,
+  ) {}
+
+  note(target: Target, cause: Cause): void {
+    if (target.kind === 'tag') this.noteTag(target.tag, cause)
+    else if (target.kind === 'key') this.open()?.byName.set(target.address.key, cause)
+    else this.open()?.byName.set(target.kind === 'all' ? EVERYTHING : target.methodMarker, cause)
+  }
+
+  noteTag(tag: string, cause: Cause): void {
+    this.open()?.byName.set(`#${tag}`, cause)
+  }
+
+  /** For an invalidation that removes a key's entry itself. */
+  during(cause: Cause, method: Method, key: Key, remove: () => void): void {
+    this.acting = this.open() && { print: fingerprint(key, method.table.seed), cause }
+    remove()
+    this.acting = undefined
+  }
+
+  noteDeparture({ table, key, print, extras, createdAt }: Entry<Method>, reason: RemovalReason): void {
+    if (!this.tables) return
+    const method = table.owner
+    if (reason !== 'invalidated') return this.keep(print, undefined)
+    if (this.acting?.print === print) return this.keep(print, { cause: this.acting.cause })
+    const names = table.dead ? [EVERYTHING, method.marker] : []
+    const own = extras?.tags ?? []
+    // With a coordinator, the last tag stands for the entry's key.
+    const tags = method.settings.coordinator ? own.slice(0, -1) : own
+    if (tags !== own && own.at(-1)!.dead) names.push(method.label(key))
+    const namesOf = (list: typeof tags): string[] => list.map(({ name }) => name)
+    this.keep(
+      print,
+      this.blame(method, names, namesOf(tags.filter(({ dead }) => dead)), namesOf(tags), createdAt),
+    )
+  }
+
+  /** Another process's invalidation may have hit an entry that this one never had in memory. */
+  noteRead(request: Request, { refused, wasAnswered }: Reading): void {
+    if (!this.tables || !wasAnswered) return
+    const { method, key } = request
+    const print = fingerprint(key, method.table.seed)
+    if (this.tables.byKey.has(print)) return
+    const label = request.address().key
+    if (refused) {
+      const tags = refused.tags ?? []
+      return this.keep(
+        print,
+        this.blame(method, [EVERYTHING, method.marker, label], tags, tags, refused.createdAt),
+      )
+    }
+    // A deleted entry leaves no trace in the store. After a ttl it would have been gone anyway.
+    const cause = this.tables.byName.get(label)
+    const { ttl } = method.settings
+    if (cause?.isRemote && typeof ttl === 'number' && Date.now() - cause.at < ttl) this.keep(print, { cause })
+  }
+
+  noteStored(method: Method, key: Key, tags: readonly string[] | undefined): void {
+    if (!this.tables) return
+    this.keep(fingerprint(key, method.table.seed), undefined)
+    if (method.usesRemote && method.settings.coordinator) this.tables.byName.delete(method.label(key))
+    if (!this.group || !tags) return
+    for (const tag of tags)
+      if (tag.startsWith(userTag('')) && this.tables.byName.has(`#${tag}`))
+        this.group.carriers.note(tag, method, tags.length)
+  }
+
+  recall(method: Method, key: Key): Blame | undefined {
+    return this.tables?.byKey.get(fingerprint(key, method.table.seed))
+  }
+
+  /** `Subject.method`. Ask when the key has been loaded again, which may show more than was known. */
+  dependencyOf({ through }: Blame): string | undefined {
+    return through && dependencyOf(this.group!, through.tag, through.methodMarkers)
+  }
+
+  private open(): Causes['tables'] {
+    if (!this.isWanted()) return (this.tables = undefined)
+    return (this.tables ??= { byName: boundedMap(MOST_NAMES), byKey: boundedMap(MOST_KEYS) })
+  }
+
+  private keep(print: number, blame: Blame | undefined): void {
+    if (blame) this.tables!.byKey.set(print, blame)
+    else this.tables!.byKey.delete(print)
+  }
+
+  /** The latest invalidation since the entry was made. Of one that covers it in several ways, the most direct counts. */
+  private blame(
+    method: Method,
+    names: string[],
+    suspects: readonly string[],
+    tags: readonly string[],
+    createdAt: number,
+  ): Blame | undefined {
+    const { byName } = this.tables!
+    let cause: Cause | undefined
+    let tag: string | undefined
+    for (const name of [...names, ...suspects.map((each) => `#${each}`)]) {
+      const found = byName.peek(name)
+      if (!found || found.at < createdAt || (cause && found.at <= cause.at)) continue
+      cause = found
+      tag = name.startsWith('#') ? name.slice(1) : undefined
+    }
+    if (!cause || !this.group || tag === undefined) return cause && { cause }
+    const shared = isGroupTag(tag) ? tag : userTag(tag)
+    if (shared.startsWith(userTag(''))) this.group.carriers.note(shared, method, tags.length)
+    if (!isGroupTag(tag)) return { cause }
+    const methodMarkers = tags
+      .filter((each) => each.startsWith(methodTag('')))
+      .map((each) => methodMarkerIn(each)!)
+    return { cause, through: { tag, methodMarkers } }
+  }
+}
