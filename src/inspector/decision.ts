@@ -1,6 +1,7 @@
 import type { Outcome } from '../options/events.js'
+import { spanContextOf } from '../telemetry/span-step.js'
 import type { Note, Recording } from '../telemetry/tapped-step.js'
-import type { Decision, Failure, Kind, StepView } from './protocol.js'
+import type { CauseView, Decision, Failure, Kind, StepView } from './protocol.js'
 
 export function kindOf({ root }: Recording): Kind {
   if (root.name === 'call') return root.attributes['cache.outcome'] as Outcome
@@ -34,6 +35,7 @@ export function describe(recording: Recording, withMessages: boolean): Omit<Deci
     at,
     duration: round(root.end! - root.start),
     missReason: text(root, 'cache.miss.reason'),
+    cause: causeOf(recording),
     age: milliseconds(root, 'cache.entry.age'),
     auditResult: text(root, 'cache.audit.result'),
     unstoredReason: text(root, 'cache.unstored.reason'),
@@ -44,6 +46,20 @@ export function describe(recording: Recording, withMessages: boolean): Omit<Deci
     waitedForProcess,
     steps: steps.sort((a, b) => a.start - b.start),
     omittedSteps,
+  }
+}
+
+function causeOf({ cause, at, root }: Recording): CauseView | undefined {
+  if (!cause) return undefined
+  const { reason, subject, isRemote, traceparent } = cause
+  const traceId = spanContextOf(traceparent, isRemote)?.traceId
+  return {
+    reason,
+    subject,
+    isRemote,
+    before: Math.max(at - cause.at, 0),
+    traceId,
+    dependency: text(root, 'cache.miss.dependency'),
   }
 }
 

@@ -70,6 +70,27 @@ export interface StepView {
   error?: Failure
 }
 
+/** The invalidation that a miss is due to. */
+export interface CauseView {
+  reason: string
+  subject: string
+  /** Whether another process made it. */
+  isRemote: boolean
+  /** How long before the call it came. */
+  before: number
+  traceId?: string
+  /** The `Subject.method` through which it reached the entry. */
+  dependency?: string
+}
+
+/** One method's real calls have called another. Both are `Subject.method`. */
+export interface Edge {
+  reader: string
+  read: string
+  /** The reader's misses that came this way, while somebody looked. */
+  misses: number
+}
+
 export interface Decision {
   id: number
   cache: number
@@ -78,6 +99,7 @@ export interface Decision {
   at: number
   duration: number
   missReason?: string
+  cause?: CauseView
   /** Of the entry that answered. */
   age?: number
   auditResult?: string
@@ -101,6 +123,7 @@ export interface Frame {
   /** How far back samples are kept. */
   window: number
   caches: CacheState[]
+  edges: Edge[]
   samples: Sample[]
   /** New ones, and those with a step that was still running. */
   decisions: Decision[]

@@ -4,6 +4,7 @@ import { randomUUID } from 'node:crypto'
 import type { Engine } from '../engine/engine.js'
 import { Timer } from '../runtime/timers.js'
 import type { Telemetry } from '../telemetry/telemetry.js'
+import { Dependencies } from './dependencies.js'
 import { Journal } from './journal.js'
 import { Meter } from './meter.js'
 import type { Frame, Sample } from './protocol.js'
@@ -25,6 +26,7 @@ export class Watch {
   /** Tells this watch's cursors from those of a process that ran on the same port before. */
   private id = randomUUID()
   private journal: Journal
+  private dependencies = new Dependencies()
   private readonly samples: { version: number; sample: Sample }[] = []
   private version = 0
   /** The caches shown. While somebody looks, they keep their places, and new ones come after them. */
@@ -53,6 +55,7 @@ export class Watch {
       pid: process.pid,
       window: MOST_SAMPLES * SAMPLE_TIME,
       caches: taps.map(({ engine }) => stateOf(engine)),
+      edges: this.dependencies.edges(taps.map(({ engine }) => engine)),
       samples: this.samples.filter((kept) => kept.version > since).map(({ sample }) => sample),
       ...this.journal.read(version, since),
     }
@@ -75,13 +78,17 @@ export class Watch {
   private forget(): void {
     this.id = randomUUID()
     this.journal = new Journal(this.withMessages)
+    this.dependencies = new Dependencies()
     this.samples.length = 0
   }
 
   private tap(engine: Engine, cache: number): Tapped {
     const meter = new Meter(engine)
     const stop = (engine.recorder as Telemetry).watch({
-      ended: (recording) => this.journal.offer(cache, recording),
+      ended: (recording) => {
+        this.journal.offer(cache, recording)
+        this.dependencies.count(engine, recording)
+      },
       loaded: (method, duration) => meter.loaded(method, duration),
     })
     return { engine, meter, stop }

@@ -2,6 +2,7 @@ import { expect } from 'chai'
 import { cacheFunction, cacheProxy } from 'glasscache'
 import { inspector } from 'glasscache/inspector'
 import type { Browser, Page } from 'playwright-core'
+import { Database, openShop } from '../groups/shop.js'
 import { CountingService, rejection } from '../support/backend.js'
 import { eventually, needsBinary } from '../support/servers.js'
 import { TextStore } from '../support/text-store.js'
@@ -62,6 +63,35 @@ describe('the inspector’s page', function () {
     await page.locator('nav button').last().click()
     for (const text of ['Too little data yet.', 'too few audits yet']) await see(text)
     expect(await page.locator('main').innerText()).not.to.match(/NaN|undefined|null|Infinity/)
+  })
+
+  it('draws which methods of a group read which, and says what caused a miss', async () => {
+    otel.start()
+    const shop = openShop(new Database())
+    const tree = shop.cached('tree', async (depth) => (depth > 0 ? tree(depth - 1) : shop.users.get(2)))
+    await Promise.all([shop.page(1), tree(1)])
+    await visit((await inspect([shop.page, shop.greeting, shop.users, tree])).url)
+    const picture = page.getByRole('img', { name: /reads/ })
+    expect(await picture.locator('.node').count()).to.equal(4)
+    expect(await picture.locator('.costly').count()).to.equal(0)
+
+    const traceId = await inRequest(
+      async (span) => (await shop.users.rename(1, 'new'), span.spanContext().traceId),
+    )
+    await shop.page(1)
+    await see('1 miss', '.picture')
+    expect(await picture.getAttribute('aria-label')).to.match(
+      /^page\.\w+ reads greeting\.\w+: 1 miss\. greeting\.\w+ reads users\.get: 1 miss\. tree\.\w+ reads tree\.\w+: 0 misses\./,
+    )
+    await page.locator('.row', { hasText: 'invalidated · through users.get' }).click()
+    for (const text of [
+      'An invalidation of tags in users, in this process',
+      'users.get, which its load had read',
+      traceId,
+    ])
+      await see(text, '.waterfall')
+    expect(await page.content()).not.to.contain('user:1')
+    await shop.group.close()
   })
 
   it('follows calls live, filters them, and opens one into its waterfall', async () => {

@@ -56,10 +56,11 @@ function row(decision, isOpen) {
 }
 
 /** @param {Decision} decision */
-function gist({ missReason, auditResult, unstoredReason, shedReason, error, age, steps }) {
+function gist({ missReason, cause, auditResult, unstoredReason, shedReason, error, age, steps }) {
   const failure = error ?? steps.find((step) => step.error)?.error
   const parts = [
     missReason ?? auditResult,
+    cause && (cause.dependency ? `through ${cause.dependency}` : `by ${cause.reason}`),
     unstoredReason && 'not stored',
     shedReason && `shed: ${shedReason}`,
     failure?.type,

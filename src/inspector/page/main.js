@@ -3,6 +3,7 @@
 /** @import { Data } from './feed.js' */
 import { advice } from './advice.js'
 import { decisionList } from './decisions.js'
+import { dependencies } from './dependencies.js'
 import { byId, html, patch } from './dom.js'
 import { follow } from './feed.js'
 import { pointsOf } from './figures.js'
@@ -69,6 +70,7 @@ function cachePage({ frame, samples, decisions }) {
   /** @param {string} name */
   const isChosen = (name) => view.method === undefined || name === view.method
   const methods = cache.methods.filter(({ name }) => isChosen(name))
+  const titles = methods.map(({ name }) => `${cache.subject}.${name}`)
   const points = pointsOf(samples, view.cache, view.method)
 
   const isHeld = isReading()
@@ -80,6 +82,7 @@ function cachePage({ frame, samples, decisions }) {
     tiles(cache, methods, points),
     timeline(points),
     methodTable(cache.methods, view.method, (method) => pointsOf(samples, view.cache, method)),
+    ...(frame.edges.length > 0 ? [dependencies(frame.edges, (title) => titles.includes(title))] : []),
     advice(cache, methods),
     decisionList(own, view, isHeld),
     html(

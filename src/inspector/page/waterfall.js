@@ -1,4 +1,4 @@
-/** @import { Decision, Failure, StepView } from '../protocol.js' */
+/** @import { CauseView, Decision, Failure, StepView } from '../protocol.js' */
 /** @import { Child } from './dom.js' */
 import { html, svg } from './dom.js'
 import { along, counted, time } from './format.js'
@@ -87,6 +87,21 @@ const SHED_REASONS = {
   backoff: 'backoff has paused its key or its method',
 }
 
+/** @type {Record<string, string>} */
+const CAUSES = {
+  tags: 'An invalidation of tags',
+  method: 'An invalidation of a method',
+  all: 'An invalidation of everything',
+  fleet: 'An invalidation',
+  lostTrack: 'Losing track of the fleet’s invalidations',
+}
+
+/** @param {CauseView} cause */
+function inWords({ reason, subject, isRemote, before }) {
+  const what = Object.hasOwn(CAUSES, reason) ? CAUSES[reason] : `A call of ${reason}`
+  return `${what} in ${subject}, ${isRemote ? 'by another process' : 'in this process'}, ${time(before)} earlier`
+}
+
 /** @param {Failure} failure */
 const spell = ({ type, message }) => (message ? `${type}: ${message}` : type)
 
@@ -94,6 +109,7 @@ const spell = ({ type, message }) => (message ? `${type}: ${message}` : type)
 function facts(decision) {
   const {
     missReason,
+    cause,
     age,
     auditResult,
     unstoredReason,
@@ -110,6 +126,9 @@ function facts(decision) {
     'dl',
     {},
     missReason && fact('Miss reason', html('strong', {}, missReason), `: ${MISS_REASONS[missReason]}`),
+    cause && fact('Cause', inWords(cause)),
+    cause?.dependency && fact('Through', code(cause.dependency), ', which its load had read'),
+    cause?.traceId && fact('Its trace id', code(cause.traceId)),
     age !== undefined && fact('Entry age', time(age)),
     auditResult && fact('Result', auditResult),
     shedReason && fact('No real call', SHED_REASONS[shedReason]),

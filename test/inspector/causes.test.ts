@@ -1,0 +1,51 @@
+import { expect } from 'chai'
+import { useNodes } from '../fleet/nodes.js'
+import { until } from '../fleet/parts.js'
+import { Database, openShop } from '../groups/shop.js'
+import { useInspectors } from './support.js'
+
+describe('the inspector, with no tracing,', () => {
+  const { watched } = useInspectors()
+  const fleet = useNodes()
+
+  it('counts a miss on the edge that leads to its dependency', async () => {
+    const { group, users, greeting, cached } = openShop(new Database())
+    const stock = cached('stock', async () => 1)
+    const page = cached('home', (id) => Promise.all([stock(), greeting(id)]))
+    const { poll, decisions } = await watched([page, greeting, stock, users])
+    await Promise.all([page(1), page(2)])
+    await users.get.delete(1)
+    await page(1)
+    await stock.delete()
+    await Promise.all([page(1), page(2)])
+
+    const subjectOf = (title: string) => title.split('.')[0]
+    const edges = (await poll()).edges.map(({ reader, read, misses }) => [
+      subjectOf(reader),
+      subjectOf(read),
+      misses,
+    ])
+    expect(edges).to.eql([
+      ['home', 'stock', 2],
+      ['home', 'greeting', 1],
+      ['greeting', 'users', 1],
+    ])
+    const { cause } = (await decisions('miss')).find((miss) => miss.cache === 0 && miss.cause)
+    expect(cause).to.include({ reason: 'delete', subject: 'users', isRemote: false, dependency: 'users.get' })
+    await group.close()
+  })
+
+  it('says that another process made the invalidation', async () => {
+    const [a, b] = await fleet.joinAll(2)
+    await b.cache.get(1)
+    const { decisions } = await watched([b.cache])
+    await a.cache.get.delete(1)
+    await until(() => b.heard.notices() === 1)
+    await b.cache.get(1)
+    expect((await decisions('miss'))[0].cause).to.include({
+      reason: 'fleet',
+      subject: fleet.subject,
+      isRemote: true,
+    })
+  })
+})
