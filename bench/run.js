@@ -6,7 +6,7 @@ import { format, resolveConfig } from 'prettier'
 import { table } from './measure.js'
 import { advice } from './sections/advice.js'
 import { backendCalls } from './sections/eviction.js'
-import { fleet } from './sections/fleet.js'
+import { fleet, largeFleet } from './sections/fleet.js'
 import { groups } from './sections/groups.js'
 import { batches, hits, misses, telemetry } from './sections/local.js'
 import { pressure } from './sections/pressure.js'
@@ -24,6 +24,7 @@ const sections = {
   redisHits,
   sharedMemory,
   fleet,
+  largeFleet,
   pressure,
   groups,
   backendCalls,

@@ -1,6 +1,6 @@
 import { Keyv } from 'keyv'
 import { setTimeout as pause } from 'node:timers/promises'
-import { connect, member } from './fleet-tools.js'
+import { connect, member, totals } from './fleet-tools.js'
 
 const OPERATIONS = 2000
 const LISTENERS = 50
@@ -60,17 +60,4 @@ export default async function costs({ redisUrl }) {
       FIGURES.map((name) => [`${operation}.${name}`, cost[name]]),
     ),
   )
-}
-
-async function totals(redis) {
-  const info = await redis.info('all')
-  const figure = (name) => Number(new RegExp(`^${name}([\\d.]+)`, 'm').exec(info)?.[1] ?? 0)
-  const calls = (command) => figure(`cmdstat_${command}:calls=`)
-  return {
-    cpu: (figure('used_cpu_sys:') + figure('used_cpu_user:')) * 1e6,
-    requests: calls('evalsha') + calls('xread'),
-    commands: figure('total_commands_processed:'),
-    // Only a heartbeat asks for the log's last entry.
-    beats: calls('xrevrange'),
-  }
 }

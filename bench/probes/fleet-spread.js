@@ -1,8 +1,5 @@
-import { fork } from 'node:child_process'
-import { once } from 'node:events'
-import { json } from 'node:stream/consumers'
 import { setTimeout as pause } from 'node:timers/promises'
-import { connect, member, micros } from './fleet-tools.js'
+import { connect, member, micros, startReceivers } from './fleet-tools.js'
 import { median } from './tools.js'
 
 const WARM_UP = 3000
@@ -13,11 +10,7 @@ const GAP = 5
 /** Microseconds from calling `delete` until other processes have dropped the entry, and for a `PING`. */
 export default async function spread({ redisUrl, processes }) {
   const count = WARM_UP + MEASURED
-  const args = ['fleet-receiver', JSON.stringify({ redisUrl, count })]
-  const stdio = ['ignore', 'pipe', 'inherit', 'ipc']
-  const children = Array.from({ length: processes }, () => fork(process.argv[1], args, { stdio }))
-  process.on('exit', () => children.forEach((child) => child.kill()))
-  await Promise.all(children.map((child) => once(child, 'message')))
+  const receivers = await startReceivers(processes, { redisUrl, count })
   const { get } = await member(redisUrl)
   const redis = await connect(redisUrl)
   const ping = async () => {
@@ -38,7 +31,7 @@ export default async function spread({ redisUrl, processes }) {
   }
 
   await pause(200)
-  const arrivals = await Promise.all(children.map((child) => (child.send('report'), json(child.stdout))))
+  const arrivals = await receivers.report()
   const delays = sent.map((at, index) => arrivals.map((times) => times[WARM_UP + index] - at))
   return {
     each: median(delays.flat()),
