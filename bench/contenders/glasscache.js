@@ -1,7 +1,7 @@
 import { cacheProxy } from '../../dist/index.js'
 import { TTL } from '../shapes.js'
 
-export async function open({ size, load, arity = 1, redisUrl, sharedPath, coordinatorUrl, options }) {
+export async function open({ size, load, arity = 1, redisUrl, sharedPath, coordinatorUrl, strict, options }) {
   class Service {
     async get(id) {
       return load(id)
@@ -10,7 +10,10 @@ export async function open({ size, load, arity = 1, redisUrl, sharedPath, coordi
   const remoteCache = redisUrl ? await keyv(redisUrl) : sharedPath && (await sharedMemory(sharedPath))
   const tiers = remoteCache ? { localTtl: 0, remoteCache } : { localMax: size }
   // The first call waits for the first contact, since what is cached before it is dropped.
-  const fleet = coordinatorUrl && { coordinator: await coordinator(coordinatorUrl), remoteTimeout: '10s' }
+  const fleet = coordinatorUrl && {
+    coordinator: await coordinator(coordinatorUrl, strict),
+    remoteTimeout: '10s',
+  }
   const service = cacheProxy(new Service(), { ttl: TTL, ...tiers, ...fleet, ...options })
   return {
     get: arity === 2 ? (a, b) => service.get(a, b) : (a) => service.get(a),
@@ -24,9 +27,9 @@ export async function keyv(url) {
   return new Keyv(new KeyvRedis(url))
 }
 
-async function coordinator(url) {
+async function coordinator(url, strict) {
   const { redisCoordinator } = await import('../../dist/redis/index.js')
-  return redisCoordinator(url)
+  return redisCoordinator(url, { strict })
 }
 
 async function sharedMemory(path) {

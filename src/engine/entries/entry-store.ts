@@ -15,7 +15,7 @@ import type { Method } from '../method.js'
 import type { EntryOverrides } from '../plan.js'
 import type { Recorder } from '../recorder.js'
 import type { Request } from '../request.js'
-import { traced } from '../traced.js'
+import { ownCause, traced, type Traced } from '../traced.js'
 import { ttlOfFound } from './lifetime.js'
 import { adoptEntry, prepareEntry, type Origin, type Prepared, type PrepareParts } from './prepare-entry.js'
 import { refusalOf } from './refusal.js'
@@ -161,23 +161,21 @@ export class EntryStore {
     const { remote, member, recorder } = this.parts
     const { request, step: parent } = origin
     const { method } = request
-    const facts = {
-      reason: 'refresh',
-      subject: method.settings.subject,
-      method: method.name,
-      key: () => request.address().key,
-    } as const
-    return traced(recorder, facts, parent, async ({ cause, step }) => {
+    const { subject } = method.settings
+    const invalidate = async ({ cause, step }: Traced): Promise<boolean> => {
       if (!member && remote.remotes.length === 0) return true
       const address = request.address()
       const targets: Target[] = [{ kind: 'key', address }]
       const spread = member?.spread(targets, cause) ?? true
-      const entry = encoded && {
-        ...outgoing(method, address, encoded, parent),
-        load: { stamp: this.stampOf(origin) },
-      }
+      const load = { stamp: this.stampOf(origin) }
+      const entry = encoded && { ...outgoing(method, address, encoded, parent), load }
       return (await Promise.all([spread, remote.invalidate(targets, cause, step, entry)])).every(Boolean)
-    })
+    }
+    // An audit has no caller. Its own span is the cause.
+    if (origin.policy.isBackground)
+      return invalidate({ cause: ownCause('refresh', subject, parent), step: parent })
+    const key = (): string => request.address().key
+    return traced(recorder, { reason: 'refresh', subject, method: method.name, key }, parent, invalidate)
   }
 
   private share(
