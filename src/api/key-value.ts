@@ -1,33 +1,14 @@
-import type { EntryOverrides, Plan } from '../engine/plan.js'
-import {
-  callback,
-  invalid,
-  iterable,
-  objectOf,
-  syncCallback,
-  tagList,
-  time,
-  type Rule,
-} from '../options/rules.js'
+import type { Plan } from '../engine/plan.js'
+import { callback, invalid, iterable, objectOf } from '../options/rules.js'
+import { planOf } from './call-options.js'
 import type { CreateCacheOptions, KeyValueCache } from './key-value-types.js'
 import { batchPlan, callMany } from './load-many.js'
 import { checkSet, membersOf, peek } from './members.js'
 import { openSingle, singleRules } from './single.js'
 
-const tags: Rule<EntryOverrides['tags']> = (value, name) => {
-  if (typeof value === 'function') return syncCallback<NonNullable<EntryOverrides['tags']>>()(value, name)
-  const fixed = tagList(value, name)
-  return () => fixed
-}
-
 const cacheOptions = objectOf(singleRules)
-const callOptions = objectOf({ ttl: time, refreshAfter: time, tags })
 const loader = callback<(key: unknown) => unknown>()
 const DESCRIBE: Plan = { describes: true }
-
-function overridesOf(options: unknown): EntryOverrides {
-  return options === undefined ? {} : callOptions(options, 'options')
-}
 
 /**
  * Makes a key/value cache. A key may be anything that can be an argument of a cached call.
@@ -56,7 +37,7 @@ export function createCache(options?: unknown): unknown {
   }
 
   function setMany(pairs: unknown, options?: unknown): Promise<boolean> {
-    const overrides = overridesOf(options)
+    const overrides = planOf(undefined, options)
     // All are checked before any is stored.
     const checked = iterable(pairs, 'pairs').map((pair, index) => {
       if (!Array.isArray(pair) || pair.length !== 2) throw invalid(`pairs[${index}]`, pair, '[key, value]')
@@ -72,7 +53,7 @@ export function createCache(options?: unknown): unknown {
   return {
     channel,
     get,
-    getMany: (keys: unknown) => Promise.all(iterable(keys, 'keys').map(get)),
+    getMany: (keys: unknown) => calls.callEach(method, iterable(keys, 'keys'), method.plan),
     getEntry,
     has: (key: unknown) => getEntry(key).then((entry) => entry !== undefined),
     set: (key: unknown, value: unknown, options?: unknown) => setMany([[key, value]], options),
@@ -80,10 +61,17 @@ export function createCache(options?: unknown): unknown {
     delete: (key: unknown) => members.delete(key),
     getOrLoad(key: unknown, load: unknown, options?: unknown) {
       const loadOne = loader(load, 'load')
-      return calls.call(method, [key], { invoke: (args) => loadOne(args[0]), ...overridesOf(options) })
+      return calls.call(
+        method,
+        [key],
+        planOf((args) => loadOne(args[0]), options),
+      )
     },
     getOrLoadMany(keys: unknown, loadMany: unknown, options?: unknown) {
-      const plan = { ...batchPlan(engine, loader(loadMany, 'loadMany'), Infinity), ...overridesOf(options) }
+      const plan = {
+        ...planOf(undefined, options),
+        ...batchPlan(engine, loader(loadMany, 'loadMany'), Infinity),
+      }
       return callMany(engine, method, plan, keys)
     },
   }

@@ -61,7 +61,7 @@ export function callMany(
   const { calls } = engine
   if (calls.passes(method) && keys.length > 0)
     return calls.pass(method, [...keys], { invoke: plan.invokeMany }) as Promise<unknown[]>
-  return Promise.all(keys.map((key) => calls.call(method, [key], plan)))
+  return calls.callEach(method, keys, plan)
 }
 
 /** @param asked What each object stood for when it was asked for. Its caller may have changed it into another key since. */

@@ -143,6 +143,7 @@ export class Engine {
     }))
     const { rounds } = followUps
     const roundPeriod = (): number => rounds.shortestPeriod()
+    const batches = new Batches(loading)
     const slowClaims = new SlowClaims()
     const misses: Misses = new Misses({
       states,
@@ -150,7 +151,7 @@ export class Engine {
       entries,
       tags,
       loading,
-      batches: new Batches(loading),
+      batches,
       followUps,
       leases: coordinator && { coordinator, entries, states, recorder, life, roundPeriod, slowClaims },
       local,
@@ -160,6 +161,7 @@ export class Engine {
       life,
     })
     this.calls = new Calls({
+      batches,
       misses,
       followUps,
       loading,

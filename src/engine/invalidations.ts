@@ -93,7 +93,7 @@ export class Invalidations {
     const entry = isRefused ? undefined : entries.prepare(method, value, args, 0, overrides).entry
     const replacement = entry?.encoded && outgoing(method, method.address(key), entry.encoded, undefined)
     return this.ofKey('set', method, key, replacement, () =>
-      entries.storeLocally(method, keepKey(key), entry?.arrival),
+      entries.storeLocally({ method, key: keepKey(key), address: () => method.address(key) }, entry?.arrival),
     )
   }
 

@@ -1,5 +1,5 @@
 import { digest, fingerprint, type Key, type Token } from '../keys/key.js'
-import { isToken, Tokenizer } from '../keys/tokenize.js'
+import { isToken, SCOPE, Tokenizer } from '../keys/tokenize.js'
 import { Table } from '../local/entry.js'
 import type { MethodSettings } from '../options/settings.js'
 import type { Address, Names } from '../remote/names.js'
@@ -42,8 +42,9 @@ export class Method {
   readonly subjectMarker: string
   /** Whether the arguments alone make the key. */
   readonly hasPlainKeys: boolean
-  /** Settings that each hit asks for. `followsHits` says that a hit may start background work. */
+  /** Settings that each hit asks for. `followsHits` says that any hit may start background work. */
   readonly followsHits: boolean
+  readonly mayRefresh: boolean
   readonly keepsFallbacks: boolean
   readonly clones: boolean
   /** Whether its entries go to remote tiers. */
@@ -72,7 +73,8 @@ export class Method {
     this.subjectMarker = names.subjectMarker
     this.hasPlainKeys = !settings.key && !settings.scope
     const { fallback, bgUpdate, refreshAfter, audit } = settings
-    this.followsHits = bgUpdate || audit > 0 || refreshAfter !== Infinity || traits.plansEachCall === true
+    this.followsHits = bgUpdate || audit > 0
+    this.mayRefresh = refreshAfter !== Infinity || traits.plansEachCall === true
     this.keepsFallbacks = fallback
     this.clones = settings.results === 'cloned'
     const { remoteCache, ttl } = settings
@@ -94,9 +96,14 @@ export class Method {
 
   private tokenize(args: unknown[]): Key {
     const { key, scope } = this.settings
+    const scoped = scope?.()
+    const given = key ? [key(...args)] : args
+    // A tenant and an id are the usual case, and need no walk.
+    if (given.length === 1 && isToken(given[0]) && isToken(scoped))
+      return scope ? [SCOPE, scoped, given[0]] : given[0]
     const tokenizer = new Tokenizer(this.classes)
-    if (scope) tokenizer.addScope(scope())
-    tokenizer.addArguments(key ? [key(...args)] : args, key !== undefined)
+    if (scope) tokenizer.addScope(scoped)
+    tokenizer.addArguments(given, key !== undefined)
     return tokenizer.key()
   }
 

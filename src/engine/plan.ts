@@ -12,7 +12,7 @@ export interface Batching {
 export interface EntryOverrides {
   ttl?: number
   refreshAfter?: number
-  tags?: (value: unknown, args: unknown[]) => unknown
+  tags?: readonly string[] | ((value: unknown, args: unknown[]) => unknown)
 }
 
 /** What a call does if no tier answers it. A method has one plan; the key/value cache makes one per call. */

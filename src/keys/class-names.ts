@@ -1,4 +1,4 @@
-import { randomUUID } from 'node:crypto'
+import { crypto } from '../runtime/builtins.js'
 import type { Classes } from '../values/classes.js'
 
 /** Names come from code, so only classes made in a loop reach this bound. */
@@ -24,7 +24,7 @@ class ClassNames {
     const isNamed = Object.hasOwn(prototype, 'constructor')
     const type = (isNamed ? prototype : holder).constructor as { name?: unknown; prototype?: unknown } | null
     name = isNamed || type?.prototype === prototype ? String(type?.name ?? '') : ''
-    if (this.taken.has(name) || this.taken.size > MOST_NAMES) name += `#${randomUUID()}`
+    if (this.taken.has(name) || this.taken.size > MOST_NAMES) name += `#${crypto().randomUUID()}`
     else this.taken.add(name)
     this.names.set(prototype, name)
     return name

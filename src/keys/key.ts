@@ -1,4 +1,4 @@
-import { hash } from 'node:crypto'
+import { crypto } from '../runtime/builtins.js'
 import { compactString } from '../values/compact.js'
 
 /**
@@ -36,14 +36,18 @@ function keepToken(token: Token): Token {
 /** 162 bits of SHA-256 over the key. Remote keys hold it, so its text is part of the stored format. */
 export function digest(key: Key, salt = ''): string {
   const text = isCompound(key) ? key.map(textOf).join() : textOf(key)
-  return hash('sha256', salt + text, 'base64url').slice(0, 27)
+  return crypto()
+    .hash('sha256', salt + text, 'base64url')
+    .slice(0, 27)
 }
+
+const NEEDS_NO_ESCAPE = /^[ !#-[\]-~]*$/
 
 function textOf(token: Token): string {
   switch (typeof token) {
     case 'string':
       // Also escapes lone surrogates, which UTF-8 would merge.
-      return JSON.stringify(token)
+      return NEEDS_NO_ESCAPE.test(token) ? `"${token}"` : JSON.stringify(token)
     case 'bigint':
       return `${token.toString(16)}n`
     case 'symbol':

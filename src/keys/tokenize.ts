@@ -1,6 +1,6 @@
 // Flattens arguments into tokens. Every container opens with a mark and its size, so two token lists
 // are equal only if the arguments are equal in type, content and order.
-import { hash } from 'node:crypto'
+import { crypto } from '../runtime/builtins.js'
 import type { Converter } from '../options/classes.js'
 import type { Classes } from '../values/classes.js'
 import { bytesOf, isObject, isSignal, kindOf, type Kind } from '../values/kinds.js'
@@ -30,7 +30,7 @@ const FIELDS = Symbol('fields')
 const TO_JSON = Symbol('toJSON')
 const OMITTED = Symbol('omitted')
 const CONVERTED = Symbol('converted')
-const SCOPE = Symbol('scope')
+export const SCOPE = Symbol('scope')
 const DIGEST = Symbol('digest')
 
 type Fields = Record<string, unknown>
@@ -218,7 +218,7 @@ export class Tokenizer {
     } else if (type === 'view' || type === 'arrayBuffer') {
       const bytes = bytesOf(value as ArrayBuffer)
       this.spend(bytes.length)
-      this.tokens.push(hash('sha256', bytes, 'base64url'))
+      this.tokens.push(crypto().hash('sha256', bytes, 'base64url'))
     } else {
       this.add(type === 'date' ? (value as Date).getTime() : String(value), level)
       if (type === 'regexp') this.add((value as RegExp).lastIndex, level)

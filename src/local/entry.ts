@@ -1,6 +1,7 @@
 import type { Key } from '../keys/key.js'
 import { KeyMap } from '../keys/key-map.js'
 import type { Clock } from '../runtime/clock.js'
+import type { Place } from '../runtime/line.js'
 
 /** Entries that one invalidation ends together. They die at once, and are cleared away in slices. */
 export interface Group<Owner> {
@@ -41,7 +42,11 @@ export interface Extras<Owner> {
   bytes: number
   /** The age up to which the value may be served as a fallback; 0 if it is not kept as one. */
   fallbackLife: number
+  /** Its place among the fallbacks, by last use, while it is one. */
+  fallback: Place<Entry<Owner>> | undefined
   refreshAfter: number
+  /** How many groups had been doomed when its tags were last seen to be alive. */
+  aliveAt: number
 }
 
 export const NOT_LOCAL = 0

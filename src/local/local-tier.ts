@@ -1,8 +1,8 @@
-import { LRUCache } from 'lru-cache'
 import { fingerprint, type Key } from '../keys/key.js'
 import type { MissReason, RemovalReason } from '../options/events.js'
 import type { Settings } from '../options/settings.js'
 import type { Clock } from '../runtime/clock.js'
+import { Line } from '../runtime/line.js'
 import { Entry, MAIN, NOT_LOCAL, type Extras, type Group, type Table } from './entry.js'
 import { Eviction } from './eviction.js'
 import { ExpiryHeap } from './expiry-heap.js'
@@ -40,32 +40,22 @@ export class LocalTier<Owner> {
   private expiry = new ExpiryHeap<Entry<Owner>>()
   private readonly history = new History()
   private tags = new TagIndex<Owner>()
-  private readonly fallbacks: LRUCache<Entry<Owner>, true>
+  /** The least recently used first. An entry holds its place, so a hit looks nothing up. */
+  private fallbacks = new Line<Entry<Owner>>()
+  fallbackCount = 0
   /** What is left to clear away of the groups that were invalidated. */
   private readonly doomed = new Set<Iterator<Entry<Owner>>>()
+  private dooms = 0
   private bytes = 0
 
   constructor(
     private readonly settings: Settings,
     private readonly clock: Clock,
     private readonly departures: Departures<Owner>,
-  ) {
-    this.fallbacks = new LRUCache({
-      // Unlike `max`, a bound by size allocates nothing ahead.
-      maxSize: Math.min(settings.fallbackMax, Number.MAX_SAFE_INTEGER),
-      sizeCalculation: () => 1,
-      disposeAfter: (_, entry, reason) => {
-        if (reason === 'evict') this.evictFallback(entry)
-      },
-    })
-  }
-
-  get fallbackCount(): number {
-    return this.fallbacks.size
-  }
+  ) {}
 
   get isEmpty(): boolean {
-    return this.eviction.size === 0 && this.fallbacks.size === 0
+    return this.eviction.size === 0 && this.fallbackCount === 0
   }
 
   /** The time of day at which the next entry runs out. */
@@ -85,13 +75,15 @@ export class LocalTier<Owner> {
     if (!entry || this.isFresh(entry, now)) return entry
     if (this.isVoid(entry, now)) this.remove(entry, 'invalidated')
     else if (entry.place !== NOT_LOCAL) this.leaveLocal(entry, 'expired')
-    if (this.fallbacks.has(entry) && now - entry.createdAt >= entry.life) this.runOut(entry)
+    if (entry.extras?.fallback && now - entry.createdAt >= entry.life) this.runOut(entry)
     return table.get(key)
   }
 
   /** Marks the entry as the most recently used fallback, and says whether it is one. */
   useFallback(entry: Entry<Owner>): boolean {
-    return this.fallbacks.get(entry) === true
+    const place = entry.extras?.fallback
+    if (place) this.fallbacks.moveToEnd(place)
+    return place !== undefined
   }
 
   missReason(table: Table<Owner>, key: Key): MissReason {
@@ -129,12 +121,12 @@ export class LocalTier<Owner> {
       table.localCount++
       this.bytes += bytes
     }
-    if (isFallback) this.fallbacks.set(entry, true)
+    if (isFallback) this.addFallback(entry)
   }
 
   /** Takes the entry out of the local tier and the fallback. */
   remove(entry: Entry<Owner>, reason: RemovalReason): void {
-    this.fallbacks.delete(entry)
+    this.dropFallback(entry)
     if (entry.place === NOT_LOCAL) this.forget(entry)
     else this.leaveLocal(entry, reason)
   }
@@ -156,6 +148,7 @@ export class LocalTier<Owner> {
   /** Ends a group's entries at once. `clean` then clears them away. */
   doom(group: Group<Owner>): void {
     group.dead = true
+    this.dooms++
     this.doomed.add(group.values())
   }
 
@@ -184,21 +177,30 @@ export class LocalTier<Owner> {
     this.eviction = new Eviction()
     this.expiry = new ExpiryHeap()
     this.tags = new TagIndex()
-    this.fallbacks.clear()
+    this.fallbacks = new Line()
+    this.fallbackCount = 0
     this.doomed.clear()
     this.bytes = 0
   }
 
   private isVoid(entry: Entry<Owner>, now: number): boolean {
     if (!this.trust.holds(now)) return true
-    return this.doomed.size > 0 && entry.extras?.tags?.some((tag) => tag.dead) === true
+    return this.doomed.size > 0 && this.hasDeadTag(entry)
+  }
+
+  /** It looks once after each invalidation, as an entry of a group may have thousands. */
+  private hasDeadTag({ extras }: Entry<Owner>): boolean {
+    if (!extras?.tags || extras.aliveAt === this.dooms) return false
+    if (extras.tags.some((tag) => tag.dead)) return true
+    extras.aliveAt = this.dooms
+    return false
   }
 
   private extrasOf(entry: Entry<Owner>, arrival: Arrival): Extras<Owner> | undefined {
     const { tags, args, bytes, fallbackLife, refreshAfter } = arrival
     if (!tags && !args && bytes === 0 && fallbackLife === 0 && refreshAfter === Infinity) return undefined
     const own = tags?.map((name) => this.tags.add(name, entry))
-    return { tags: own, args, bytes, fallbackLife, refreshAfter }
+    return { tags: own, args, bytes, fallbackLife, fallback: undefined, refreshAfter, aliveAt: this.dooms }
   }
 
   private makeRoom(bytes: number, now: number): void {
@@ -218,7 +220,7 @@ export class LocalTier<Owner> {
     this.eviction.remove(entry)
     entry.table.localCount--
     this.bytes -= entry.extras?.bytes ?? 0
-    if (entry.extras && this.fallbacks.has(entry)) this.keepAsFallback(entry)
+    if (entry.extras?.fallback) this.keepAsFallback(entry)
     else this.forget(entry)
     this.departures.leftLocal(entry, reason)
   }
@@ -234,9 +236,20 @@ export class LocalTier<Owner> {
     this.departures.fallbackExpired(entry)
   }
 
-  private evictFallback(entry: Entry<Owner>): void {
+  private addFallback(entry: Entry<Owner>): void {
+    entry.extras!.fallback = this.fallbacks.add(entry)
+    if (++this.fallbackCount <= this.settings.fallbackMax) return
+    const oldest = this.fallbacks.first!.item
+    this.dropFallback(oldest)
     this.departures.evicted('fallbackMax')
-    if (entry.place === NOT_LOCAL) this.forget(entry)
+    if (oldest.place === NOT_LOCAL) this.forget(oldest)
+  }
+
+  private dropFallback({ extras }: Entry<Owner>): void {
+    if (!extras?.fallback) return
+    this.fallbacks.remove(extras.fallback)
+    this.fallbackCount--
+    extras.fallback = undefined
   }
 
   private forget(entry: Entry<Owner>): void {

@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto'
+import type { Latest } from '../remote/coordinator/protocol.js'
 import { messageOf } from '../runtime/errors.js'
 import { openLink, type Address, type Link, type LinkMaker } from './link.js'
 import { SCRIPT, SCRIPT_HASH, type Keys, type Operation } from './script.js'
@@ -61,6 +62,19 @@ export class Connection {
   /** It names a key, as node-redis 6 sends a `PING` to every server of a Cluster. */
   ping(): Promise<unknown> {
     return this.send('type', this.keys.log)
+  }
+
+  /** Its epoch is empty if the state is lost. */
+  async latest(): Promise<Latest> {
+    const [state] = this.keys.shared
+    const [epoch, position, floor] = (await this.send(
+      'hmget',
+      state,
+      'epoch',
+      'position',
+      'floor',
+    )) as unknown[]
+    return { epoch: String(epoch ?? ''), position: Number(position), floor: Number(floor) }
   }
 
   /** @param key The one whose lease it concerns. */

@@ -2,20 +2,19 @@ import type { Coordinator } from '../options/types.js'
 import type {
   GroupId,
   MemberListener,
-  Identity,
   Joinable,
   Membership,
   Notice,
   Strictness,
   Trace,
 } from '../remote/coordinator/protocol.js'
-import { isGroupTag } from '../remote/group-tags.js'
 import { Timer, within } from '../runtime/timers.js'
 import type { ClientMaker } from './clients.js'
 import { newId } from './connection.js'
 import { Follower } from './follower.js'
 import { Leases } from './leases.js'
 import type { Message } from './log-entry.js'
+import { anyTagMark, marksOf, marksSetBy, type Owner } from './marks.js'
 import { Pace } from './pace.js'
 import { Publisher, type Publication } from './publisher.js'
 import type { Keys } from './script.js'
@@ -34,29 +33,9 @@ export interface CoordinatorSettings {
   retryFor: number
 }
 
-interface Member {
+interface Member extends Owner {
   id: string
-  subject: string
-  group: GroupId | undefined
   listener: WeakRef<MemberListener>
-}
-
-/** Escaped once more than Redis needs, as its JSON parser refuses lone surrogates. */
-function markOf(subject: string, [kind, name]: Notice | ['anyTag', '']): string {
-  return kind === 'key' || kind === 'method' ? name : JSON.stringify([subject, kind, name])
-}
-
-function groupMark(group: GroupId, tag: string): string {
-  return JSON.stringify([group.name, 'group', tag])
-}
-
-function marksOf({ subject, group }: Member, { key, methodMarker, tags = [] }: Identity): string[] {
-  return [
-    key,
-    methodMarker,
-    markOf(subject, ['all', '']),
-    ...tags.map((tag) => (group && isGroupTag(tag) ? groupMark(group, tag) : markOf(subject, ['tag', tag]))),
-  ]
 }
 
 /** Serves any number of caches over one session. */
@@ -129,20 +108,12 @@ export class RedisCoordinator implements Coordinator, Joinable {
     this.#members.add(member)
     if (this.#trustedUntil !== undefined)
       listener.inTouch(this.#trustedUntil - performance.now(), this.#strictMember !== undefined)
-    const publication = (notice: Notice, implied: readonly string[] = [], trace?: Trace): Publication => ({
-      marks: [
-        markOf(subject, notice),
-        ...(notice[0] === 'tag' ? [markOf(subject, ['anyTag', ''])] : []),
-        ...implied.map((tag) => groupMark(group!, tag)),
-      ],
-      message: JSON.stringify({
-        subject,
-        sender: member.id,
-        notice,
-        group: group && { name: group.name, sender: group.id, tags: implied },
-        trace,
-      } satisfies Message),
-    })
+    const publication = (notice: Notice, implied: readonly string[] = [], trace?: Trace): Publication => {
+      const ofGroup = group && { name: group.name, sender: group.id, tags: implied }
+      const message: Message = { subject, sender: member.id, notice, group: ofGroup, trace }
+      const marks = [...marksSetBy(message), ...(notice[0] === 'tag' ? [anyTagMark(subject)] : [])]
+      return { marks, message: JSON.stringify(message) }
+    }
     return {
       maxLag: this.#maxLag,
       strict: this.#strictness,
@@ -155,7 +126,7 @@ export class RedisCoordinator implements Coordinator, Joinable {
         ]),
       claim: (load, { mayHaveTags, traceparent, readAt }) => {
         publisher.flush()
-        const maybe = mayHaveTags ? [markOf(subject, ['anyTag', ''])] : []
+        const maybe = mayHaveTags ? [anyTagMark(subject)] : []
         return this.#leases.claim({
           subject,
           key: load.key,
@@ -172,6 +143,8 @@ export class RedisCoordinator implements Coordinator, Joinable {
         const valid = await session.use((connection) => connection.run('verify', given))
         return valid.map((flag) => flag === '1')
       },
+      latest: () => session.use((connection) => connection.latest()),
+      judge: (entry, latest) => this.#follower.marks?.judge(member, entry, latest),
       heard: () => this.#follower.heard(),
       leave: () => void this.#members.delete(member),
     }

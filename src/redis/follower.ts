@@ -1,6 +1,7 @@
 import type { Heard, Stamp } from '../remote/coordinator/protocol.js'
 import type { Connection } from './connection.js'
 import { entriesIn, type LogEntry, type Message } from './log-entry.js'
+import { HeardMarks } from './marks.js'
 import type { Pace } from './pace.js'
 import type { StrictMember } from './strict-member.js'
 
@@ -18,6 +19,8 @@ export interface LogListener {
  * so whatever was trimmed, flushed or rolled back shows as a gap.
  */
 export class Follower {
+  /** Unset before the first contact. */
+  marks: HeardMarks | undefined
   private epoch: string | undefined
   private position = 0
   private cursor = '0-0'
@@ -72,6 +75,7 @@ export class Follower {
     this.epoch = epoch
     this.position = position
     this.cursor = cursor
+    this.marks = new HeardMarks(epoch, position)
     // An entry's id begins with Redis's time in ms.
     if (position > 0) this.latestAt = cursor === '0-0' ? asked : parseInt(cursor) - this.clockOffset
     this.progressCursor = '0-0'
@@ -143,6 +147,8 @@ export class Follower {
     this.epoch = entry.epoch
     this.position = entry.position
     this.latestAt = entry.at - this.clockOffset
+    if (!isNext) this.marks = new HeardMarks(entry.epoch, entry.position - 1)
+    this.marks!.note(entry.message, entry.position)
     if (!isNext) listener.lostTrack()
     listener.invalidated(entry.message, Math.max(0, performance.now() + this.clockOffset - entry.at))
   }

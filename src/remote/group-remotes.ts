@@ -28,6 +28,10 @@ export class GroupRemotes {
     readonly heard: (tags: readonly string[], cause: Cause) => void,
   ) {}
 
+  get isBusy(): boolean {
+    return this.unconfirmed.size > 0
+  }
+
   /** Counts invalidations in, or with -1 out. */
   count(tags: readonly string[], change: 1 | -1): void {
     for (const tag of tags) {

@@ -127,6 +127,12 @@ export class GuardedConnection implements ErrorSubscriber {
     })
   }
 
+  /** Notes an operation that was answered before anybody had to wait for it. */
+  answered(operation: RemoteOperation, duration: number): void {
+    this.options.watcher.remote(this.name, operation, duration, undefined)
+    this.breaker.succeeded(operation)
+  }
+
   storeEmitted(error: Error): void {
     this.reported.set(error, this.begun)
     this.options.watcher.error(error)

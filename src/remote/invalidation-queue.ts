@@ -69,6 +69,11 @@ export class InvalidationQueue {
     private readonly recent?: RecentInvalidations,
   ) {}
 
+  /** Whether an invalidation of this cache, or of its group, is not yet confirmed. */
+  get isBusy(): boolean {
+    return this.pending.size > 0 || this.parts.group?.isBusy === true
+  }
+
   distrusts(address: Address, tags: readonly string[] | undefined): boolean {
     if (this.parts.group?.distrusts(tags)) return true
     return this.pending.size > 0 && this.covering(address, tags).length > 0

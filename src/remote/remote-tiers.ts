@@ -6,7 +6,7 @@ import type { Clock } from '../runtime/clock.js'
 import type { Step } from '../runtime/step.js'
 import { waitingTime } from '../runtime/timers.js'
 import type { Work } from '../runtime/work.js'
-import { builtInCodec } from './codec/built-in.js'
+import { builtInCodec, isNewForm } from './codec/built-in.js'
 import {
   MOST_PAYLOAD_BYTES,
   type BaseTokens,
@@ -117,7 +117,8 @@ export class RemoteTiers {
     const { group } = this.parts.names
     const stored =
       group === undefined ? facts : { ...facts, tags: within(MOST_STORED_DEPENDENCIES, facts.tags!) }
-    return { facts: stored, payload, customCodec: this.customCodec, group }
+    const { customCodec } = this
+    return { facts: stored, payload, customCodec, isNewForm: !customCodec && isNewForm(payload), group }
   }
 
   async read(address: Address, ttlOf: TtlOf, parent: Step | undefined): Promise<Reading> {
@@ -132,7 +133,7 @@ export class RemoteTiers {
       deadline: this.coordinator ? waitingTime() + this.allowance : Infinity,
     }
     for (let depth = 0; depth < this.tiers.length && !reading.fresh; depth++) {
-      const { name, connection, queue, reader, validity } = this.tiers[depth]
+      const { name, connection, queue, reader } = this.tiers[depth]
       if (!connection.isUp || queue.distrusts(address, undefined)) {
         // An invalidation on its way is no outage.
         reading.wasAnswered ||= connection.isUp
@@ -140,14 +141,9 @@ export class RemoteTiers {
       }
       const step = parent?.child('cache.remote.get', { 'cache.tier': name })
       const timeLeft = this.coordinator ? reading.deadline - waitingTime() : Infinity
-      const row = await reader.read(address, step)
-      if (this.coordinator) reading.deadline = waitingTime() + timeLeft - row.waited
-      const facts = row.envelope?.facts
-      const checking = step
-        ? step.run(() => validity.checkElsewhere(row, reading.deadline))
-        : validity.checkElsewhere(row, reading.deadline)
-      if (checking) await checking
-      if (!row.envelope) reading.refused ??= facts
+      const row = await reader.read(address, step, timeLeft)
+      if (this.coordinator) reading.deadline = row.deadline
+      reading.refused ??= row.refused
       const found = row.envelope && this.decode(address, row.envelope, depth, ttlOf)
       reading.wasAnswered ||= row.error === undefined
       reading.bases[depth] = row.base

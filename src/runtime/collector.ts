@@ -1,4 +1,4 @@
-import { nextTick } from './soon.js'
+import { nextTick, nextTurn } from './soon.js'
 
 const resolved = Promise.resolve()
 
@@ -28,4 +28,18 @@ export function chunks<Item>(items: Item[], size: number): Item[][] {
   return Array.from({ length: Math.ceil(items.length / size) }, (_, i) =>
     items.slice(i * size, (i + 1) * size),
   )
+}
+
+/** So many items of a large batch are dealt with in one turn of the event loop. */
+export const ITEMS_PER_TURN = 2048
+
+/** The first slice is done before it returns, and each of the others in a later turn. */
+export function inSlices<Item>(items: Item[], work: (slice: Item[]) => void, onDone?: () => void): void {
+  const from = (start: number): void => {
+    const end = start + ITEMS_PER_TURN
+    work(start === 0 && end >= items.length ? items : items.slice(start, end))
+    if (end < items.length) nextTurn(() => from(end))
+    else onDone?.()
+  }
+  from(0)
 }

@@ -12,10 +12,13 @@ export class Line<Item> {
   private last: Place<Item> | undefined = undefined
 
   add(item: Item): Place<Item> {
-    const place = { item, line: this, ahead: this.last, behind: undefined }
-    if (this.last) this.last.behind = place
-    else this.first = place
-    return (this.last = place)
+    return this.append({ item, line: this, ahead: undefined, behind: undefined })
+  }
+
+  moveToEnd(place: Place<Item>): void {
+    if (place === this.last) return
+    this.remove(place)
+    this.append(place)
   }
 
   remove({ ahead, behind }: Place<Item>): void {
@@ -23,5 +26,13 @@ export class Line<Item> {
     else this.first = behind
     if (behind) behind.ahead = ahead
     else this.last = ahead
+  }
+
+  private append(place: Place<Item>): Place<Item> {
+    place.ahead = this.last
+    place.behind = undefined
+    if (this.last) this.last.behind = place
+    else this.first = place
+    return (this.last = place)
   }
 }

@@ -1,6 +1,5 @@
 // Fake timers replace `nextTick` and `setImmediate`, and then run them only when the test says so. A cached
 // call must settle without that, as the uncached one would.
-import process from 'node:process'
 import * as timers from 'node:timers'
 
 /** Far more than the `await`s between two calls that are meant to go together. */

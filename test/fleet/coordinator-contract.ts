@@ -10,6 +10,45 @@ const SHORT_LEASE = 300
 export function coordinatorContract(rig: Rig) {
   const { join, pair, entry } = useMembers(rig)
 
+  describe('a judgement from what was heard', () => {
+    const judge = async ({ membership }, stamp, ...entries: object[]) => {
+      const latest = await membership.latest()
+      return entries.map((it) => membership.judge({ ...it, stamp }, latest))
+    }
+
+    it("agrees with the check, on others' invalidations and its own", async () => {
+      const [a, b] = await pair()
+      const stamp = await a.publish('tag', 'before')
+      await b.publish('key', entry(1).key)
+      await a.publish('tag', 't')
+      await b.hears('tag t')
+      const entries = [entry(1), entry(2, ['t']), entry(3, ['before'])]
+      expect(await judge(b, stamp, ...entries)).to.eql([false, false, true])
+      expect(await b.verify(stamp, ...entries)).to.eql([false, false, true])
+    })
+
+    it('is none for an entry from before it began to listen, unless nothing has happened since', async () => {
+      const a = await join()
+      const [earlier, latest] = [await a.publish('tag', 't'), await a.publish('tag', 'u')]
+      const b = await join()
+      expect([...(await judge(b, earlier, entry(1))), ...(await judge(b, latest, entry(1)))]).to.eql([
+        undefined,
+        true,
+      ])
+    })
+
+    it('is none while it is behind, or after a flush', async () => {
+      const [a, b] = await pair()
+      const stamp = await a.publish('tag', 't')
+      await b.hears('tag t')
+      await b.cutOff()
+      await a.publish('tag', 'u')
+      expect(b.membership.judge({ ...entry(1), stamp }, await a.membership.latest())).to.equal(undefined)
+      await rig.flush()
+      expect(await judge(a, stamp, entry(1))).to.eql([undefined])
+    })
+  })
+
   describe('strict members', () => {
     const MAX_LAG = 400
     const strict = { strict: true, maxLag: MAX_LAG }

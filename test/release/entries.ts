@@ -7,13 +7,24 @@ import { VALUES } from './samples.js'
 
 const DAY = 86_400_000
 
-export function describeEntries(test: Test, { tier }: Setup) {
+export function describeEntries(test: Test, { tier }: Setup, isTodayFirst: boolean) {
   async function expectOpened(writer: Process, reader: Process, name: string, written = {}, read = written) {
     const stored = await (await writer.open({ isTagged: false, ...written })).ask('setValues', name)
     const cache = await reader.open({ isTagged: false, ...read })
     expect(await cache.ask('getValues', name)).to.eql(stored)
     expect(await cache.counts()).to.include({ remote: stored.length, miss: 0 })
   }
+
+  // The release lacks today's form for them. It must report no error, and what it stores in their place must open.
+  test(`many rows with Dates are ${isTodayFirst ? 'a miss' : 'a hit'} for the second`, async (writer, reader) => {
+    const name = 'many rows with Dates'
+    if (!isTodayFirst) return expectOpened(writer, reader, name)
+    for (const compress of [false, true]) {
+      await (await writer.open({ isTagged: false, compress })).ask('setValues', name)
+      expect(await reader.read(0, { isTagged: false })).to.equal('old')
+      expect(await writer.read(0, { isTagged: false })).to.equal('old')
+    }
+  })
 
   describe('the second opens what the first stored:', () => {
     for (const name of Object.keys(VALUES)) test(name, (writer, reader) => expectOpened(writer, reader, name))

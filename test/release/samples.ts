@@ -31,6 +31,7 @@ export const SAMPLES: Record<string, () => unknown[]> = {
     'x'.repeat(1025),
     Array(49).fill(0),
   ],
+  'many rows with Dates': () => [Array.from({ length: 50 }, (_, id) => ({ id, at: new Date(id) }))],
   // Shared memory takes it only if it is compressed.
   large: () => ['é'.repeat(1_000_000)],
   // Only the custom codec can store it.

@@ -39,7 +39,7 @@ for (const release of RELEASES) {
         const stores = `${setup.tier} ${setup.isCoordinated ? 'with' : 'without'} a coordinator`
         describe(`on ${stores}, ${first} first and ${second} second:`, () => {
           const test = useStores(setup, first, second)
-          describeEntries(test, setup)
+          describeEntries(test, setup, first === 'today')
           describeInvalidations(test, setup)
           describeGroups(test, setup, first === 'today' ? 0 : 1)
           if (setup.isCoordinated) describeLeases(test)

@@ -1,7 +1,7 @@
 import type { Key } from '../../keys/key.js'
 import type { Entry } from '../../local/entry.js'
 import type { Step } from '../../runtime/step.js'
-import type { FollowUps } from '../calls/follow-ups.js'
+import { isDue, type FollowUps } from '../calls/follow-ups.js'
 import type { Method } from '../method.js'
 import type { Plan } from '../plan.js'
 import { Request } from '../request.js'
@@ -29,13 +29,12 @@ export class Background implements FollowUps {
     step: Step | undefined,
   ): void {
     const { rounds, reloads, audits } = this
-    const { key, extras, table } = entry
+    const { key, table } = entry
     const method = table.owner
     if (method.settings.bgUpdate && !rounds.touch(method, key, now)) {
       rounds.enrol(new Request(method, key, args, plan))
     }
-    const refreshAfter = plan.refreshAfter ?? extras?.refreshAfter ?? Infinity
-    if (now - entry.createdAt >= refreshAfter && reloads.isWanted(method, key, plan, now)) {
+    if (isDue(entry, plan, now) && reloads.isWanted(method, key, plan, now)) {
       void reloads.start(new Request(method, key, args, plan), step)
     }
     if (method.settings.audit > 0) audits.consider(method, key, args, plan, entry.value, step)

@@ -4,22 +4,26 @@
 // It builds no string. A promise kept in the entry would save 3 ns and cost 56 bytes.
 import { fingerprint, type Key } from '../../keys/key.js'
 import { signalsIn } from '../../keys/signals.js'
+import { isToken } from '../../keys/tokenize.js'
 import type { Entry } from '../../local/entry.js'
 import { MOST_USES } from '../../local/eviction.js'
 import type { LocalTier } from '../../local/local-tier.js'
+import { inSlices, ITEMS_PER_TURN } from '../../runtime/collector.js'
 import type { Group } from '../groups/group.js'
+import type { Batches } from '../loading/batches.js'
 import type { Method } from '../method.js'
 import type { Plan } from '../plan.js'
 import { isSampled, type Recorder, type Sampler } from '../recorder.js'
 import { Request } from '../request.js'
 import { bypass, passCounted, passThrough, type BypassParts } from './bypass.js'
 import { reportCall } from './call.js'
-import type { FollowUps } from './follow-ups.js'
+import { isDue, type FollowUps } from './follow-ups.js'
 import type { Misses } from './misses.js'
 import { noteCall, noteUncached } from './nesting.js'
 
 export interface CallsParts extends BypassParts {
   misses: Misses
+  batches: Batches
   followUps: FollowUps
   sampler: Sampler | undefined
 }
@@ -54,7 +58,48 @@ export class Calls {
       const now = Date.now()
       if (this.local.isFresh(entry, now)) return this.hit(method, entry, args, plan, now)
     }
-    return this.miss(method, key, args, plan, signals, entry !== undefined)
+    if (this.isOff(method)) return this.pass(method, args, plan)
+    return this.miss(new Request(method, key, args, plan), args, signals, entry !== undefined)
+  }
+
+  /** A call for each key, answered in order. Very many take several turns of the event loop, and still share a batch. */
+  callEach(method: Method, keys: unknown[], plan: Plan): Promise<unknown[]> {
+    if (keys.length <= ITEMS_PER_TURN) return Promise.all(keys.map((key) => this.call(method, [key], plan)))
+    // Only a key that is its own value means the same later. A group has to see each call in its caller's time.
+    const canWait = (key: unknown): boolean =>
+      method.hasPlainKeys && isToken(key) && !this.group?.surroundings()
+    const calls = keys.map((key) => (canWait(key) ? key : this.begin(method, [key], plan)))
+    const release = plan.batching && this.parts.batches.hold(plan.batching)
+    return new Promise((resolve, reject) => {
+      const answers: Promise<unknown[]>[] = []
+      const admit = (slice: unknown[]): void => {
+        const answer = Promise.all(
+          slice.map((call) => (typeof call === 'function' ? call() : this.call(method, [call], plan))),
+        )
+        answers.push(answer)
+        answer.catch(reject)
+      }
+      inSlices(calls, admit, () => {
+        release?.()
+        Promise.all(answers).then((all) => resolve(all.flat()), reject)
+      })
+    })
+  }
+
+  /** Takes down what a call asks for. The function that this returns goes on with it. */
+  private begin(method: Method, args: unknown[], plan: Plan): () => Promise<unknown> {
+    const key = method.keyOrUnique(args)
+    const isMiss = typeof key !== 'symbol' && !this.passes(method) && !this.peek(method, args, key)
+    if (isMiss) {
+      const request = new Request(method, key, args, plan)
+      return () =>
+        this.isOff(method)
+          ? this.pass(method, request.args, plan)
+          : this.miss(request, args, signalsIn(args), true)
+    }
+    const answer = this.call(method, args, plan)
+    answer.catch(() => {})
+    return () => answer
   }
 
   /** Runs a call that has no key. `reason` is what making the key threw. */
@@ -117,7 +162,8 @@ export class Calls {
     counts.local++
     counts.savedMicroseconds += entry.cost
     if (method.keepsFallbacks) local.useFallback(entry)
-    if (method.followsHits || recorder.wantsHit(now)) this.followHit(method, entry, args, plan, now)
+    if (method.followsHits || (method.mayRefresh && isDue(entry, plan, now)) || recorder.wantsHit(now))
+      this.followHit(method, entry, args, plan, now)
     return method.clones ? cloneOf(method, entry) : Promise.resolve(entry.value)
   }
 
@@ -133,20 +179,18 @@ export class Calls {
   }
 
   private miss(
-    method: Method,
-    key: Key,
+    request: Request,
     args: unknown[],
-    plan: Plan,
     signals: AbortSignal[] | undefined,
     hasEntry: boolean,
   ): Promise<unknown> {
     const { misses, sampler } = this.parts
-    if (this.isOff(method)) return this.pass(method, args, plan)
+    const { method, key, plan } = request
     if (sampler && !plan.describes) {
       const print = fingerprint(key, method.table.seed)
       if (isSampled(sampler, print)) sampler.requested(method, print, Date.now())
     }
-    return misses.admit(new Request(method, key, args, plan), args, signals, hasEntry).promise
+    return misses.admit(request, args, signals, hasEntry).promise
   }
 }
 

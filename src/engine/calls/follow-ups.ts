@@ -15,3 +15,8 @@ export interface FollowUps {
   reload(request: Request, trigger: Step | undefined): void
   audit(request: Request, served: unknown, trigger: Step | undefined): void
 }
+
+/** Whether a hit on the entry calls for a reload. */
+export function isDue(entry: Entry<Method>, plan: Plan, now: number): boolean {
+  return now - entry.createdAt >= (plan.refreshAfter ?? entry.extras?.refreshAfter ?? Infinity)
+}

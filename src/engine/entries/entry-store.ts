@@ -120,7 +120,7 @@ export class EntryStore {
     const result = entry?.encoded ? 'stored' : 'unshared'
     if (written) life.work.track(written.then(() => lease?.release(result)))
     else void lease?.release(result)
-    this.storeLocally(request.method, request.key, entry?.arrival, entry?.facts.createdAt)
+    this.storeLocally(request, entry?.arrival, entry?.facts.createdAt)
     if (outdates === 'everywhere') member?.group.sweep()
   }
 
@@ -131,26 +131,34 @@ export class EntryStore {
     reading: Reading,
     step: Step | undefined,
   ): void {
-    const { method, key } = request
+    const { method } = request
     if (found.depth > 0)
       void this.parts.remote.write(outgoing(method, request.address(), found.encoded, step), reading)
-    this.storeLocally(method, key, arrival)
+    this.storeLocally(request, arrival)
   }
 
-  storeFallback({ method, key }: Request, arrival: Arrival): void {
-    const own = this.fallback(method, key)
-    if (!own || own.createdAt < arrival.createdAt) this.storeLocally(method, key, arrival)
+  storeFallback(request: Request, arrival: Arrival): void {
+    const own = this.fallback(request.method, request.key)
+    if (!own || own.createdAt < arrival.createdAt) this.storeLocally(request, arrival)
   }
 
   /** With nothing to store, the entry that it would have replaced goes all the same: it is outdated. */
-  storeLocally(method: Method, key: Key, arrival: Arrival | undefined, now?: number): void {
+  storeLocally(
+    slot: Pick<Request, 'method' | 'key' | 'address'>,
+    arrival: Arrival | undefined,
+    now?: number,
+  ): void {
+    const { method, key } = slot
     const { local, remote, sampler, life, clock, causes, onStored } = this.parts
     if (arrival && !life.isClosed) {
       onStored()
       sampler?.stored(method, key, arrival.ttl)
       causes.noteStored(method, key, arrival.tags)
-      if (remote.coordinator) arrival.tags = [...(arrival.tags ?? []), keyTag(method.label(key))]
-      return local.put(method.table, key, arrival, now ?? clock.now())
+      // With `localTtl: 0` and no fallback, each remote hit comes by here.
+      if (method.settings.localTtl > 0 || arrival.fallbackLife > 0) {
+        if (remote.coordinator) arrival.tags = [...(arrival.tags ?? []), keyTag(slot.address().key)]
+        return local.put(method.table, key, arrival, now ?? clock.now())
+      }
     }
     const entry = method.table.get(key)
     if (entry) local.remove(entry, 'replaced')

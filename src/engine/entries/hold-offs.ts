@@ -2,7 +2,7 @@
 // the write, so its value is kept only until that time is over.
 import type { Target } from '../../remote/names.js'
 import type { Method } from '../method.js'
-import { LastSeen } from './last-seen.js'
+import { LastSeen } from '../../runtime/last-seen.js'
 
 const NAMES_PER_GENERATION = 10_000
 const EVERYTHING = '*'

@@ -114,7 +114,9 @@ function timeLeft({ holdOffs, remote }: PrepareParts, origin: Origin, tags: stri
 /** The callback gets a copy of the arguments: a later reload must find them as they were. */
 function tagsOf(method: Method, value: unknown, args: unknown[], own: EntryOverrides): string[] | undefined {
   const given = own.tags ?? method.settings.tags
-  const tags = given && [...new Set(tagList(given(value, snapshot(method, [...args])), 'result of tags'))]
+  const listed =
+    typeof given === 'function' ? tagList(given(value, snapshot(method, [...args])), 'result of tags') : given
+  const tags = listed && [...new Set(listed)]
   return tags?.length ? tags.map((tag) => compactString(tag, true)) : undefined
 }
 

@@ -1,7 +1,7 @@
 // What the caches of a group share in one process: the async context that tells a call which real call or
 // transaction it is part of, and the way for a tag to reach them all.
 import { AsyncLocalStorage } from 'node:async_hooks'
-import { randomUUID } from 'node:crypto'
+import { crypto } from '../../runtime/builtins.js'
 import { GroupRemotes } from '../../remote/group-remotes.js'
 import type { Cause } from '../../runtime/cause.js'
 import { sharedByCopies } from '../../runtime/copies.js'
@@ -42,13 +42,17 @@ export class Group {
   readonly carriers = new Carriers()
   /** When it last dropped anything, on the monotonic clock. */
   droppedAt = -Infinity
+  /** How many of its real calls and transactions are under way. With none, no call can be part of one. */
+  open = 0
   /** One for all groups, as each AsyncLocalStorage adds to the cost of every promise. */
   private readonly context = sharedByCopies('groupContext', () => new AsyncLocalStorage<Frame | undefined>())
   private readonly members = new Set<WeakRef<Member>>()
   private readonly collected = new FinalizationRegistry<WeakRef<Member>>((gone) => this.members.delete(gone))
 
   constructor(name: string) {
-    this.remotes = new GroupRemotes(name, randomUUID(), (tags, cause) => this.invalidate(tags, cause))
+    this.remotes = new GroupRemotes(name, crypto().randomUUID(), (tags, cause) =>
+      this.invalidate(tags, cause),
+    )
   }
 
   /** The group does not keep the member alive. Returns the way to leave. */
@@ -91,6 +95,7 @@ export class Group {
 
   /** `undefined` outside any load and transaction of this group. Work that has outlived one is outside it. */
   surroundings(): Surroundings | undefined {
+    if (this.open === 0) return undefined
     let frame = this.context.getStore()
     if (frame === undefined) return undefined
     let transaction: Transaction | undefined
@@ -119,11 +124,14 @@ export class Group {
   async transaction<T>(work: () => T): Promise<Awaited<T>> {
     const transaction = new Transaction(this.surroundings()?.transaction)
     const frame = { group: this, transaction, outer: stillOpen(this.context.getStore()) }
+    this.open++
     try {
       // Awaited inside, as a lazy query runs in the context that awaits it.
       return await this.context.run(frame, async () => await work())
     } finally {
-      await transaction.end()
+      const ending = transaction.end()
+      this.open--
+      await ending
     }
   }
 

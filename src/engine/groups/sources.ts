@@ -44,10 +44,12 @@ export class Sources {
    * @param owners How many loads it answers. Each releases it.
    */
   constructor(
-    private readonly group: { readonly droppedAt: number },
+    private readonly group: { readonly droppedAt: number; open: number },
     readonly reader: Method,
     private owners = 1,
-  ) {}
+  ) {
+    group.open++
+  }
 
   /** Depends on a key, whether or not it has an entry. */
   addKey(method: Method, key: Key): void {
@@ -113,8 +115,9 @@ export class Sources {
 
   /** An async context may outlive its real call by far, and must then hold nothing. */
   release(): void {
-    if (--this.owners > 0) return
+    if (--this.owners !== 0) return
     this.isOpen = false
+    this.group.open--
     this.tags = new Set()
     this.calls.clear()
   }

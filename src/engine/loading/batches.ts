@@ -2,7 +2,7 @@ import { AsyncResource } from 'node:async_hooks'
 import type { Key } from '../../keys/key.js'
 import { KeyMap } from '../../keys/key-map.js'
 import { isThenable } from '../../runtime/callbacks.js'
-import { chunks, Collector } from '../../runtime/collector.js'
+import { chunks, Collector, inSlices } from '../../runtime/collector.js'
 import { Sources } from '../groups/sources.js'
 import type { Batching } from '../plan.js'
 import type { Request } from '../request.js'
@@ -26,11 +26,28 @@ export class Batches {
     }
   })
 
+  /** By loader, the shares that wait until the rest of a large call has been admitted. */
+  private readonly held = new Map<Batching, { shares: Share[]; holders: number }>()
+
   constructor(private readonly loading: Loading) {}
+
+  /** Lets the loads of several turns go together, until the function that this returns is called. */
+  hold(batching: Batching): () => void {
+    const held = this.held.get(batching) ?? { shares: [], holders: 0 }
+    held.holders++
+    this.held.set(batching, held)
+    return () => {
+      if (--held.holders > 0) return
+      this.held.delete(batching)
+      for (const share of held.shares) this.collector.add(share)
+    }
+  }
 
   add(batching: Batching, load: BatchedLoad, job: Job, isAwaited: boolean): Pending {
     const share = new Share(batching, load, job, isAwaited)
-    this.collector.add(share)
+    const held = this.held.get(batching)
+    if (held) held.shares.push(share)
+    else this.collector.add(share)
     return share
   }
 }
@@ -140,8 +157,9 @@ class Batch {
     for (const share of shares) if (step && share !== leader) share.job.step?.link(step)
     leader.context.runInAsyncScope(() => call.start())
     void call.result.then((result) => {
-      if (result.is === 'value') this.divide(result.value as unknown[], result.duration)
-      else for (const share of shares) share.resolve(result)
+      if (result.is !== 'value')
+        return inSlices(shares, (slice) => slice.forEach(({ resolve }) => resolve(result)))
+      inSlices(this.shares, (slice) => divide(slice, result.value as unknown[], result.duration))
     })
   }
 
@@ -173,17 +191,17 @@ class Batch {
     }
     return keys.length > 0 ? keys : DROPPED
   }
+}
 
-  /** A promise among the values has settled by now, and its rejection fails its own key alone. */
-  private divide(values: unknown[], total: number): void {
-    const duration = total / values.length
-    for (const { place, resolve } of this.shares) {
-      if (place < 0) continue
-      const give = (value: unknown): void => resolve({ is: 'value', value, duration })
-      const value = values[place]
-      if (!isThenable(value)) give(value)
-      else Promise.resolve(value).then(give, (error: unknown) => resolve({ is: 'error', error }))
-    }
+/** A promise among the values has settled by now, and its rejection fails its own key alone. */
+function divide(shares: Share[], values: unknown[], total: number): void {
+  const duration = total / values.length
+  for (const { place, resolve } of shares) {
+    if (place < 0) continue
+    const give = (value: unknown): void => resolve({ is: 'value', value, duration })
+    const value = values[place]
+    if (!isThenable(value)) give(value)
+    else Promise.resolve(value).then(give, (error: unknown) => resolve({ is: 'error', error }))
   }
 }
 

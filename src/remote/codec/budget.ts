@@ -41,7 +41,7 @@ export class Budget {
 
 /** Throws for JSON text that opens too many objects and arrays. Only a long text can, so only that is read. */
 export function checkObjectCount(json: string): void {
-  if (json.length <= MOST_OBJECTS) return
+  if (json.length <= MOST_OBJECTS || occurrences(json, '[') + occurrences(json, '{') <= MOST_OBJECTS) return
   let objects = 0
   let isInString = false
   for (let i = 0; i < json.length; i++) {
@@ -50,6 +50,17 @@ export function checkObjectCount(json: string): void {
     else if (character === '\\') i++
     else if (!isInString && (character === '[' || character === '{')) checkObjects(++objects)
   }
+}
+
+function occurrences(text: string, character: string): number {
+  let count = 0
+  for (
+    let at = text.indexOf(character);
+    at >= 0 && count <= MOST_OBJECTS;
+    at = text.indexOf(character, at + 1)
+  )
+    count++
+  return count
 }
 
 export function checkObjects(count: number): void {

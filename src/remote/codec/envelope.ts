@@ -1,12 +1,13 @@
 // Format 1 of a stored entry: `gc1 `, a JSON header, a line feed, and the payload. See docs/format.md.
 import { promisify } from 'node:util'
-import { gunzip, gzip } from 'node:zlib'
+import { zlib } from '../../runtime/builtins.js'
 import type { Stamp } from '../coordinator/protocol.js'
 
 export const MOST_PAYLOAD_BYTES = 16 * 1024 * 1024
 const MOST_HEADER_LENGTH = 1024 * 1024
 const COMPRESS_ABOVE = 1024
 const PREFIX = 'gc1 '
+const NEW_FORM = 't|'
 
 /** What is known of an entry besides its value. It stays the same from tier to tier. */
 export interface Facts {
@@ -30,6 +31,8 @@ export interface Encoded {
   facts: Facts
   payload: string
   customCodec: boolean
+  /** Whether the payload is in a form that version 0.1.0 lacks. */
+  isNewForm: boolean
   /** The name of the group that made it. */
   group: string | undefined
   /** With a coordinator: the latest invalidation that came before the load. */
@@ -79,6 +82,7 @@ export function writeEnvelope({
   facts,
   payload,
   customCodec,
+  isNewForm,
   group,
   stamp,
   key,
@@ -94,8 +98,11 @@ export function writeEnvelope({
     u: seal.until,
     l: facts.cost,
     n: body.length,
-    // In a token's place, so that a release without groups takes the entry for outdated.
-    m: group === undefined ? seal.base : [`${group}|${seal.base[0]}`, seal.base[1]],
+    // In the tokens' place, so that a release without groups, or without that form, takes the entry for outdated.
+    m: [
+      group === undefined ? seal.base[0] : `${group}|${seal.base[0]}`,
+      isNewForm ? NEW_FORM + seal.base[1] : seal.base[1],
+    ],
     g: seal.tags.length > 0 ? seal.tags : undefined,
     r: facts.refreshAfter,
     o: facts.ownTtl ? 1 : undefined,
@@ -124,7 +131,9 @@ export function readEnvelope(text: unknown): Envelope {
   if (body.length !== header.n) throw new SyntaxError('it is cut off')
   const payload = header.q === 1 ? unquote(body) : body
   if (payload.length > MOST_PAYLOAD_BYTES) throw new RangeError('it is larger than 16 MiB')
-  const groupEnd = header.m[0].lastIndexOf('|')
+  const [subjectToken, methodToken] = header.m
+  const groupEnd = subjectToken.lastIndexOf('|')
+  const isNewForm = methodToken.startsWith(NEW_FORM)
   return {
     facts: {
       createdAt: header.c,
@@ -139,12 +148,16 @@ export function readEnvelope(text: unknown): Envelope {
     },
     payload,
     customCodec: header.k === 1,
-    group: groupEnd < 0 ? undefined : header.m[0].slice(0, groupEnd),
+    isNewForm,
+    group: groupEnd < 0 ? undefined : subjectToken.slice(0, groupEnd),
     stamp: isStamp(header.s) ? header.s : undefined,
     key: typeof header.i === 'string' ? header.i : undefined,
     seal: {
       until: header.u,
-      base: groupEnd < 0 ? header.m : [header.m[0].slice(groupEnd + 1), header.m[1]],
+      base:
+        groupEnd < 0 && !isNewForm
+          ? header.m
+          : [subjectToken.slice(groupEnd + 1), methodToken.slice(isNewForm ? NEW_FORM.length : 0)],
       tags: header.g ?? [],
     },
     compressed: header.z === 1,
@@ -195,12 +208,12 @@ function isTagToken(value: unknown): boolean {
 /** The payload as base64 of gzip, or `undefined` where that would gain nothing or lose a lone surrogate. */
 export async function compress(payload: string): Promise<string | undefined> {
   if (payload.length <= COMPRESS_ABOVE || !payload.isWellFormed()) return undefined
-  const packed = (await promisify(gzip)(payload)).toString('base64')
+  const packed = (await promisify(zlib().gzip)(payload)).toString('base64')
   return packed.length < payload.length ? packed : undefined
 }
 
 export async function decompress(packed: string): Promise<string> {
-  const bytes = await promisify(gunzip)(Buffer.from(packed, 'base64'), {
+  const bytes = await promisify(zlib().gunzip)(Buffer.from(packed, 'base64'), {
     maxOutputLength: MOST_PAYLOAD_BYTES,
   }).catch((cause: NodeJS.ErrnoException) => {
     throw cause.code === 'ERR_BUFFER_TOO_LARGE'

@@ -9,6 +9,8 @@ import { decodeWith, type Classes } from '../../values/classes.js'
 import { setField } from '../../values/copy.js'
 import { bytesOf, kindOf } from '../../values/kinds.js'
 import { Budget } from './budget.js'
+import { malformed, noConverter, stringIn, unlisted } from './malformed.js'
+import { bigIntOf } from './typed-json.js'
 
 /** Alone, the property that names a class. As a prefix, it escapes itself and `__proto__`, which devalue refuses. */
 const MARK = '~'
@@ -18,7 +20,6 @@ const LONE_SURROGATE = /\p{Surrogate}/gu
 export type Conversions = Map<unknown, unknown[] | undefined>
 
 const reducers = {
-  // Decimal digits take more than linear time both ways.
   BigInt: (value: unknown) => typeof value === 'bigint' && value.toString(16),
   Buffer: (value: unknown) => Buffer.isBuffer(value) && ownBytes(value),
 }
@@ -78,7 +79,7 @@ export function richReader({ prototypes, converters }: Classes): (text: string) 
     BigInt(hex: unknown) {
       const digits = stringIn(hex)
       budget.spend(digits.length)
-      return digits[0] === '-' ? -BigInt(`0x${digits.slice(1)}`) : BigInt(`0x${digits}`)
+      return bigIntOf(digits)
     },
     Buffer: (bytes: unknown) => (types.isArrayBuffer(bytes) ? counted(Buffer.from(bytes)) : malformed()),
   }
@@ -112,22 +113,4 @@ export function richReader({ prototypes, converters }: Classes): (text: string) 
     budget.spent = 0
     return parse(text, revivers, reading) as unknown
   }
-}
-
-function stringIn(value: unknown): string {
-  return typeof value === 'string' ? value : malformed()
-}
-
-function malformed(): never {
-  throw new SyntaxError('its payload is malformed')
-}
-
-function noConverter(name: string): never {
-  throw new TypeError(
-    `it needs the converter ${JSON.stringify(name.slice(0, 100))}, which is not listed in \`classes\``,
-  )
-}
-
-function unlisted(): never {
-  throw new TypeError('it holds a class that is not listed in `classes`')
 }

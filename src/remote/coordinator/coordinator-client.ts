@@ -1,11 +1,10 @@
 import type { Settings } from '../../options/settings.js'
 import type { Cause } from '../../runtime/cause.js'
-import { chunks, Collector } from '../../runtime/collector.js'
-import { TimeoutError } from '../../runtime/errors.js'
+import { Collector } from '../../runtime/collector.js'
 import type { Step } from '../../runtime/step.js'
-import { waitingTime } from '../../runtime/timers.js'
 import type { Work } from '../../runtime/work.js'
 import { InvalidationQueue } from '../invalidation-queue.js'
+import { EntryCheck } from './entry-checks.js'
 import { namespaceOf } from './namespace.js'
 import { causeOf, noticeOf, targetOf, traceOf } from './notices.js'
 import { waitForPeers, type PeerWaitParts } from './peer-wait.js'
@@ -19,8 +18,8 @@ import type {
   Notice,
   Received,
   Stamp,
-  Stamped,
 } from './protocol.js'
+import { askTogether, type Question } from './questions.js'
 import type { Encoded } from '../codec/envelope.js'
 import type { GroupRemotes } from '../group-remotes.js'
 import { GuardedConnection, type Attempt, type RemoteWatcher } from '../guarded-connection.js'
@@ -28,8 +27,6 @@ import type { Address, Names, Target } from '../names.js'
 import { StoreErrors } from '../stores/store-errors.js'
 
 const NAME = 'coordinator'
-/** Redis runs nothing else while it checks a batch. */
-const MOST_AT_ONCE = 500
 
 /** What the engine does about news from the fleet. */
 export interface CoordinatorNews {
@@ -59,13 +56,7 @@ export interface Replacement {
 type Grant = Extract<Claim, { justLoaded: boolean }>
 type Claiming = [Identity, ClaimOptions]
 
-interface Question<Asked, Answer> {
-  /** Unset for one who only keeps step with the others. */
-  asked: Asked | undefined
-  /** By `waitingTime`: a call's remote operations share one allowance. */
-  deadline: number
-  resolve(answer: Answer | undefined): void
-}
+type Claimant = Question<Claiming> & { resolve(claim: Claim | undefined): void }
 
 /** If one load of a batch has to read again, all do, and so they still reach the backend together. */
 function inStep(asked: Claiming[], claims: Claim[]): Claim[] {
@@ -81,8 +72,8 @@ export class CoordinatorClient implements MemberListener {
   readonly connection: GuardedConnection
   readonly queue: InvalidationQueue
   private readonly membership: Membership
-  private readonly claims: Collector<Question<Claiming, Claim>>
-  private readonly checks: Collector<Question<Stamped, boolean>>
+  /** A tick's claims are answered together, so that the loads of a batch stay together. */
+  private readonly claims = new Collector<Claimant>((claimants) => void this.claimAll(claimants))
   private isJoined = false
   private isClosed = false
   /** Whether anything was cached before the first contact, when invalidations went unheard. */
@@ -108,8 +99,6 @@ export class CoordinatorClient implements MemberListener {
       { connection: this.connection, names, group, watcher, work },
       (target) => this.send(target),
     )
-    this.claims = this.batched('lease', (asked: Claiming[], attempt) => this.take(asked, attempt))
-    this.checks = this.batched('get', async (asked: Stamped[]) => this.membership.verify(asked))
     const namespace = settings.remoteCache.map(({ store }) => namespaceOf(store)).find(Boolean)
     this.membership = coordinator.join(
       settings.subject,
@@ -157,12 +146,10 @@ export class CoordinatorClient implements MemberListener {
     return new Promise((resolve) => this.claims.add({ asked: [load, options], deadline, resolve }))
   }
 
-  /** Whether there is an entry, and no invalidation in any process has overtaken its load. */
-  async isValid(address: Address, entry: Encoded | undefined, deadline: number): Promise<boolean> {
-    const tags = entry?.facts.tags
-    const stamp = entry?.stamp
-    const asked = stamp && !this.queue.distrusts(address, tags) ? { ...address, tags, stamp } : undefined
-    return (await new Promise((resolve) => this.checks.add({ asked, deadline, resolve }))) === true
+  /** Call it as a read of a tier is sent. */
+  startCheck(): EntryCheck {
+    const { membership, connection, queue } = this
+    return new EntryCheck({ membership, connection, queue, watcher: this.parts.watcher })
   }
 
   /** The earlier of a load's stamp and the latest invalidation that this process has heard of. */
@@ -246,36 +233,12 @@ export class CoordinatorClient implements MemberListener {
     throw failure?.reason
   }
 
-  /** A tick's questions are answered together, so that the loads of a batch stay together. */
-  private batched<Asked, Answer>(
-    operation: 'lease' | 'get',
-    ask: (asked: Asked[], attempt: Attempt) => Promise<Answer[]>,
-  ): Collector<Question<Asked, Answer>> {
-    return new Collector((all) => {
-      const now = waitingTime()
-      const wanted = this.connection.isUp ? all.filter(({ asked }) => asked) : []
-      const due = wanted.filter(({ deadline }) => deadline > now)
-      if (due.length < wanted.length) {
-        const skipped = `${operation} on ${NAME} was skipped for ${wanted.length - due.length} key(s)`
-        this.parts.watcher.error(
-          new TimeoutError(`glasscache: ${skipped}: the stores had used up their time`),
-        )
-      }
-      const finish = (answers: Answer[]): void => {
-        // In the order of asking, which is the order in which a batch's keys reach the backend.
-        let next = 0
-        for (const question of all) question.resolve(question === due[next] ? answers[next++] : undefined)
-      }
-      if (due.length === 0) return finish([])
-      const asked = due.map((question) => question.asked!)
-      const limit = due.reduce((least, { deadline }) => Math.min(least, deadline - now), Infinity)
-      // Claims are all or nothing. Checks are answered in parts, each of which shows that Redis is at work.
-      const parts = operation === 'get' ? chunks(asked, MOST_AT_ONCE) : [asked]
-      const askAll = async (attempt: Attempt): Promise<Answer[]> => {
-        const answers = parts.map((part) => ask(part, attempt).finally(() => attempt.answered(part.length)))
-        return (await Promise.all(answers)).flat()
-      }
-      this.connection.run(operation, askAll, limit).then(finish, () => finish([]))
-    })
+  /** In the order of asking, which is the order in which a batch's keys reach the backend. */
+  private async claimAll(claimants: Claimant[]): Promise<void> {
+    const parts = { connection: this.connection, watcher: this.parts.watcher }
+    const claims = await askTogether(parts, 'lease', claimants, (asked, attempt) =>
+      this.take(asked, attempt).finally(() => attempt.answered(asked.length)),
+    )
+    claimants.forEach(({ resolve }, i) => resolve(claims[i]))
   }
 }

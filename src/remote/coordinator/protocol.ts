@@ -63,6 +63,13 @@ export interface ClaimOptions {
   isBatched: boolean
 }
 
+/** Where the order of invalidations stood. An entry stamped before `floor` cannot be checked any more. */
+export interface Latest {
+  epoch: string
+  position: number
+  floor: number
+}
+
 export interface Heard {
   stamp: Stamp
   /** When it was made at the latest, on the monotonic clock. */
@@ -100,6 +107,9 @@ export interface Membership {
   claim(load: Identity, options: ClaimOptions): Promise<Claim>
   /** For each entry, whether no invalidation has come after its stamp. */
   verify(entries: readonly Stamped[]): Promise<boolean[]>
+  latest(): Promise<Latest>
+  /** As `verify` would have said at `latest`, from what this process has heard; `undefined` if that is too little. */
+  judge(entry: Stamped, latest: Latest): boolean | undefined
   /** The latest invalidation that this process has been told of. Unset before the first contact. */
   heard(): Heard | undefined
   leave(): void

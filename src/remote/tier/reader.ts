@@ -1,6 +1,7 @@
 import { chunks, Collector } from '../../runtime/collector.js'
 import { messageOf } from '../../runtime/errors.js'
 import type { Step } from '../../runtime/step.js'
+import { waitingTime } from '../../runtime/timers.js'
 import { decompress, readEnvelope, type Envelope } from '../codec/envelope.js'
 import type { Attempt } from '../guarded-connection.js'
 import type { InvalidationQueue } from '../invalidation-queue.js'
@@ -11,6 +12,7 @@ import type { TierParts } from './tier-parts.js'
 const MOST_KEYS_AT_ONCE = 5000
 
 interface Read extends Row {
+  timeLeft: number
   step: Step | undefined
   resolve(row: Row): void
 }
@@ -22,7 +24,7 @@ export function unreadable(key: string, cause: unknown): Error {
 /** Reads one tier. The keys wanted in a tick go out in one multi-key read, and share one deadline. */
 export class Reader {
   private readonly collector = new Collector<Read>((reads) => {
-    for (const batch of chunks(reads, MOST_KEYS_AT_ONCE)) this.send(batch)
+    for (const batch of chunks(reads, MOST_KEYS_AT_ONCE)) void this.send(batch)
   })
 
   constructor(
@@ -30,34 +32,55 @@ export class Reader {
     private readonly queue: InvalidationQueue,
   ) {}
 
-  /** Gives the entry, decompressed, if it passes the checks in the store. Never rejects. */
-  read(address: Address, step: Step | undefined): Promise<Row> {
+  /**
+   * Gives the entry, decompressed, if it passes all checks. Never rejects.
+   * @param timeLeft How long the tier and the coordinator together may delay the call.
+   */
+  read(address: Address, step: Step | undefined, timeLeft: number): Promise<Row> {
     return new Promise((resolve) =>
-      this.collector.add({ address, envelope: undefined, base: undefined, waited: 0, step, resolve }),
+      this.collector.add({
+        address,
+        envelope: undefined,
+        base: undefined,
+        refused: undefined,
+        deadline: Infinity,
+        timeLeft,
+        step,
+        resolve,
+      }),
     )
   }
 
-  private send(reads: Read[]): void {
-    const { connection } = this.parts
-    let waited = connection.timeout
-    const run = (): Promise<void> =>
-      connection.run('get', (attempt) => this.fill(reads, attempt).finally(() => (waited = attempt.waited())))
+  /** All rows are given together, entry or none, so that the keys of a batch reach their load together. */
+  private async send(reads: Read[]): Promise<void> {
+    const { connection, validity } = this.parts
+    const check = validity.checkElsewhere()
+    let sent: Attempt | undefined
+    const run = (): Promise<number> => connection.run('get', (attempt) => this.fill(reads, (sent = attempt)))
     // The store's own spans can have one parent: the first of the reads that is traced.
     const step = reads.find((read) => read.step)?.step
-    void (step ? step.run(run) : run()).then(
-      async () => {
-        // This is the process's own work, and so comes after the deadline has ended.
-        for (const read of reads) if (read.envelope?.compressed) await this.unpack(read)
-        for (const read of reads) {
-          read.waited = waited
-          read.resolve(read)
-        }
-      },
-      (error: unknown) => reads.forEach(({ address, resolve }) => resolve({ address, waited, error })),
-    )
+    let waited: number
+    try {
+      waited = await (step ? step.run(run) : run())
+    } catch (error) {
+      const left = waitingTime() - (sent!.timedOut ? connection.timeout : sent!.waited())
+      for (const { address, timeLeft, resolve } of reads)
+        resolve({ address, deadline: left + timeLeft, error })
+      return
+    }
+    // This is the process's own work, and so comes after the deadline has ended.
+    for (const read of reads) if (read.envelope?.compressed) await this.unpack(read)
+    if (check) {
+      const left = waitingTime() - waited
+      for (const read of reads) read.deadline = left + read.timeLeft
+      const checking = check.finish(reads)
+      if (checking) await checking
+    }
+    for (const read of reads) read.resolve(read)
   }
 
-  private async fill(all: Row[], attempt: Attempt): Promise<void> {
+  /** Resolves to how long the store kept it waiting. */
+  private async fill(all: Row[], attempt: Attempt): Promise<number> {
     const { store, validity, recent } = this.parts
     const { queue } = this
     const { collapses } = queue
@@ -70,15 +93,15 @@ export class Reader {
 
     const keys = [...rows.map(({ address }) => address.key), ...validity.keysToFetch(rows)]
     const stored = keys.length > 0 ? await store.getMany(keys, attempt.answered) : []
-    if (attempt.timedOut) return
+    if (attempt.timedOut) return 0
     rows.forEach((row, index) => (row.envelope = this.open(row.address, stored[index])))
 
     const checking = validity.checkInStore(rows, stored.slice(rows.length), distrusts, attempt.answered)
     if (checking) await checking
-    if (recent.isEmpty) return
-    for (const row of rows)
+    for (const row of recent.isEmpty ? [] : rows)
       if (row.envelope && queue.hasJustRemoved(row.address, row.envelope.facts, readAt))
         row.envelope = undefined
+    return attempt.waited()
   }
 
   private open(address: Address, stored: unknown): Envelope | undefined {

@@ -5,7 +5,7 @@
 // A token is written once and never renewed: without compare-and-set, a renewal could undo another
 // process's delete. A tag's marker has to expire all the same, so a tag has two slots. A new token takes
 // the slot that ends sooner while the entries under the other live on.
-import { randomBytes } from 'node:crypto'
+import { crypto } from '../../runtime/builtins.js'
 import type { BaseTokens, Encoded, Seal, TagToken } from '../codec/envelope.js'
 import { isGroupTag, isNarrow } from '../group-tags.js'
 import type { Address, Names, Target } from '../names.js'
@@ -27,6 +27,8 @@ function endOf(token: string | undefined): number {
 }
 
 function methodMarkersOf(rows: readonly Row[]): string[] {
+  const first = rows[0]?.address.methodMarker
+  if (rows.every(({ address }) => address.methodMarker === first)) return rows.length > 0 ? [first] : []
   return [...new Set(rows.map(({ address }) => address.methodMarker))]
 }
 
@@ -164,7 +166,7 @@ export class Markers implements Validity {
 
   private async create(key: string, wanted: number): Promise<string> {
     const life = Math.min(Math.ceil(wanted), this.store.longestTtl)
-    const token = `${randomBytes(9).toString('base64url')}.${Math.ceil(Date.now() + life).toString(36)}`
+    const token = `${crypto().randomBytes(9).toString('base64url')}.${Math.ceil(Date.now() + life).toString(36)}`
     await this.store.set(key, PREFIX + token, life)
     return token
   }

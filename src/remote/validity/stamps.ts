@@ -2,6 +2,7 @@
 // while no invalidation that covers it has a later position.
 import type { BaseTokens, Encoded, Seal } from '../codec/envelope.js'
 import type { CoordinatorClient } from '../coordinator/coordinator-client.js'
+import type { EntryCheck } from '../coordinator/entry-checks.js'
 import type { Address } from '../names.js'
 import type { Row, Validity } from './validity.js'
 
@@ -19,9 +20,8 @@ export class Stamps implements Validity {
     for (const row of rows) if (row.envelope?.seal.base.some(Boolean)) row.envelope = undefined
   }
 
-  /** A row with no entry waits too, so that the keys of a batch reach their load together. */
-  async checkElsewhere(row: Row, deadline: number): Promise<void> {
-    if (!(await this.coordinator.isValid(row.address, row.envelope, deadline))) row.envelope = undefined
+  checkElsewhere(): EntryCheck {
+    return this.coordinator.startCheck()
   }
 
   canSeal({ stamp }: Encoded): boolean {

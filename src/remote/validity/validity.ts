@@ -1,4 +1,4 @@
-import type { BaseTokens, Encoded, Envelope, Seal } from '../codec/envelope.js'
+import type { BaseTokens, Encoded, Envelope, Facts, Seal } from '../codec/envelope.js'
 import type { Address, Target } from '../names.js'
 
 /** One key of a read, and what has been learnt of it so far. */
@@ -8,8 +8,10 @@ export interface Row {
   envelope?: Envelope | undefined
   /** The tokens seen on the way, which spare the write after a miss a round trip. */
   base?: BaseTokens | undefined
-  /** How long the store kept the read waiting. */
-  waited: number
+  /** Of an entry that the coordinator did not let pass. */
+  refused?: Facts | undefined
+  /** With a coordinator: the `waitingTime` at which the tiers' time to delay the call is up. */
+  deadline: number
   error?: unknown
 }
 
@@ -18,9 +20,11 @@ export type Distrusts = (address: Address, tags: readonly string[] | undefined) 
 
 /**
  * How one tier tells whether a stored entry is still valid: by markers in the store, or by a stamp that a
- * coordinator judges. A read calls the first three members in order.
+ * coordinator judges. A read calls the first three members in order, and then finishes what `checkElsewhere` began.
  */
 export interface Validity {
+  /** Begins the checks that need anything but the store. `finish` never rejects. */
+  checkElsewhere(): { finish(rows: readonly Row[]): Promise<void> | undefined } | undefined
   /** The keys to fetch together with the entries of these rows. */
   keysToFetch(rows: readonly Row[]): string[]
   /** The checks that need the store, within the read's deadline. `fetched` is what those keys held. */
@@ -30,8 +34,6 @@ export interface Validity {
     distrusts: Distrusts,
     onAnswer: (keys: number) => void,
   ): Promise<void> | void
-  /** The checks that need anything else, by `deadline`, which is a `waitingTime`. Never rejects. */
-  checkElsewhere(row: Row, deadline: number): Promise<void> | undefined
 
   /** Whether a later read could find this entry valid. */
   canSeal(encoded: Encoded): boolean

@@ -56,6 +56,8 @@ export class SimulatedCoordinator {
   private readonly maxLag: number
   private readonly isStrict: boolean
   private readonly watcher: Watcher | undefined
+  /** The marks of the log since it last skipped any of it. */
+  private heardMarks = { since: Infinity, positions: new Map<string, number>() }
   private inTouchSince: number | undefined
 
   constructor(
@@ -96,6 +98,8 @@ export class SimulatedCoordinator {
       claim: (load, options) => this.claim(member, load, options),
       verify: (entries) =>
         connection.ask(() => entries.map((entry) => server.isValid(entry.stamp, marksOf(member, entry)))),
+      latest: () => connection.ask(() => server.standing()),
+      judge: (entry, latest) => this.judge(member, entry, latest),
       heard: () => connection.heard,
       leave: () => void this.members.delete(member),
     }
@@ -131,6 +135,16 @@ export class SimulatedCoordinator {
       this.watcher?.taken(receipt)
       return take({ subject: sender.subject, sender, notice, group, at: performance.now(), receipt })
     })
+  }
+
+  private judge(member: Member, entry, latest) {
+    const [epoch, position] = entry.stamp
+    const [heardEpoch, heard] = this.connection.heard!.stamp
+    const { since, positions } = this.heardMarks
+    if (epoch !== heardEpoch || epoch !== latest.epoch || position < latest.floor) return undefined
+    if (position === latest.position && position >= heard) return true
+    if (heard < latest.position || position > heard || position < since) return undefined
+    return marksOf(member, entry).every((mark) => (positions.get(mark) ?? 0) <= position)
   }
 
   private acknowledge() {
@@ -222,6 +236,8 @@ export class SimulatedCoordinator {
     if (!message) return this.wake(({ key }) => key === released)
     const { subject, sender, notice, group, at, receipt } = message
     const [kind, name] = notice
+    for (const mark of [markOf(subject, notice), ...(group?.tags.map((tag) => groupMark(group, tag)) ?? [])])
+      this.heardMarks.positions.set(mark, this.connection.heard!.stamp[1])
     const received = { subject, lag: performance.now() - at }
     for (const member of this.members) {
       if (member.subject === subject && member !== sender) member.listener.invalidated(notice, received)
@@ -238,6 +254,7 @@ export class SimulatedCoordinator {
   }
 
   private skipped(entries: LogEntry[], hasLostTrack: boolean) {
+    this.heardMarks = { since: this.connection.heard!.stamp[1], positions: new Map() }
     if (hasLostTrack) {
       for (const { listener } of this.members) listener.lostTrack()
       this.watcher?.lostTrack()

@@ -95,6 +95,10 @@ export class Server {
     return [stamp, isCurrent]
   }
 
+  standing() {
+    return { epoch: this.stamp()[0], position: this.position, floor: this.floor }
+  }
+
   isValid([epoch, position]: Stamp, marks: string[]) {
     if (epoch !== this.stamp()[0] || position < this.floor || position > this.position) return false
     return marks.every((mark) => (this.marks.get(mark) ?? 0) <= position)

@@ -1,0 +1,89 @@
+// Whether an invalidation in any process has overtaken a remote entry. The coordinator is asked for its latest
+// position while the tier is read, and a process that has heard all invalidations from the entry's stamp up to there
+// can tell by itself. Only otherwise does the check take a round trip of its own.
+import { chunks } from '../../runtime/collector.js'
+import type { Attempt, GuardedConnection, RemoteWatcher } from '../guarded-connection.js'
+import type { InvalidationQueue } from '../invalidation-queue.js'
+import type { Row } from '../validity/validity.js'
+import type { Latest, Membership, Stamped } from './protocol.js'
+import { askTogether, type Question } from './questions.js'
+
+/** Redis runs nothing else while it checks a batch. */
+const MOST_AT_ONCE = 500
+
+interface CheckParts {
+  membership: Membership
+  connection: GuardedConnection
+  queue: InvalidationQueue
+  watcher: RemoteWatcher
+}
+
+type Candidate = Question<Stamped> & { row: Row }
+
+/** The check of one read of a tier. Make it as that read is sent. */
+export class EntryCheck {
+  private readonly asking: Promise<unknown> | undefined
+  private answer: { latest: Latest; duration: number } | undefined = undefined
+
+  constructor(private readonly parts: CheckParts) {
+    const { membership, connection, queue } = parts
+    // An invalidation of this process that is still on its way may come after that position.
+    if (!connection.isUp || queue.isBusy) return
+    const started = performance.now()
+    this.asking = membership.latest().then(
+      (latest) => (this.answer = { latest, duration: performance.now() - started }),
+      () => {},
+    )
+  }
+
+  /** Takes away each entry that is not shown to be valid. Never rejects. */
+  finish(rows: readonly Row[]): Promise<void> | undefined {
+    const { membership, connection, queue } = this.parts
+    const { answer } = this
+    const open: Candidate[] = []
+    let hasJudged = false
+    for (const row of rows) {
+      const { envelope, address, deadline } = row
+      if (!envelope) continue
+      const { stamp, facts } = envelope
+      const entry = stamp && { key: address.key, methodMarker: address.methodMarker, tags: facts.tags, stamp }
+      const isTrusted = entry !== undefined && !queue.distrusts(address, facts.tags)
+      const isValid = isTrusted ? answer && membership.judge(entry, answer.latest) : false
+      hasJudged ||= isTrusted
+      if (isValid === undefined) open.push({ row, asked: entry!, deadline })
+      else if (!isValid) refuse(row)
+    }
+    if (open.length > 0) return this.ask(open)
+    if (hasJudged) connection.answered('get', answer!.duration)
+    return undefined
+  }
+
+  private async ask(open: Candidate[]): Promise<void> {
+    const verdicts = await askTogether(this.parts, 'get', open, (entries, attempt) =>
+      this.verify(entries, attempt),
+    )
+    open.forEach(({ row }, i) => verdicts[i] || refuse(row))
+  }
+
+  private async verify(entries: Stamped[], attempt: Attempt): Promise<(boolean | undefined)[]> {
+    const { membership } = this.parts
+    if (this.asking && !this.answer) await this.asking
+    const { answer } = this
+    const verdicts = entries.map((entry) => answer && membership.judge(entry, answer.latest))
+    const places = verdicts.flatMap((verdict, place) => (verdict === undefined ? place : []))
+    if (attempt.timedOut) return verdicts
+    // Each part that is answered shows that Redis is at work.
+    const parts = (places.length > 0 ? chunks(places, MOST_AT_ONCE) : []).map(async (part) => {
+      const given = await membership.verify(part.map((place) => entries[place]))
+      attempt.answered(part.length)
+      part.forEach((place, i) => (verdicts[place] = given[i]))
+    })
+    await Promise.all(parts)
+    return verdicts
+  }
+}
+
+function refuse(row: Row): void {
+  row.refused = row.envelope!.facts
+  row.envelope = undefined
+}

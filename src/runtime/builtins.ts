@@ -1,0 +1,13 @@
+// A cache with no remote tier may never need these, and to import them takes longer than all of its own code.
+import type * as Crypto from 'node:crypto'
+import type * as Zlib from 'node:zlib'
+
+let cryptoModule: typeof Crypto | undefined
+
+export function crypto(): typeof Crypto {
+  return (cryptoModule ??= process.getBuiltinModule('node:crypto'))
+}
+
+export function zlib(): typeof Zlib {
+  return process.getBuiltinModule('node:zlib')
+}
