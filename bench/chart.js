@@ -1,5 +1,5 @@
 const WIDTH = 720
-const LABELS = 150
+const LABELS = 170
 const ROW = 17
 /** Longer bars are cut off, or the differences among the quick caches could not be seen. */
 const LONGEST = 1500

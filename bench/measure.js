@@ -21,7 +21,7 @@ export async function medians(probe, settings, rounds) {
 }
 
 /** Every round's result for each variant. Variants take turns, in an order that rotates, so drift hits all alike. */
-export async function allRounds(probe, variants, rounds) {
+async function allRounds(probe, variants, rounds) {
   const names = Object.keys(variants)
   const results = Object.fromEntries(names.map((name) => [name, []]))
   for (let round = 0; round < rounds; round++) {
@@ -33,11 +33,33 @@ export async function allRounds(probe, variants, rounds) {
   return results
 }
 
-/** The best result of each variant, as a shared host only ever slows a process down. */
-export async function interleaved(probe, variants, rounds, best = Math.min) {
-  const results = await allRounds(probe, variants, rounds)
-  return Object.fromEntries(Object.entries(results).map(([name, all]) => [name, best(...all)]))
+/** The best of the rounds, which it stands for in arithmetic, and their median. */
+class Figure {
+  constructor(best, median) {
+    Object.assign(this, { best, median })
+  }
+
+  valueOf() {
+    return this.best
+  }
 }
+
+/** A shared host only ever slows a process down, so the best counts. The median shows one that is often slow. */
+export async function interleaved(probe, variants, rounds, best = Math.min) {
+  const results = Object.entries(await allRounds(probe, variants, rounds))
+  return Object.fromEntries(results.map(([name, all]) => [name, new Figure(best(...all), median(all))]))
+}
+
+/** Applies `formula` to the bests, and to the medians. */
+export function derived(formula, ...figures) {
+  return new Figure(...['best', 'median'].map((part) => formula(...figures.map((figure) => figure[part]))))
+}
+
+export const ratio = (ours, theirs) => derived((a, b) => a / b, ours, theirs)
+
+/** A number, or a figure as its best and, in brackets, its median. */
+export const shown = (figure, format) =>
+  figure instanceof Figure ? `${format(figure.best)} (${format(figure.median)})` : format(figure)
 
 export function forEachCache(caches, settings) {
   return Object.fromEntries(caches.map((cache) => [cache, { cache, ...settings }]))
@@ -46,8 +68,11 @@ export function forEachCache(caches, settings) {
 export const OURS = 'glasscache'
 export const PEERS = ['lru-cache', 'layered-loader', 'async-cache-dedupe', 'cache-manager', 'bentocache']
 
-export const ratioToBest = ({ [OURS]: ours, ...peers }) => ours / Math.min(...Object.values(peers))
-export const whole = (number) => Math.round(number).toLocaleString('en-US').replaceAll(',', ' ')
+export const ratioToBest = ({ [OURS]: ours, ...peers }) =>
+  ratio(ours, derived(Math.min, ...Object.values(peers)))
+export const whole = (figure) =>
+  shown(figure, (number) => Math.round(number).toLocaleString('en-US').replaceAll(',', ' '))
+export const fixed = (figure, digits = 2) => shown(figure, (number) => number.toFixed(digits))
 export const table = (header, rows) =>
   [header, header.map(() => '---'), ...rows].map((cells) => `| ${cells.join(' | ')} |`).join('\n')
 
@@ -55,7 +80,7 @@ export const table = (header, rows) =>
 export function target(work, measured, limit, { unit = '', digits = 2 } = {}) {
   return [
     work,
-    `${measured.toFixed(digits)}${unit}`,
+    `${fixed(measured, digits)}${unit}`,
     `≤ ${limit}${unit}`,
     measured <= limit ? 'met' : '**missed**',
   ]

@@ -8,20 +8,22 @@ import { advice } from './sections/advice.js'
 import { backendCalls } from './sections/eviction.js'
 import { fleet, largeFleet } from './sections/fleet.js'
 import { groups } from './sections/groups.js'
-import { batches, hits, misses, telemetry } from './sections/local.js'
+import { batches, hits, misses, settings, telemetry } from './sections/local.js'
 import { pressure } from './sections/pressure.js'
 import { release } from './sections/release.js'
-import { redisHits, sharedMemory } from './sections/remote.js'
+import { encoding, redisHits, sharedMemory } from './sections/remote.js'
 import { flatHeap, growth, pauses } from './sections/scale.js'
 import { http, imports } from './sections/service.js'
 
 const sections = {
   hits,
+  settings,
   telemetry,
   misses,
   batches,
   release,
   redisHits,
+  encoding,
   sharedMemory,
   fleet,
   largeFleet,
@@ -64,8 +66,7 @@ for (const name of positionals.length > 0 ? positionals : Object.keys(sections))
   picture ??= result.chart
   await print(result.text)
 }
-blocks.targets = table(['Work', 'Measured', 'Target', 'Result'], targets)
-if (targets.length > 0) await print(blocks.targets)
+if (targets.length > 0) await print(table(['Work', 'Measured: best (median)', 'Target', 'Result'], targets))
 
 if (values.write) {
   const page = new URL('../docs/performance.md', import.meta.url)

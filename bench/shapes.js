@@ -13,3 +13,20 @@ export const shapes = {
 export const TTL = 3_600_000
 
 export const row = (id) => ({ id, name: 'A product', price: 1999, tags: ['new', 'sale'], inStock: true })
+
+const DAY = 86_400_000
+
+/** What a query gives: 50 rows with two Dates each. */
+export const datedRows = (id) =>
+  Array.from({ length: 50 }, (_, i) => ({
+    id: i,
+    owner: id,
+    name: `Product ${i}`,
+    price: 1999 + i,
+    inStock: i % 3 > 0,
+    createdAt: new Date(1.7e12 + i * DAY),
+    updatedAt: new Date(1.8e12 + i * DAY),
+  }))
+
+/** The tenant of the current request, as a service would keep it. */
+export const request = { tenant: 'acme' }

@@ -1,20 +1,51 @@
 import { cacheProxy } from '../../dist/index.js'
-import { TTL } from '../shapes.js'
+import { request, TTL } from '../shapes.js'
+import { ioredis } from './ioredis.js'
 
-export async function open({ size, load, arity = 1, redisUrl, sharedPath, coordinatorUrl, strict, options }) {
+const tags = (_, [id]) => [`row:${id}`]
+/** What a service with tenants sets. */
+const SERVICE = {
+  scope: () => request.tenant,
+  fallback: true,
+  refreshAfter: TTL / 2,
+  methods: { get: { tags } },
+}
+
+export async function open({
+  size,
+  load,
+  arity = 1,
+  redisUrl,
+  sharedPath,
+  coordinatorUrl,
+  strict,
+  options,
+  throughKeyv,
+  isTagged,
+  isScoped,
+}) {
   class Service {
     async get(id) {
       return load(id)
     }
   }
-  const remoteCache = redisUrl ? await keyv(redisUrl) : sharedPath && (await sharedMemory(sharedPath))
+  const remoteCache = redisUrl
+    ? await (throughKeyv ? keyv : ioredis)(redisUrl)
+    : sharedPath && (await sharedMemory(sharedPath))
   const tiers = remoteCache ? { localTtl: 0, remoteCache } : { localMax: size }
   // The first call waits for the first contact, since what is cached before it is dropped.
   const fleet = coordinatorUrl && {
-    coordinator: await coordinator(coordinatorUrl, strict),
+    coordinator: await coordinator(redisUrl && !throughKeyv ? remoteCache : coordinatorUrl, strict),
     remoteTimeout: '10s',
   }
-  const service = cacheProxy(new Service(), { ttl: TTL, ...tiers, ...fleet, ...options })
+  const service = cacheProxy(new Service(), {
+    ttl: TTL,
+    ...tiers,
+    ...fleet,
+    ...(isTagged && { methods: { get: { tags } } }),
+    ...(isScoped && SERVICE),
+    ...options,
+  })
   return {
     get: arity === 2 ? (a, b) => service.get(a, b) : (a) => service.get(a),
     flush: () => service.channel.flush(),

@@ -1,7 +1,8 @@
 import { AsyncLocalStorage } from 'node:async_hooks'
+import { setTimeout as pause } from 'node:timers/promises'
 import { cacheFunction, cacheGroup, RemoteCache } from '../../dist/index.js'
 import { TTL } from '../shapes.js'
-import { bytesInUse, timeBatches } from './tools.js'
+import { bytesInUse, longestTurn, timeBatches } from './tools.js'
 
 const HITS = 10_000
 const WARM_UP = 30
@@ -32,19 +33,6 @@ const timeHits = (get) =>
     for (let i = 0; i < HITS; i++) await get(0)
   }, HITS)
 
-/** The longest turn of the event loop from `work` until `isDone`, in ms. */
-async function longestTurn(work, isDone) {
-  let [longest, last] = [0, performance.now()]
-  const working = work()
-  do {
-    await new Promise(setImmediate)
-    longest = Math.max(longest, performance.now() - last)
-    last = performance.now()
-  } while (!isDone())
-  await working
-  return longest
-}
-
 async function fill({ page, group }, pages) {
   for (let id = 0; id < pages; id++) {
     await page(id)
@@ -54,8 +42,11 @@ async function fill({ page, group }, pages) {
 }
 
 const MEASURES = {
-  async hit({ width }) {
-    const { page } = open(width)
+  /** While any load of the group runs, a hit has to find out whether it is part of that. */
+  async hit({ width, isBesideLoad }) {
+    const { page, group } = open(width)
+    if (isBesideLoad)
+      void cacheFunction(() => new Promise(() => {}), { group, subject: 'slow' })().catch(() => {})
     return timeHits(page)
   },
 
@@ -70,7 +61,8 @@ const MEASURES = {
     // The rows, and the compiled code, are not to count.
     await fill(shop, WARM_UP)
     shop.page.channel.clear()
-    await shop.group.flush()
+    // They are cleared away in slices.
+    await pause(500)
     const before = await bytesInUse()
     await fill(shop, pages)
     const bytes = ((await bytesInUse()) - before) / pages

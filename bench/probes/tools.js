@@ -58,3 +58,16 @@ export async function readTrace(file) {
   const { tsImport } = await import('tsx/esm/api')
   return (await tsImport('../../examples/demo/trace-file.ts', import.meta.url)).readTrace(file)
 }
+
+/** The longest turn of the event loop from `work` until `isDone`, in ms. */
+export async function longestTurn(work, isDone) {
+  let [longest, last] = [0, performance.now()]
+  const working = work()
+  do {
+    await new Promise(setImmediate)
+    longest = Math.max(longest, performance.now() - last)
+    last = performance.now()
+  } while (!isDone())
+  await working
+  return longest
+}

@@ -1,4 +1,4 @@
-import { interleaved, once, OURS, table, target, whole } from '../measure.js'
+import { interleaved, once, OURS, ratio, table, target, whole } from '../measure.js'
 import { tracesIn } from './eviction.js'
 
 export async function advice({ rounds, traces }) {
@@ -20,7 +20,7 @@ export async function advice({ rounds, traces }) {
       ...(traces
         ? [target('Worst error of `advise`', Math.max(...gaps), 3, { unit: ' points', digits: 1 })]
         : []),
-      target('Local hit with `advise` against one without', on / off, 1.5),
+      target('Local hit with `advise` against one without', ratio(on, off), 1.5),
       target('Memory of `advise`', bytes / 1e6, 2, { unit: ' MB', digits: 1 }),
     ],
   }

@@ -1,4 +1,4 @@
-import { interleaved, medians, once, OURS, table, target, whole } from '../measure.js'
+import { interleaved, medians, once, OURS, ratio, table, target, whole } from '../measure.js'
 import { withRedis } from './remote.js'
 
 const PROCESSES = 8
@@ -76,13 +76,13 @@ export function fleet({ rounds }) {
           10,
           { digits: 1 },
         ),
-        target('Local hit with a coordinator against one without', hits.with / hits.without, 1),
+        target('Local hit with a coordinator against one without', ratio(hits.with, hits.without), 1),
         target(
           'Strict invalidation against a plain one reaching the last process',
           confirmed / spread.last,
           2,
         ),
-        target('Local hit with `strict` against a plain coordinator', hits.strict / hits.with, 1),
+        target('Local hit with `strict` against a plain coordinator', ratio(hits.strict, hits.with), 1),
         target('Round trips that a coordinator adds to a miss', added, 2, { digits: 0 }),
       ],
     }

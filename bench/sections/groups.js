@@ -1,4 +1,4 @@
-import { interleaved, once, table, target, whole } from '../measure.js'
+import { derived, interleaved, medians, once, ratio, table, target, whole } from '../measure.js'
 
 const SHAPES = {
   '1 000': { width: 1000 },
@@ -12,18 +12,30 @@ export async function groups({ rounds }) {
     plain: { measure: 'plainHit', hasHooks: false },
     hooks: { measure: 'plainHit', hasHooks: true },
     ...Object.fromEntries(widths.map((width) => [width, { measure: 'hit', width }])),
+    busy: { measure: 'hit', width: 1, isBesideLoad: true },
   }
   const hits = await interleaved('dependencies', variants, rounds)
   const hitTable = table(
-    ['Local hit', 'no group', 'no group, async hooks on', '1 dependency', '1 000', '10 000'],
-    [['ns', ...['plain', 'hooks', ...widths].map((name) => whole(hits[name]))]],
+    [
+      'Local hit',
+      'no group',
+      'no group, async hooks on',
+      '1 dependency',
+      '1 000',
+      '10 000',
+      '1, beside a load',
+    ],
+    [['ns', ...['plain', 'hooks', ...widths, 'busy'].map((name) => whole(hits[name]))]],
   )
 
   const labels = Object.keys(SHAPES)
   const results = []
   for (const label of labels) {
     const operations = await once('dependencies', { measure: 'operations', ...SHAPES[label] })
-    results.push({ operations, ...(await once('dependencies', { measure: 'scale', ...SHAPES[label] })) })
+    results.push({
+      operations,
+      ...(await medians('dependencies', { measure: 'scale', ...SHAPES[label] }, Math.min(rounds, 3))),
+    })
   }
   const row = (title, name, show) => [title, ...results.map((result) => show(result[name]))]
   const tenths = (ms) => ms.toFixed(1)
@@ -44,9 +56,10 @@ export async function groups({ rounds }) {
     targets: [
       target(
         'Hit in a group against async hooks alone',
-        Math.max(...widths.map((it) => hits[it])) / hits.hooks,
+        ratio(derived(Math.max, ...widths.map((it) => hits[it])), hits.hooks),
         1.2,
       ),
+      target('The same while a load of the group runs', ratio(hits.busy, hits.hooks), 1.2),
       target('Store operations of an invalidation, against one dependency', most('operations') / single, 1),
       target('Memory of 10 000 dependencies against 1 000', results[1].bytes / results[0].bytes, 10),
       target('Longest turn of the event loop in a group', most('loadTurn', 'invalidationTurn'), 10, {

@@ -1,11 +1,11 @@
 import { tsImport } from 'tsx/esm/api'
-import { allRounds, OURS, table, target, whole } from '../measure.js'
-import { median } from '../probes/tools.js'
+import { fixed, interleaved, OURS, ratio, table, target, whole } from '../measure.js'
 import { SHAPES } from './local.js'
 
 const WORK = [
-  ...Object.entries(SHAPES).map(([shape, label]) => [`Local hit on ${label}`, 'hit', { shape }]),
-  ['Miss', 'miss', {}],
+  ...Object.entries(SHAPES).map(([shape, label]) => [`Local hit on ${label}, ns`, 'hit', { shape }, 1]),
+  ['Miss, ns', 'miss', {}, 1],
+  ['Import, ms', 'import', {}, 0.5],
 ]
 
 /** Today's build against the last release, which is built from the repository's history. */
@@ -17,18 +17,14 @@ export async function release({ rounds }) {
 
   const rows = []
   const targets = []
-  for (const [work, probe, settings] of WORK) {
+  for (const [work, probe, settings, limit] of WORK) {
     const variants = {
       today: { cache: OURS, ...settings },
       released: { cache: 'release', entryPoint, ...settings },
     }
-    const { today, released } = await allRounds(probe, variants, rounds)
-    const bests = [Math.min(...today), Math.min(...released)]
-    rows.push([work, ...cellsOf(bests), ...cellsOf([median(today), median(released)])])
-    targets.push(target(`${work} against release ${last.version}`, bests[0] / bests[1], 1))
+    const { today, released } = await interleaved(probe, variants, rounds)
+    rows.push([work, whole(today), whole(released), fixed(ratio(today, released))])
+    targets.push(target(`${work}, against release ${last.version}`, ratio(today, released), limit))
   }
-  const columns = (figure) => [`today, ${figure}`, `${last.version}, ${figure}`, 'ratio']
-  return { text: table(['Work, ns', ...columns('best'), ...columns('median')], rows), targets }
+  return { text: table(['Work', 'today', last.version, 'ratio'], rows), targets }
 }
-
-const cellsOf = ([today, released]) => [whole(today), whole(released), (today / released).toFixed(2)]
