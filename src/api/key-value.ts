@@ -32,7 +32,7 @@ export function createCache(options?: unknown): unknown {
   const get = (key: unknown): Promise<unknown> => calls.call(method, [key])
 
   function getEntry(key: unknown): Promise<unknown> {
-    const entry = peek(engine, method, [key], method.keyOrUnique([key]))
+    const entry = peek(engine, method, method.keyOrUnique([key]))
     return entry ? Promise.resolve(entry) : calls.call(method, [key], DESCRIBE)
   }
 

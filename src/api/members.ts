@@ -96,7 +96,7 @@ export function membersOf(
       withKey(
         'look',
         args,
-        (method, key) => peek(engine, method, args, key),
+        (method, key) => peek(engine, method, key),
         () => undefined,
       ),
   }
@@ -113,12 +113,7 @@ export function checkSet(method: Method, args: unknown[], value: unknown): Key {
   }
 }
 
-export function peek(
-  engine: Engine,
-  method: Method,
-  args: unknown[],
-  key: Key,
-): CacheEntry<unknown> | undefined {
-  const entry = engine.calls.peek(method, args, key)
+export function peek(engine: Engine, method: Method, key: Key): CacheEntry<unknown> | undefined {
+  const entry = engine.calls.peek(method, key)
   return entry && describe(method.handOut(entry.value), entry)
 }

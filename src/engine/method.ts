@@ -26,6 +26,13 @@ interface MethodParts {
   clock: Clock
 }
 
+const UNIQUE = 'unique'
+
+/** Whether `keyOrUnique` gave it for arguments that have no key. */
+export function isUnique(key: Key): boolean {
+  return typeof key === 'symbol' && key.description === UNIQUE
+}
+
 /** One cached function: its settings, its keys, and what the cache holds for it. */
 export class Method {
   table: Table<Method>
@@ -112,7 +119,7 @@ export class Method {
     try {
       return this.keyOf(args)
     } catch {
-      return Symbol('unique')
+      return Symbol(UNIQUE)
     }
   }
 

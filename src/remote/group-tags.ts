@@ -19,12 +19,12 @@ export const methodTag = (methodMarker: string): string => `${MARK}m${methodMark
 export const subjectTag = (subjectMarker: string): string => `${MARK}s${subjectMarker}`
 
 export function isGroupTag(tag: string): boolean {
-  return tag.startsWith(MARK)
+  return tag[0] === MARK
 }
 
 /** Whether it stands for one key or one of the user's tags. There are few of the other kinds, and many entries have each. */
 export function isNarrow(tag: string): boolean {
-  return tag.startsWith(KEY) || tag.startsWith(TAG)
+  return tag[0] === MARK && (tag[1] === 'k' || tag[1] === 't')
 }
 
 /** The tag that is invalidated whenever this one is, and that takes its place where there are too many. */

@@ -11,7 +11,7 @@ import type { LocalTier } from '../../local/local-tier.js'
 import { inSlices, ITEMS_PER_TURN } from '../../runtime/collector.js'
 import type { Group } from '../groups/group.js'
 import type { Batches } from '../loading/batches.js'
-import type { Method } from '../method.js'
+import { isUnique, type Method } from '../method.js'
 import type { Plan } from '../plan.js'
 import { isSampled, type Recorder, type Sampler } from '../recorder.js'
 import { Request } from '../request.js'
@@ -19,7 +19,7 @@ import { bypass, passCounted, passThrough, type BypassParts } from './bypass.js'
 import { reportCall } from './call.js'
 import { isDue, type FollowUps } from './follow-ups.js'
 import type { Misses } from './misses.js'
-import { noteCall, noteUncached } from './nesting.js'
+import { noteEntry, noteUncached } from './nesting.js'
 
 export interface CallsParts extends BypassParts {
   misses: Misses
@@ -43,20 +43,27 @@ export class Calls {
   }
 
   call(method: Method, args: unknown[], plan: Plan = method.plan): Promise<unknown> {
-    if (this.group !== undefined && !this.mayUseCache(this.group, method, args))
+    const surroundings = this.group?.surroundings()
+    if (surroundings !== undefined && (surroundings.transaction || this.isOff(method)))
       return this.pass(method, args, plan)
+    const sources = surroundings?.sources
     let key: Key
     try {
       key = method.keyOf(args)
     } catch (reason) {
+      if (sources) noteUncached(sources, method)
       return this.bypass(method, args, plan, reason)
     }
+    sources?.addKey(method, key)
     // Arguments that are their own key are primitives, and hold no signal.
     const signals = key === args[0] && args.length === 1 ? undefined : signalsIn(args)
     const entry = method.table.get(key)
     if (entry !== undefined && !signals?.some(isAborted)) {
       const now = Date.now()
-      if (this.local.isFresh(entry, now)) return this.hit(method, entry, args, plan, now)
+      if (this.local.isFresh(entry, now)) {
+        if (sources) noteEntry(sources, entry)
+        return this.hit(method, entry, args, plan, now)
+      }
     }
     if (this.isOff(method)) return this.pass(method, args, plan)
     return this.miss(new Request(method, key, args, plan), args, signals, entry !== undefined)
@@ -89,7 +96,7 @@ export class Calls {
   /** Takes down what a call asks for. The function that this returns goes on with it. */
   private begin(method: Method, args: unknown[], plan: Plan): () => Promise<unknown> {
     const key = method.keyOrUnique(args)
-    const isMiss = typeof key !== 'symbol' && !this.passes(method) && !this.peek(method, args, key)
+    const isMiss = !isUnique(key) && !this.passes(method) && !this.peek(method, key)
     if (isMiss) {
       const request = new Request(method, key, args, plan)
       return () =>
@@ -110,10 +117,16 @@ export class Calls {
   }
 
   /** The fresh local entry, as a call would find it. It counts nothing. */
-  peek(method: Method, args: unknown[], key: Key): Entry<Method> | undefined {
-    if (this.group && !this.mayUseCache(this.group, method, args)) return undefined
+  peek(method: Method, key: Key): Entry<Method> | undefined {
+    const surroundings = this.group?.surroundings()
+    if (surroundings && (surroundings.transaction || this.isOff(method))) return undefined
+    const sources = surroundings?.sources
+    if (!isUnique(key)) sources?.addKey(method, key)
+    else if (sources) noteUncached(sources, method)
     const entry = method.table.get(key)
-    return entry && this.local.isFresh(entry, Date.now()) ? entry : undefined
+    if (!entry || !this.local.isFresh(entry, Date.now())) return undefined
+    if (sources) noteEntry(sources, entry)
+    return entry
   }
 
   /** Whether calls go straight to their target: the cache is closed or not enabled, or this is a transaction. */
@@ -137,15 +150,6 @@ export class Calls {
 
   private isOff(method: Method): boolean {
     return this.parts.life.isClosed || !method.settings.enabled
-  }
-
-  /** Tells the load that a call is made from, if there is one. A call in a transaction may not use the cache. */
-  private mayUseCache(group: Group, method: Method, args: unknown[]): boolean {
-    const surroundings = group.surroundings()
-    if (!surroundings) return true
-    if (surroundings.transaction || this.isOff(method)) return false
-    noteCall(this.local, surroundings.sources!, method, args)
-    return true
   }
 
   private hit(

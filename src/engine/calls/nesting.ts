@@ -1,21 +1,11 @@
 // What a call tells the real call that it is made from, in a group.
-import type { Key } from '../../keys/key.js'
 import type { Entry } from '../../local/entry.js'
-import type { LocalTier } from '../../local/local-tier.js'
 import type { Sources } from '../groups/sources.js'
 import type { Method } from '../method.js'
 
-/** Notes the key, and its entry if that is about to answer. Any other answer is noted by the call's `Waiter`. */
-export function noteCall(local: LocalTier<Method>, sources: Sources, method: Method, args: unknown[]): void {
-  let key: Key
-  try {
-    key = method.keyOf(args)
-  } catch {
-    return noteUncached(sources, method)
-  }
-  sources.addKey(method, key)
-  const entry = method.table.get(key)
-  if (entry && local.isFresh(entry, Date.now())) sources.addEntry(tagsOf(entry), entry.createdAt + entry.life)
+/** For a local hit. Any other answer is noted by the call's `Waiter`. */
+export function noteEntry(sources: Sources, entry: Entry<Method>): void {
+  sources.addEntry(tagsOf(entry), entry.createdAt + entry.life)
 }
 
 /** A call that goes straight to its target may have read whatever its method's invalidations stand for. */
