@@ -31,6 +31,8 @@ export interface CacheState {
   localMax: number | null
   loads: { active: number; queued: number }
   breakers: { tier: string; isOpen: boolean }[]
+  /** In a strict fleet: whether this process is a member now, and how many invalidations wait for the others. */
+  strict?: { isMember: boolean; waiting: number }
   audits: boolean
   advises: boolean
   sizes: Curve

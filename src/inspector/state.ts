@@ -21,6 +21,7 @@ export function breakersOf({ remote }: Engine): CacheState['breakers'] {
 /** Reads what the engine counts anyway, so it covers the time when nobody looked. */
 export function stateOf(engine: Engine): CacheState {
   const { settings, loading } = engine
+  const { coordinator } = engine.remote
   const advice = adviceOf(engine)
   const byMethod = new Map(Object.entries(advice.methods))
   return {
@@ -31,6 +32,9 @@ export function stateOf(engine: Engine): CacheState {
     localMax: settings.localMax,
     loads: { active: loading.active, queued: loading.slots.queued },
     breakers: breakersOf(engine),
+    strict: coordinator?.isStrict
+      ? { isMember: !engine.local.trust.isInDoubt, waiting: coordinator.waiting }
+      : undefined,
     audits: settings.audit > 0,
     advises: settings.advise,
     sizes: curveOf(advice.sizes.map(({ localMax, hitRatio }) => [localMax, hitRatio])),

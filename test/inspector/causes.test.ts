@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util'
 import { expect } from 'chai'
 import { useNodes } from '../fleet/nodes.js'
 import { until } from '../fleet/parts.js'
@@ -33,6 +34,26 @@ describe('the inspector, with no tracing,', () => {
     const { cause } = (await decisions('miss')).find((miss) => miss.cache === 0 && miss.cause)
     expect(cause).to.include({ reason: 'delete', subject: 'users', isRemote: false, dependency: 'users.get' })
     await group.close()
+  })
+
+  it('says whether a strict process is a member, and what waits for its peers', async () => {
+    const [own, other] = [await fleet.relay(), await fleet.relay()]
+    const { cache } = await fleet.join({
+      coordinator: fleet.coordinator({ strict: true, maxLag: 400 }, own.url),
+    })
+    const peer = await fleet.join({
+      coordinator: fleet.coordinator({ strict: true, maxLag: '1h' }, other.url),
+    })
+    const { poll } = await watched([cache])
+    const isShown = (state: object) =>
+      until(async () => isDeepStrictEqual((await poll()).caches[0].strict, state))
+    const resume = other.stall()
+    const confirmed = cache.get.delete(1)
+    await isShown({ isMember: true, waiting: 1 })
+    resume()
+    expect([await confirmed, peer.heard.notices()]).to.eql([true, 1])
+    own.cut()
+    await isShown({ isMember: false, waiting: 0 })
   })
 
   it('says that another process made the invalidation', async () => {

@@ -10,7 +10,8 @@ import { code } from './parts.js'
 const LATEST = 5
 
 /** @type {(cache: CacheState, method: string | undefined) => Element} */
-export function title({ subject, isClosed, isEnabled, entries, localMax, loads, breakers, methods }, method) {
+export function title(cache, method) {
+  const { subject, isClosed, isEnabled, entries, localMax, loads, breakers, strict, methods } = cache
   const shed = sum(methods, (each) => (method === undefined || each.name === method ? each.shed : 0))
   /** @type {(text: string, tone?: string) => Element} */
   const fact = (text, tone) => html('li', { class: tone }, text)
@@ -27,6 +28,11 @@ export function title({ subject, isClosed, isEnabled, entries, localMax, loads, 
       fact(`${count(loads.active)} loading, ${count(loads.queued)} queued`),
       shed > 0 && fact(`${counted(shed, 'call')} shed`),
       methods.map(({ name, isPaused }) => isPaused && fact(`${name} paused by backoff`, 'bad')),
+      strict &&
+        (strict.isMember
+          ? fact('Strict member', 'good')
+          : fact('Strict, but no member now: memory is not used', 'bad')),
+      strict && strict.waiting > 0 && fact(`${counted(strict.waiting, 'invalidation')} waiting for peers`),
       breakers.length === 0 && fact('No remote tier'),
       breakers.map(({ tier, isOpen }) =>
         fact(`${tier} breaker ${isOpen ? 'open' : 'closed'}`, isOpen ? 'bad' : 'good'),

@@ -71,6 +71,8 @@ function inStep(asked: Claiming[], claims: Claim[]): Claim[] {
 export class CoordinatorClient implements MemberListener {
   readonly connection: GuardedConnection
   readonly queue: InvalidationQueue
+  /** How many invalidations wait for the other members of a strict fleet. */
+  waiting = 0
   private readonly membership: Membership
   /** A tick's claims are answered together, so that the loads of a batch stay together. */
   private readonly claims = new Collector<Claimant>((claimants) => void this.claimAll(claimants))
@@ -111,6 +113,10 @@ export class CoordinatorClient implements MemberListener {
     else this.joinedAfter = this.membership.heard()?.at ?? -Infinity
   }
 
+  get isStrict(): boolean {
+    return this.membership.strict !== undefined
+  }
+
   /**
    * Resolves to its stamp, if the coordinator took it. A `replacement` for the key gets that stamp to be stored
    * under, unless it is a load's result and another invalidation has overtaken that load.
@@ -139,7 +145,8 @@ export class CoordinatorClient implements MemberListener {
     }
     const waiting = Promise.all(published).then((stamps) => waitForPeers(parts, targets, stamps, step))
     this.parts.work.track(waiting)
-    return waiting
+    this.waiting++
+    return waiting.finally(() => this.waiting--)
   }
 
   claim(load: Identity, options: ClaimOptions, deadline: number): Promise<Claim | undefined> {
