@@ -18,6 +18,8 @@ import type { Request } from './request.js'
 const MOST_NAMES = 10_000
 const MOST_KEYS = 10_000
 const EVERYTHING = '*'
+/** Of an entry whose `ttl` a function gave, in ms. */
+const ASSUMED_LIFE = 60_000
 
 /** Why one key has no entry. */
 export interface Blame {
@@ -71,7 +73,7 @@ export class Causes {
     )
   }
 
-  /** Another process's invalidation may have hit an entry that this one never had in memory. */
+  /** An invalidation may have hit an entry that was not in memory. */
   noteRead(request: Request, { refused, wasAnswered }: Reading): void {
     if (!this.tables || !wasAnswered) return
     const { method, key } = request
@@ -87,14 +89,17 @@ export class Causes {
     }
     // A deleted entry leaves no trace in the store. After a ttl it would have been gone anyway.
     const cause = this.tables.byName.get(label)
-    const { ttl } = method.settings
-    if (cause?.isRemote && typeof ttl === 'number' && Date.now() - cause.at < ttl) this.keep(print, { cause })
+    const { ttl, localTtl } = method.settings
+    const life = typeof ttl === 'number' ? ttl : ASSUMED_LIFE
+    // If memory keeps entries for as long as the store, this process's own delete has most likely met none.
+    if (cause && (cause.isRemote || localTtl < life) && Date.now() - cause.at < life)
+      this.keep(print, { cause })
   }
 
   noteStored(method: Method, key: Key, tags: readonly string[] | undefined): void {
     if (!this.tables) return
     this.keep(fingerprint(key, method.table.seed), undefined)
-    if (method.usesRemote && method.settings.coordinator) this.tables.byName.delete(method.label(key))
+    if (method.usesRemote) this.tables.byName.delete(method.label(key))
     if (!this.group || !tags) return
     for (const tag of tags)
       if (tag.startsWith(userTag('')) && this.tables.byName.has(`#${tag}`))

@@ -32,6 +32,11 @@ export const positiveTime = numeric(
   parseTime,
   (ms) => ms > 0,
 )
+export const finiteTime = numeric(
+  "a finite time: milliseconds from 0 up, or a string such as '30s'",
+  parseTime,
+  Number.isFinite,
+)
 export const amount = rule('a number from 0 up', parseNumber)
 export const share = numeric('a number from 0 to 1', parseNumber, (n) => n <= 1)
 export const count = numeric(

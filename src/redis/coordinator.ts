@@ -69,7 +69,7 @@ export class RedisCoordinator implements Coordinator, Joinable {
       ? new StrictMember(
           maxLag,
           () => follower.heard()?.stamp,
-          () => this.#askRoster(),
+          (given) => this.#askRoster(given),
         )
       : undefined
     const follower: Follower = new Follower(
@@ -93,7 +93,11 @@ export class RedisCoordinator implements Coordinator, Joinable {
     this.#session = new Session(clients, keys, member && (() => member.report()), follower, listener, beat)
     this.#publisher = new Publisher((given, key) => this.#publish(given, key))
     this.#strictMember = member
-    this.#strictness = member && { retryFor, waitForPeers: (stamp) => member.waitForPeers(stamp) }
+    this.#strictness = member && {
+      retryFor,
+      isClosed: () => this.#isClosed,
+      waitForPeers: (stamp) => member.waitForPeers(stamp),
+    }
     this.#follower = follower
     this.#leases = new Leases(this.#session, lease)
     this.#maxLag = maxLag
@@ -143,7 +147,9 @@ export class RedisCoordinator implements Coordinator, Joinable {
         const valid = await session.use((connection) => connection.run('verify', given))
         return valid.map((flag) => flag === '1')
       },
-      latest: () => session.use((connection) => connection.latest()),
+      // One that is no member may have missed a change of server, which only the script would notice.
+      latest: () =>
+        this.#hasLapsed() ? Promise.resolve(undefined) : session.use((connection) => connection.latest()),
       judge: (entry, latest) => this.#follower.marks?.judge(member, entry, latest),
       heard: () => this.#follower.heard(),
       leave: () => void this.#members.delete(member),
@@ -165,11 +171,11 @@ export class RedisCoordinator implements Coordinator, Joinable {
   async #leave(): Promise<void> {
     if (!this.#strictMember) return
     this.#strictMember.leave()
-    await this.#askRoster().catch(() => {})
+    await this.#askRoster({}).catch(() => {})
   }
 
-  #askRoster(): Promise<string[]> {
-    return this.#session.use((connection) => connection.run('ack', {}))
+  #askRoster(given: object): Promise<string[]> {
+    return this.#session.use((connection) => connection.run('ack', given))
   }
 
   async #publish(given: object, key?: string): Promise<string[]> {
@@ -201,6 +207,10 @@ export class RedisCoordinator implements Coordinator, Joinable {
     this.#lapse?.cancel()
     if (this.#strictMember && time > 0) this.#lapse = new Timer(time, () => this.#endMembership())
     this.#each((listener) => listener.inTouch(time, this.#strictMember !== undefined))
+  }
+
+  #hasLapsed(): boolean {
+    return this.#strictMember !== undefined && performance.now() >= (this.#trustedUntil ?? 0)
   }
 
   #endMembership(): void {

@@ -32,6 +32,20 @@ local function strikeOff(id)
   redis.call('ZREM', beats, id)
 end
 
+-- An id begins with the length of its member's term.
+local function isOver(id, ago)
+  return tonumber(string.match(id, '^%d+')) <= ago
+end
+
+-- Whether a writer has waited long enough. One who has renewed since, but not acknowledged, catches up before it serves.
+local function isOutwaited()
+  if given.roster ~= openRoster().id then return false end
+  for _, id in ipairs(redis.call('ZRANGEBYSCORE', acks, '-inf', '(' .. given.position)) do
+    if not isOver(id, given.seen.ago) then return false end
+  end
+  return true
+end
+
 local function updateRoster()
   local roster = openRoster()
   local acked = tonumber(redis.call('ZSCORE', acks, member.id))
@@ -47,13 +61,12 @@ local function updateRoster()
     for _, key in ipairs({ acks, beats }) do redis.call('PEXPIRE', key, idleLife) end
   end
 
-  local seen = member.roster == roster.id and member.seen
+  local seen = given.roster == roster.id and given.seen or member.roster == roster.id and member.seen
   if seen then
     if not roster.isSettled then redis.call('HSET', state, 'settled', roster.id) end
     roster.isSettled = true
     for _, id in ipairs(redis.call('ZRANGEBYSCORE', beats, '-inf', seen.beat)) do
-      -- An id begins with the length of its member's term.
-      if tonumber(string.match(id, '^%d+')) <= seen.ago then strikeOff(id) end
+      if isOver(id, seen.ago) then strikeOff(id) end
     end
   end
 

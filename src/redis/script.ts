@@ -136,7 +136,7 @@ elseif operation == 'publish' then
 
 elseif operation == 'ack' then
   redis.call('PEXPIRE', state, idleLife)
-  return withRoster({})
+  return withRoster({ given.seen and isOutwaited() and 'outwaited' or '' })
 
 elseif operation == 'verify' then
   local valid = {}

@@ -39,6 +39,10 @@ interface Roster {
   firstSeenAt: number
 }
 
+function seenAs({ beat, at }: Sighting): object {
+  return { beat, ago: performance.now() - at }
+}
+
 /** This process's membership, and its view of the others'. */
 export class StrictMember {
   /** For how long a renewal lets this process serve from memory, in ms. */
@@ -50,8 +54,6 @@ export class StrictMember {
   private published: Stamp | undefined
   private publishing = 0
   private hasLeft = false
-  /** A sighting that a waiting writer wants judged, in place of the usual one. */
-  private offered: Sighting | undefined
   private wake: () => void = () => {}
   private changed: Promise<void> | undefined
 
@@ -62,7 +64,7 @@ export class StrictMember {
   constructor(
     maxLag: number,
     private readonly heard: () => Stamp | undefined,
-    private readonly ask: () => Promise<string[]>,
+    private readonly ask: (given: object) => Promise<string[]>,
   ) {
     this.term = Math.ceil(maxLag * TERM)
     this.servingTime = this.term * SERVING
@@ -79,14 +81,14 @@ export class StrictMember {
   /** From here on, no heartbeat that is still under way renews the membership. */
   leave(): void {
     this.hasLeft = true
+    this.wakeWriters()
   }
 
   /** What goes with each script. */
   report(): string {
     const { id, roster } = this
     const [epoch, position] = this.heard() ?? []
-    const seen = this.offered ?? this.oldSighting()
-    this.offered = undefined
+    const seen = this.oldSighting()
     return JSON.stringify({
       id,
       hasLeft: this.hasLeft || undefined,
@@ -94,7 +96,7 @@ export class StrictMember {
       position,
       roster: roster?.id ?? '',
       beat: roster?.latest.beat,
-      seen: seen && { beat: seen.beat, ago: performance.now() - seen.at },
+      seen: seen && seenAs(seen),
     })
   }
 
@@ -112,7 +114,6 @@ export class StrictMember {
         sightings: [latest],
         firstSeenAt: latest.at,
       }
-      this.offered = undefined
       this.wakeWriters()
     }
     const { roster } = this
@@ -164,23 +165,22 @@ export class StrictMember {
         since = roster.latest
         due = since.at + this.term
       }
-      if (roster.epoch !== epoch) return false
+      if (roster.epoch !== epoch || this.hasLeft) return false
       const now = performance.now()
       const settlesIn = roster.isSettled ? 0 : roster.firstSeenAt + this.term - now
       const isAcked = roster.acked >= position
       if (isAcked && settlesIn <= 0) return true
-      if (isAcked || now < due) await within(Math.ceil(isAcked ? settlesIn : due - now), this.nextChange())
-      else if (await this.strikeOff(since)) due = performance.now() + this.term / LOOKS_PER_TERM
-      else return false
+      if (isAcked || now < due) {
+        await within(Math.ceil(isAcked ? settlesIn : due - now), this.nextChange())
+        continue
+      }
+      const given = { roster: roster.id, position, seen: seenAs(since) }
+      const reply = await unlessSilent(PATIENCE, this.ask(given), true).catch(() => undefined)
+      if (!reply) return false
+      this.update(reply)
+      if (reply[0] === 'outwaited') return true
+      due = performance.now() + this.term / LOOKS_PER_TERM
     }
-  }
-
-  /** Has Redis drop the members that have not renewed since. Resolves to whether it answered. */
-  private async strikeOff(since: Sighting): Promise<boolean> {
-    this.offered = since
-    const reply = await unlessSilent(PATIENCE, this.ask(), true).catch(() => undefined)
-    if (reply) this.update(reply)
-    return reply !== undefined
   }
 
   /** The latest sighting that is a term old. */

@@ -6,14 +6,9 @@ import type { Clock } from '../runtime/clock.js'
 import type { Step } from '../runtime/step.js'
 import { waitingTime } from '../runtime/timers.js'
 import type { Work } from '../runtime/work.js'
+import { isTooLong, tooLarge } from './codec/budget.js'
 import { builtInCodec, isNewForm } from './codec/built-in.js'
-import {
-  MOST_PAYLOAD_BYTES,
-  type BaseTokens,
-  type Encoded,
-  type Envelope,
-  type Facts,
-} from './codec/envelope.js'
+import { type BaseTokens, type Encoded, type Envelope, type Facts } from './codec/envelope.js'
 import {
   CoordinatorClient,
   type CoordinatorNews,
@@ -53,7 +48,7 @@ export interface Reading {
   fresh: Found | undefined
   /** The newest of the entries that were past their ttl. */
   stale: Found | undefined
-  /** Of an entry that the coordinator did not let pass. */
+  /** Of an entry that did not pass the checks. */
   refused: Facts | undefined
   /** By tier, for the writes that follow. */
   bases: (BaseTokens | undefined)[]
@@ -111,9 +106,7 @@ export class RemoteTiers {
   encode(value: unknown, facts: Facts): Encoded {
     const payload: unknown = this.codec.encode(value)
     if (typeof payload !== 'string') throw new TypeError('the codec did not return a string')
-    if (payload.length * 3 > MOST_PAYLOAD_BYTES && Buffer.byteLength(payload) > MOST_PAYLOAD_BYTES) {
-      throw new RangeError('it is larger than 16 MiB')
-    }
+    if (isTooLong(payload)) throw tooLarge()
     const { group } = this.parts.names
     const stored =
       group === undefined ? facts : { ...facts, tags: within(MOST_STORED_DEPENDENCIES, facts.tags!) }
@@ -143,7 +136,7 @@ export class RemoteTiers {
       const timeLeft = this.coordinator ? reading.deadline - waitingTime() : Infinity
       const row = await reader.read(address, step, timeLeft)
       if (this.coordinator) reading.deadline = row.deadline
-      reading.refused ??= row.refused
+      if (!row.envelope) reading.refused ??= row.facts
       const found = row.envelope && this.decode(address, row.envelope, depth, ttlOf)
       reading.wasAnswered ||= row.error === undefined
       reading.bases[depth] = row.base
@@ -173,7 +166,8 @@ export class RemoteTiers {
     const published = coordinator && sent.map((target) => coordinator.publish(target, replacement))
     const attempts = targets.flatMap((target, i) => this.removeFromTiers(target, replacement, published?.[i]))
     if (coordinator) attempts.push(coordinator.confirm(sent, published!, step))
-    return (await Promise.all(attempts)).every(Boolean)
+    const results = await Promise.all(attempts)
+    return coordinator?.insists ? results.at(-1)! : results.every(Boolean)
   }
 
   /** Removes a key's entry from the tiers, and leaves other processes their copies. */

@@ -31,7 +31,7 @@ export function chunks<Item>(items: Item[], size: number): Item[][] {
 }
 
 /** So many items of a large batch are dealt with in one turn of the event loop. */
-export const ITEMS_PER_TURN = 2048
+export const ITEMS_PER_TURN = 5000
 
 /** The first slice is done before it returns, and each of the others in a later turn. */
 export function inSlices<Item>(items: Item[], work: (slice: Item[]) => void, onDone?: () => void): void {

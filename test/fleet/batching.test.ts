@@ -29,6 +29,18 @@ describe('a fleet under load', () => {
     expect(fleet.backend.loads).to.eql([1])
   })
 
+  it('judges a remote hit with no script while it is caught up', async () => {
+    const [a, b] = await fleet.joinAll(2, { localTtl: 0 })
+    await Promise.all([a.cache.get(1), a.cache.get(2)]).then(a.flush)
+    await a.cache.channel.invalidate({ tags: ['row:2'] })
+    await until(() => b.heard.notices() === 1)
+    // Only a check by the script looks marks up.
+    const before = await calls('zscore')
+    fleet.backend.version = 'new'
+    expect([await b.cache.get(1), await calls('zscore')]).to.eql(['old', before])
+    expect(await b.cache.get(2)).to.equal('new')
+  })
+
   it('reads many invalidations at once where the heartbeats show a large fleet', async () => {
     const writer = await fleet.join({ remoteCache: null })
     const reader = await fleet.join({ remoteCache: null, coordinator: fleet.coordinator({ maxLag: 400 }) })

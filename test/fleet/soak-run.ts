@@ -2,6 +2,7 @@
 import { fork, type ChildProcess } from 'node:child_process'
 import { once } from 'node:events'
 import { mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs'
+import { connect } from 'node:net'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { setTimeout as pause } from 'node:timers/promises'
@@ -176,7 +177,12 @@ class Run {
     // Redis forgets the member that goes on serving, and that cannot learn of it.
     if (kind === 'silence and flush') {
       const start = now()
-      await redisCli(this.nodes[0], 'FLUSHALL').catch(() => {})
+      // To start `redis-cli` may take as long as a membership lasts.
+      connect(this.nodes[0].port, '127.0.0.1')
+        .on('error', () => {})
+        .end('FLUSHALL\r\n')
+        .resume()
+      await pause(100)
       this.faults.push({ type: 'outage', kind: 'flush', start, end: now() })
     }
     await pause(length)

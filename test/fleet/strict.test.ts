@@ -1,12 +1,15 @@
 import { setTimeout as pause } from 'node:timers/promises'
 import { expect } from 'chai'
+import { cacheFunction } from 'glasscache'
 import { redisCoordinator } from 'glasscache/redis'
 import sinon from 'sinon'
 import { Database, INVALIDATIONS as IN_A_GROUP, openShop } from '../groups/shop.js'
+import { TextStore } from '../support/text-store.js'
 import { useNodes } from './nodes.js'
 import { INVALIDATIONS, invoke, range, until } from './parts.js'
 
 const MAX_LAG = 400
+const STATE = '{glasscache}:state'
 const ROSTER = '{glasscache}:acks'
 
 describe('a strict fleet', () => {
@@ -28,6 +31,8 @@ describe('a strict fleet', () => {
     return { writer, peer, relay }
   }
 
+  // A member of an earlier test may have been cut off when it closed.
+  beforeEach(() => fleet.command('ZREMRANGEBYSCORE', ROSTER, '-inf', '(+inf'))
   afterEach(() => sinon.restore())
 
   for (const [name, invalidation] of Object.entries(INVALIDATIONS)) {
@@ -95,6 +100,27 @@ describe('a strict fleet', () => {
       expect(await members()).to.equal(2)
       relay.cut()
       await until(async () => (await members()) === 1)
+    })
+
+    it('does not wait for one that goes on renewing, but has not read the invalidation', async () => {
+      const writer = await fleet.join({ coordinator: strict() })
+      const id = `${MAX_LAG / 2}:behind`
+      await fleet.command('ZADD', ROSTER, 0, id)
+      await fleet.command('ZADD', '{glasscache}:beats', Number.MAX_SAFE_INTEGER, id)
+      fleet.later(() => fleet.command('ZREM', ROSTER, id))
+      expect(await writer.cache.get.delete(1)).to.equal(true)
+    })
+
+    it('lets that one trust no server that has changed unnoticed', async () => {
+      const { writer, peer, relay } = await pair({ localTtl: 0 })
+      relay.holdReplies(/"notice"/)
+      const position = await fleet.command('HGET', STATE, 'position')
+      expect(await writer.cache.channel.invalidate({ tags: ['row:1'] })).to.equal(true)
+      await writer.coordinator.close()
+      // What a replica has that never got the invalidation.
+      await fleet.command('HSET', STATE, 'position', position, 'server', 'former', 'runId', 'former')
+      await fleet.command('ZREMRANGEBYSCORE', '{glasscache}:marks', `(${position}`, '(+inf')
+      expect(await peer.cache.get(1)).to.equal('new')
     })
 
     it('takes it in again', async () => {
@@ -232,6 +258,44 @@ describe('a strict fleet', () => {
       await until(() => writer.heard.count({ type: 'error' }) > 2)
       relay.mend()
       expect([await confirmed, await peer.cache.get(1)]).to.eql([true, 'new'])
+    })
+
+    it('gives true then, though a tier failed too', async () => {
+      const [relay, remoteCache] = [await fleet.relay(), new TextStore()]
+      const writer = await fleet.join({ coordinator: strict({ retryFor: '1m' }, relay.url), remoteCache })
+      relay.cut()
+      sinon.stub(remoteCache, 'delete').throws(new Error('down'))
+      const confirmed = writer.cache.get.delete(1)
+      await until(() => writer.heard.count({ type: 'error' }) > 2)
+      relay.mend()
+      expect(await confirmed).to.equal(true)
+    })
+
+    it('stops waiting and trying when its coordinator closes', async () => {
+      const writer = await fleet.join({ coordinator: strict({ retryFor: '1h' }) })
+      const { relay } = await pair({}, patient)
+      const resume = relay.stall()
+      const confirmed = writer.cache.get.delete(1)
+      await until(() => writer.heard.count({ tier: 'coordinator', operation: 'invalidate' }) === 1)
+      await writer.coordinator.close()
+      expect([await confirmed, await writer.cache.get.delete(1)]).to.eql([false, false])
+      resume()
+    })
+
+    it('keeps a failed key paused', async () => {
+      const relay = await fleet.relay()
+      relay.cut()
+      let loads = 0
+      const down = () => (loads++, Promise.reject(new Error('down')))
+      const options = {
+        coordinator: strict({}, relay.url),
+        remoteCache: null,
+        backoff: '20s',
+        tags: () => ['row'],
+      }
+      const { cache } = fleet.shape((all) => cacheFunction(down, all), options)
+      for (let i = 0; i < 5; i++) await cache().catch(() => {})
+      expect(loads).to.equal(1)
     })
 
     it('gives false when that time is over', async () => {

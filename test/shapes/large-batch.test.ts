@@ -2,7 +2,7 @@ import { expect } from 'chai'
 import { cacheBatch, createCache } from 'glasscache'
 import { rejection } from '../support/backend.js'
 
-const KEYS = Array.from({ length: 10_000 }, (_, i) => i)
+const KEYS = Array.from({ length: 25_000 }, (_, i) => i)
 
 describe('a batch of very many keys', () => {
   /** The most calls that ended in one turn of the event loop. */
@@ -28,7 +28,7 @@ describe('a batch of very many keys', () => {
       const idOf = (key) => key.id ?? key
       const cache = cacheBatch(
         async (keys: any[]) => (loads.push(keys.map(idOf)), new Map(keys.map((key) => [key, idOf(key)]))),
-        { localMax: 20_000 },
+        { localMax: 30_000 },
       )
       const keys = KEYS.map(keyOf)
       const { most, result } = await busiestTurn(cache.channel, () => {
@@ -43,7 +43,7 @@ describe('a batch of very many keys', () => {
   }
 
   it('takes several turns for hits too', async () => {
-    const cache = createCache<number, number>({ localMax: 20_000 })
+    const cache = createCache<number, number>({ localMax: 30_000 })
     await cache.setMany(KEYS.map((key) => [key, key] as const))
     const { most, result } = await busiestTurn(cache.channel, () => cache.getMany(KEYS))
     expect(result).to.eql(KEYS)
@@ -53,13 +53,29 @@ describe('a batch of very many keys', () => {
   it('stores nothing that was invalidated between its turns', async () => {
     const cache = cacheBatch(
       async (keys: number[]) => (
-        setImmediate(() => cache.delete(9999)),
+        setImmediate(() => cache.delete(24_999)),
         new Map(keys.map((key) => [key, 'old']))
       ),
-      { localMax: 20_000 },
+      { localMax: 30_000 },
     )
     await cache.many(KEYS)
-    expect([cache.peek(9998)?.value, cache.peek(9999)]).to.eql(['old', undefined])
+    expect([cache.peek(24_998)?.value, cache.peek(24_999)]).to.eql(['old', undefined])
+  })
+
+  it("holds up no other call's keys", async () => {
+    const sizes: number[] = []
+    const cache = cacheBatch(
+      async (keys: number[]) => (sizes.push(keys.length), new Map(keys.map((key) => [key, key]))),
+    )
+    await Promise.all([cache.many(KEYS), cache(-1)])
+    expect(sizes).to.eql([1, KEYS.length])
+  })
+
+  it('still batches when its cache closes meanwhile', async () => {
+    let loads = 0
+    const cache = cacheBatch(async (keys: number[]) => (loads++, new Map(keys.map((key) => [key, key]))))
+    const [answers] = await Promise.all([cache.many(KEYS), cache.channel.close()])
+    expect([answers, loads]).to.eql([KEYS, 5])
   })
 
   it('fails as a whole with its real call', async () => {

@@ -158,6 +158,19 @@ describe('the cause of a miss', () => {
     const fleet = useNodes()
 
     for (const [reason, invalidate] of Object.entries(INVALIDATIONS)) {
+      for (const isCoordinated of [true, false]) {
+        it(`or in this one, is its ${reason} of an entry that only the store had, ${isCoordinated ? 'with' : 'without'} a coordinator`, async () => {
+          const cache = isCoordinated
+            ? (await fleet.join({ localTtl: 0 })).cache
+            : open({ localTtl: 0, remoteCache: fleet.store, remoteTimeout: '1m' })
+          const spans = start()
+          await cache.get(1).then(cache.channel.flush)
+          await invalidate(cache)
+          await cache.get(1)
+          expect(linksOf(spans.lastMiss())).to.eql([idOf(spans.invalidations()[0])])
+        })
+      }
+
       for (const hadCopy of [true, false]) {
         it(`is the ${reason} of a peer, ${hadCopy ? 'which took its copy' : 'of an entry that only the store had'}`, async () => {
           const [a, b] = await fleet.joinAll(2)

@@ -162,7 +162,7 @@ export class Audits {
   private isOvertaken({ standing, since }: Load, hit: Hit): boolean {
     const { tags } = this.parts
     if (standing !== 'current') return true
-    return hit.tags ? hit.tags.length > 0 && tags.overtook(since, hit.tags) : tags.version !== since
+    return hit.tags ? hit.tags.length > 0 && tags.overtook(since, hit.tags) : tags.anySince(since)
   }
 
   private compare(load: Load, served: unknown, value: unknown, duration: number): void {

@@ -8,11 +8,11 @@ import { isToken } from '../../keys/tokenize.js'
 import type { Entry } from '../../local/entry.js'
 import { MOST_USES } from '../../local/eviction.js'
 import type { LocalTier } from '../../local/local-tier.js'
-import { inSlices, ITEMS_PER_TURN } from '../../runtime/collector.js'
+import { chunks, inSlices, ITEMS_PER_TURN } from '../../runtime/collector.js'
 import type { Group } from '../groups/group.js'
 import type { Batches } from '../loading/batches.js'
 import { isUnique, type Method } from '../method.js'
-import type { Plan } from '../plan.js'
+import { ABSENT, type Plan } from '../plan.js'
 import { isSampled, type Recorder, type Sampler } from '../recorder.js'
 import { Request } from '../request.js'
 import { bypass, passCounted, passThrough, type BypassParts } from './bypass.js'
@@ -26,6 +26,13 @@ export interface CallsParts extends BypassParts {
   batches: Batches
   followUps: FollowUps
   sampler: Sampler | undefined
+}
+
+/** One key of a large call: its answer, or what it asked for as it was then, or else just its arguments. */
+interface LaterCall {
+  args: unknown[]
+  request?: Request
+  answer?: Promise<unknown>
 }
 
 export class Calls {
@@ -70,43 +77,50 @@ export class Calls {
   }
 
   /** A call for each key, answered in order. Very many take several turns of the event loop, and still share a batch. */
-  callEach(method: Method, keys: unknown[], plan: Plan): Promise<unknown[]> {
-    if (keys.length <= ITEMS_PER_TURN) return Promise.all(keys.map((key) => this.call(method, [key], plan)))
-    // Only a key that is its own value means the same later. A group has to see each call in its caller's time.
-    const canWait = (key: unknown): boolean =>
-      method.hasPlainKeys && isToken(key) && !this.group?.surroundings()
-    const calls = keys.map((key) => (canWait(key) ? key : this.begin(method, [key], plan)))
-    const release = plan.batching && this.parts.batches.hold(plan.batching)
+  callEach(method: Method, keys: unknown[], given: Plan): Promise<unknown[]> {
+    if (keys.length <= ITEMS_PER_TURN) return Promise.all(keys.map((key) => this.call(method, [key], given)))
+    const held = given.batching && this.parts.batches.hold(given.batching)
+    const plan = { ...given, batching: held?.batching }
+    const calls = keys.map((key) => this.takeDown(method, key, plan))
     return new Promise((resolve, reject) => {
       const answers: Promise<unknown[]>[] = []
-      const admit = (slice: unknown[]): void => {
-        const answer = Promise.all(
-          slice.map((call) => (typeof call === 'function' ? call() : this.call(method, [call], plan))),
-        )
+      const admit = (slice: LaterCall[]): void => {
+        const answer = this.admit(method, slice, plan)
         answers.push(answer)
         answer.catch(reject)
       }
       inSlices(calls, admit, () => {
-        release?.()
+        held?.release()
         Promise.all(answers).then((all) => resolve(all.flat()), reject)
       })
     })
   }
 
-  /** Takes down what a call asks for. The function that this returns goes on with it. */
-  private begin(method: Method, args: unknown[], plan: Plan): () => Promise<unknown> {
+  /** Only a key that is its own value means the same in a later turn. A group has to see each call in its time. */
+  private takeDown(method: Method, given: unknown, plan: Plan): LaterCall {
+    const args = [given]
+    if (method.hasPlainKeys && isToken(given) && !this.group?.surroundings()) return { args }
     const key = method.keyOrUnique(args)
-    const isMiss = !isUnique(key) && !this.passes(method) && !this.peek(method, key)
-    if (isMiss) {
-      const request = new Request(method, key, args, plan)
-      return () =>
-        this.isOff(method)
-          ? this.pass(method, request.args, plan)
-          : this.miss(request, args, signalsIn(args), true)
-    }
+    if (!isUnique(key) && !this.passes(method) && !this.peek(method, key))
+      return { args, request: new Request(method, key, args, plan) }
     const answer = this.call(method, args, plan)
     answer.catch(() => {})
-    return () => answer
+    return { args, answer }
+  }
+
+  private async admit(method: Method, calls: LaterCall[], plan: Plan): Promise<unknown[]> {
+    // The cache has closed meanwhile, and each key would be a real call of its own.
+    if (this.isOff(method) && plan.batching) {
+      const keys = calls.map(({ args, request }) => (request?.args ?? args)[0])
+      const values = await Promise.all(chunks(keys, plan.batching.maxSize).map(plan.batching.loadMany))
+      return Promise.all(values.flat().map((value) => (value === ABSENT ? undefined : value)))
+    }
+    const answerOf = ({ args, request, answer }: LaterCall): Promise<unknown> =>
+      answer ??
+      (request && !this.isOff(method)
+        ? this.miss(request, args, signalsIn(args), true)
+        : this.call(method, args, plan))
+    return Promise.all(calls.map(answerOf))
   }
 
   /** Runs a call that has no key. `reason` is what making the key threw. */

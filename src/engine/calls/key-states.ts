@@ -146,6 +146,11 @@ export class Load implements Awaited {
     return this.#standing === 'current' || this.waiters.count > 0
   }
 
+  /** Whether it is to replace an entry, or another load that waits for it is. */
+  get wantsFresh(): boolean {
+    return this.policy.isBackground || this.policy.insists || this.leader?.parent?.wantsFresh === true
+  }
+
   /** How many callers wait for it besides its leader. */
   get followers(): number {
     return this.waiters.count - (this.leader && !this.leader.isOver ? 1 : 0)

@@ -39,7 +39,7 @@ export function argumentsFor(load: Load, isLate: boolean): unknown[] | Dropped {
 export function invokeFor(load: Load, args: unknown[], group: Group | undefined): unknown {
   const { plan, method } = load.request
   const result = group
-    ? group.record((load.sources = new Sources(group, method)), () => plan.invoke!(args))
+    ? group.record((load.sources = new Sources(group, method, load.wantsFresh)), () => plan.invoke!(args))
     : plan.invoke!(args)
   if (load.exposed && !load.request.matches(load.exposed)) load.exposed = undefined
   return result

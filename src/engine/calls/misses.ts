@@ -154,7 +154,9 @@ export class Misses {
     const { method, key } = request
     const running = states.get(method, key)?.load
 
-    if (method.settings.fallbackFirst && events.after(() => fallBackFirst(entries, waiters))) {
+    const mayFallBackFirst =
+      method.settings.fallbackFirst && !waiters.some(({ parent }) => parent?.wantsFresh)
+    if (mayFallBackFirst && events.after(() => fallBackFirst(entries, waiters))) {
       if (!running) followUps.reload(request, first.step)
     } else if (running) {
       this.join(running, waiters)
@@ -216,7 +218,7 @@ export class Misses {
     method.backoffs.succeeded(request.key)
     // This runs the user's callbacks, so what is current can be judged only after it.
     const { value, entry } = entries.prepare(method, result, args, Math.round(duration * 1000), plan, load)
-    const isOvertaken = entry ? tags.overtook(load.since, entry.facts.tags) : tags.version !== load.since
+    const isOvertaken = entry ? tags.overtook(load.since, entry.facts.tags) : tags.anySince(load.since)
     // An overtaken refresh stores nothing, yet has shown the old entry to be outdated.
     const isUseless = entry !== undefined && isOvertaken && !load.policy.insists
     const stores = load.standing === 'current' && !isUseless
@@ -257,7 +259,7 @@ export class Misses {
   private refuse(load: Load, value: unknown, reason: UnstoredReason): void {
     const { tags } = this.parts
     const { request, leader, policy } = load
-    const isOvertaken = tags.version !== load.since
+    const isOvertaken = tags.anySince(load.since)
     if (reason !== 'usableOnce') {
       // The last good value stays, and would otherwise be reloaded at every hit.
       if (policy.isBackground) request.method.backoffs.failed(request.key)

@@ -25,6 +25,8 @@ export function tagsOf({ extras, table }: Entry<Method>): string[] | undefined {
 export function cycleError(parent: Sources | undefined, awaited: Sources | undefined): Error | undefined {
   const path = parent && awaited?.pathTo(parent)
   if (!path) return undefined
-  const titles = [...path, path[0]].map(({ reader }) => reader.title).join(' → ')
-  return new Error(`glasscache: a load awaits its own key, in this cycle: ${titles}`)
+  const titles = [...path, path[0]].map(({ title }) => title).join(' → ')
+  return new Error(
+    `glasscache: a load awaits its own key, in this cycle: ${titles}. A call that it does not await counts too: make that once the load has returned`,
+  )
 }

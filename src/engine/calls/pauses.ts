@@ -145,9 +145,7 @@ export class Pauses {
     const pause = this.byMethod[method.index]?.keys.get(key)
     if (!pause || !isRunning(pause)) return undefined
     const { since, tags } = pause
-    const isLifted = tags
-      ? this.tags.overtook(since, tags)
-      : method.mayHaveTags && this.tags.version !== since
+    const isLifted = tags ? this.tags.overtook(since, tags) : method.mayHaveTags && this.tags.anySince(since)
     return isLifted ? undefined : pause
   }
 

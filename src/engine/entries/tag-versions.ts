@@ -9,10 +9,11 @@ const TAGS_PER_GENERATION = 5000
 export class TagVersions {
   /** Rises with each tag invalidation. */
   version = 0
+  private lastInvalidated = 0
   private readonly invalidated = new LastSeen(TAGS_PER_GENERATION)
 
   invalidate(tag: string): void {
-    this.invalidated.note(tag, ++this.version)
+    this.invalidated.note(tag, (this.lastInvalidated = ++this.version))
   }
 
   /** Makes a new version with no invalidation, so that what begins from here on can be told from what is under way. */
@@ -20,9 +21,14 @@ export class TagVersions {
     this.version++
   }
 
+  /** Whether any tag was invalidated after `since`. */
+  anySince(since: number): boolean {
+    return this.lastInvalidated > since
+  }
+
   /** Whether one of the tags was invalidated after `since`. */
   overtook(since: number, tags: readonly string[] | undefined): boolean {
-    if (since === this.version || !tags) return false
+    if (!tags || !this.anySince(since)) return false
     return since < this.invalidated.horizon || tags.some((tag) => this.invalidated.of(tag) > since)
   }
 }

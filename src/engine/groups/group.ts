@@ -108,10 +108,11 @@ export class Group {
   }
 
   /** Runs a real call, whose calls of this group's caches are noted in `sources`. */
-  record<T>(sources: Sources, work: () => T): T {
+  record(sources: Sources, work: () => unknown): Promise<unknown> {
     return this.context.run(
       { group: this, sources, outer: this.ofOtherGroups(this.context.getStore()) },
-      work,
+      // A lazy query runs in the context that first awaits it.
+      () => Promise.resolve(work()),
     )
   }
 

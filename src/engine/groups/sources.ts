@@ -32,6 +32,9 @@ export class Sources {
   hasRead = false
   isOpen = true
   readonly calls = new Set<NestedCall>()
+  /** `Subject.method` of the real call. */
+  readonly title: string
+  private readonly reads: Set<string>
   private tags = new Set<string>()
   private narrow = 0
   private readonly methods = new Set<Method>()
@@ -41,13 +44,17 @@ export class Sources {
 
   /**
    * @param reader The method of the real call.
+   * @param wantsFresh Whether it is to replace an entry, which it cannot do with a last good value.
    * @param owners How many loads it answers. Each releases it.
    */
   constructor(
     private readonly group: { readonly droppedAt: number; open: number },
-    readonly reader: Method,
+    reader: Method,
+    readonly wantsFresh = false,
     private owners = 1,
   ) {
+    this.title = reader.title
+    this.reads = reader.reads
     group.open++
   }
 
@@ -120,13 +127,15 @@ export class Sources {
     this.group.open--
     this.tags = new Set()
     this.calls.clear()
+    this.methods.clear()
+    this.wholeMethods.clear()
   }
 
   private addOwner(method: Method): void {
     this.hasRead = true
     if (this.methods.has(method)) return
     this.methods.add(method)
-    if (this.reader.reads.size < MOST_READS) this.reader.reads.add(method.title)
+    if (this.reads.size < MOST_READS) this.reads.add(method.title)
     this.add(methodTag(method.marker))
     this.add(subjectTag(method.subjectMarker))
   }

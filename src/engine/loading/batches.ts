@@ -13,6 +13,7 @@ import { DROPPED, type NotMade, type Result } from './results.js'
 export interface BatchedLoad {
   readonly request: Request
   sources: Sources | undefined
+  readonly wantsFresh: boolean
   /** A key has two loads only if one is no longer current. A private one is for another key by now. */
   readonly standing: 'current' | 'superseded' | 'private' | 'abandoned'
 }
@@ -26,27 +27,27 @@ export class Batches {
     }
   })
 
-  /** By loader, the shares that wait until the rest of a large call has been admitted. */
-  private readonly held = new Map<Batching, { shares: Share[]; holders: number }>()
+  /** The shares that wait until the rest of a large call has been admitted. */
+  private readonly held = new Map<Batching, Share[]>()
 
   constructor(private readonly loading: Loading) {}
 
-  /** Lets the loads of several turns go together, until the function that this returns is called. */
-  hold(batching: Batching): () => void {
-    const held = this.held.get(batching) ?? { shares: [], holders: 0 }
-    held.holders++
-    this.held.set(batching, held)
-    return () => {
-      if (--held.holders > 0) return
+  /** Gives a loader whose loads go together, whatever their turns, once `release` is called. Others do not wait. */
+  hold(given: Batching): { batching: Batching; release(): void } {
+    const batching = { ...given }
+    const shares: Share[] = []
+    this.held.set(batching, shares)
+    const release = (): void => {
       this.held.delete(batching)
-      for (const share of held.shares) this.collector.add(share)
+      for (const share of shares) this.collector.add(share)
     }
+    return { batching, release }
   }
 
   add(batching: Batching, load: BatchedLoad, job: Job, isAwaited: boolean): Pending {
     const share = new Share(batching, load, job, isAwaited)
     const held = this.held.get(batching)
-    if (held) held.shares.push(share)
+    if (held) held.push(share)
     else this.collector.add(share)
     return share
   }
@@ -129,7 +130,12 @@ class Batch {
         if (!loading.group) return loadMany(keys)
         // There is no telling which key a nested call was for.
         const owners = this.shares.filter(({ place }) => place >= 0)
-        const sources = new Sources(loading.group, job.method, owners.length)
+        const sources = new Sources(
+          loading.group,
+          job.method,
+          owners.some(({ load }) => load.wantsFresh),
+          owners.length,
+        )
         for (const { load } of owners) load.sources = sources
         return loading.group.record(sources, () => loadMany(keys))
       },

@@ -39,17 +39,27 @@ export class Budget {
   }
 }
 
-/** Throws for JSON text that opens too many objects and arrays. Only a long text can, so only that is read. */
+export function isTooLong(payload: string): boolean {
+  return payload.length * 3 > MOST_PAYLOAD_BYTES && Buffer.byteLength(payload) > MOST_PAYLOAD_BYTES
+}
+
 export function checkObjectCount(json: string): void {
-  if (json.length <= MOST_OBJECTS || occurrences(json, '[') + occurrences(json, '{') <= MOST_OBJECTS) return
+  if (hasTooManyObjects(json)) checkObjects(Infinity)
+}
+
+/** Whether JSON text opens too many objects and arrays. Only a long text can, so only that is read. */
+export function hasTooManyObjects(json: string): boolean {
+  if (json.length <= MOST_OBJECTS || occurrences(json, '[') + occurrences(json, '{') <= MOST_OBJECTS)
+    return false
   let objects = 0
   let isInString = false
-  for (let i = 0; i < json.length; i++) {
+  for (let i = 0; i < json.length && objects <= MOST_OBJECTS; i++) {
     const character = json[i]
     if (character === '"') isInString = !isInString
     else if (character === '\\') i++
-    else if (!isInString && (character === '[' || character === '{')) checkObjects(++objects)
+    else if (!isInString && (character === '[' || character === '{')) objects++
   }
+  return objects > MOST_OBJECTS
 }
 
 function occurrences(text: string, character: string): number {

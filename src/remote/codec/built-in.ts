@@ -2,7 +2,7 @@
 import type { ClassEntry } from '../../options/classes.js'
 import type { Codec } from '../../options/types.js'
 import { Classes } from '../../values/classes.js'
-import { checkObjectCount } from './budget.js'
+import { checkObjectCount, hasTooManyObjects, isTooLong } from './budget.js'
 import { richReader, writeRich } from './rich-format.js'
 import { chooseFormat } from './choose-format.js'
 import { readTypedJson } from './typed-json.js'
@@ -12,6 +12,12 @@ export function isNewForm(payload: string): boolean {
   return payload[0] === 't'
 }
 
+/** `undefined` if it is past a limit. devalue writes what is repeated only once, and may stay within them. */
+function typedText(typed: unknown): string | undefined {
+  const payload = `t${JSON.stringify(typed)}`
+  return isTooLong(payload) || hasTooManyObjects(payload) ? undefined : payload
+}
+
 export function builtInCodec(entries: readonly ClassEntry[]): Codec {
   const classes = new Classes(entries)
   const readRich = richReader(classes)
@@ -19,10 +25,12 @@ export function builtInCodec(entries: readonly ClassEntry[]): Codec {
     encode(value) {
       const { form, typed, conversions } = chooseFormat(value, classes)
       if (form === 'j') return `j${JSON.stringify(value)}`
-      const text = form === 't' ? JSON.stringify(typed) : writeRich(value, conversions)
-      // These forms have more brackets than the value has objects, and brackets are what a reader counts.
-      checkObjectCount(text)
-      return form + text
+      const text = form === 't' ? typedText(typed) : undefined
+      if (text !== undefined) return text
+      const rich = writeRich(value, conversions)
+      // This form has more brackets than the value has objects, and brackets are what a reader counts.
+      checkObjectCount(rich)
+      return `d${rich}`
     },
     decode(payload) {
       const form = payload[0]

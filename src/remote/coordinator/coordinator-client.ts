@@ -113,6 +113,11 @@ export class CoordinatorClient implements MemberListener {
     else this.joinedAfter = this.membership.heard()?.at ?? -Infinity
   }
 
+  /** Whether a failed invalidation is tried until the coordinator has it, which bars what the tiers still hold. */
+  get insists(): boolean {
+    return (this.membership.strict?.retryFor ?? 0) > 0
+  }
+
   get isStrict(): boolean {
     return this.membership.strict !== undefined
   }
@@ -141,7 +146,8 @@ export class CoordinatorClient implements MemberListener {
       strict,
       watcher: this.parts.watcher,
       publish: (target) => this.publish(target),
-      state: () => (this.isClosed ? 'closed' : this.connection.takesInvalidations ? 'up' : 'down'),
+      state: () =>
+        this.isClosed || strict.isClosed() ? 'closed' : this.connection.takesInvalidations ? 'up' : 'down',
     }
     const waiting = Promise.all(published).then((stamps) => waitForPeers(parts, targets, stamps, step))
     this.parts.work.track(waiting)

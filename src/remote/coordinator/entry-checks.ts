@@ -31,7 +31,7 @@ export class EntryCheck {
     if (!connection.isUp || queue.isBusy) return
     const started = performance.now()
     this.asking = membership.latest().then(
-      (latest) => (this.answer = { latest, duration: performance.now() - started }),
+      (latest) => (this.answer = latest && { latest, duration: performance.now() - started }),
       () => {},
     )
   }
@@ -51,7 +51,7 @@ export class EntryCheck {
       const isValid = isTrusted ? answer && membership.judge(entry, answer.latest) : false
       hasJudged ||= isTrusted
       if (isValid === undefined) open.push({ row, asked: entry!, deadline })
-      else if (!isValid) refuse(row)
+      else if (!isValid) row.envelope = undefined
     }
     if (open.length > 0) return this.ask(open)
     if (hasJudged) connection.answered('get', answer!.duration)
@@ -62,7 +62,7 @@ export class EntryCheck {
     const verdicts = await askTogether(this.parts, 'get', open, (entries, attempt) =>
       this.verify(entries, attempt),
     )
-    open.forEach(({ row }, i) => verdicts[i] || refuse(row))
+    for (const [i, { row }] of open.entries()) if (!verdicts[i]) row.envelope = undefined
   }
 
   private async verify(entries: Stamped[], attempt: Attempt): Promise<(boolean | undefined)[]> {
@@ -81,9 +81,4 @@ export class EntryCheck {
     await Promise.all(parts)
     return verdicts
   }
-}
-
-function refuse(row: Row): void {
-  row.refused = row.envelope!.facts
-  row.envelope = undefined
 }

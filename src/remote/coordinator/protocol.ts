@@ -24,6 +24,7 @@ export interface Received {
 export interface Strictness {
   /** How long an invalidation that failed goes on trying before it resolves `false`. */
   readonly retryFor: number
+  isClosed(): boolean
   /** Resolves to whether no member can serve any more what was invalidated up to this stamp. Never rejects. */
   waitForPeers(published: Stamp): Promise<boolean>
 }
@@ -107,7 +108,8 @@ export interface Membership {
   claim(load: Identity, options: ClaimOptions): Promise<Claim>
   /** For each entry, whether no invalidation has come after its stamp. */
   verify(entries: readonly Stamped[]): Promise<boolean[]>
-  latest(): Promise<Latest>
+  /** Gives nothing if only `verify` may be trusted now. */
+  latest(): Promise<Latest | undefined>
   /** As `verify` would have said at `latest`, from what this process has heard; `undefined` if that is too little. */
   judge(entry: Stamped, latest: Latest): boolean | undefined
   /** The latest invalidation that this process has been told of. Unset before the first contact. */

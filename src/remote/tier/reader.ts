@@ -42,7 +42,7 @@ export class Reader {
         address,
         envelope: undefined,
         base: undefined,
-        refused: undefined,
+        facts: undefined,
         deadline: Infinity,
         timeLeft,
         step,
@@ -94,7 +94,10 @@ export class Reader {
     const keys = [...rows.map(({ address }) => address.key), ...validity.keysToFetch(rows)]
     const stored = keys.length > 0 ? await store.getMany(keys, attempt.answered) : []
     if (attempt.timedOut) return 0
-    rows.forEach((row, index) => (row.envelope = this.open(row.address, stored[index])))
+    rows.forEach((row, index) => {
+      row.envelope = this.open(row.address, stored[index])
+      row.facts = row.envelope?.facts
+    })
 
     const checking = validity.checkInStore(rows, stored.slice(rows.length), distrusts, attempt.answered)
     if (checking) await checking

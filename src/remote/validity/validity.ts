@@ -8,8 +8,8 @@ export interface Row {
   envelope?: Envelope | undefined
   /** The tokens seen on the way, which spare the write after a miss a round trip. */
   base?: BaseTokens | undefined
-  /** Of an entry that the coordinator did not let pass. */
-  refused?: Facts | undefined
+  /** Of the stored entry, even if that has been taken away. */
+  facts?: Facts | undefined
   /** With a coordinator: the `waitingTime` at which the tiers' time to delay the call is up. */
   deadline: number
   error?: unknown

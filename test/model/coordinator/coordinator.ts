@@ -91,7 +91,9 @@ export class SimulatedCoordinator {
     if (this.inTouchSince !== undefined) listener.inTouch(this.trustFor(), this.isStrict)
     return {
       maxLag: this.maxLag,
-      strict: this.isStrict ? { retryFor: 0, waitForPeers: (stamp) => this.waitForPeers(stamp) } : undefined,
+      strict: this.isStrict
+        ? { retryFor: 0, isClosed: () => false, waitForPeers: (stamp) => this.waitForPeers(stamp) }
+        : undefined,
       reach: () => connection.ask(() => {}),
       publish: (notice: Notice, implied: string[] = []) => this.publish(member, notice, implied),
       replace: (load, implied: string[] = []) => this.replace(member, load, implied),

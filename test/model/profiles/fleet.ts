@@ -43,7 +43,27 @@ const deafWhileLoading = [
   step('delete', { method: 'tagged', id: 0 }),
   step('run', { ms: 101 }),
 ]
-const forgotten = [...deafWithCopy, step('server', { event: 'flush' })]
+const forgotten = [
+  ...deafWithCopy,
+  step('server', { event: 'flush' }),
+  step('delete', { method: 'tagged', id: 0 }),
+  deliver(99),
+]
+/** A read has begun before the retry of a tag's invalidation, which has been confirmed since. Its notice is held up. */
+const retriedDuringRead = [
+  call,
+  deliver(99),
+  step('link', { state: 'cut' }),
+  step('tags', { tags: ['x'] }),
+  step('link', { state: 'mended' }),
+  deliver(99),
+  step('link', { state: 'news' }),
+  fault('frozenReply', 'get', 'entries', 1),
+  call,
+  step('flush'),
+  deliver(99),
+  step('thaw', { nth: 0 }),
+]
 
 // prettier-ignore
 export const FLEET = [
@@ -71,7 +91,7 @@ export const FLEET = [
   })],
   [8, profile('outages of the coordinator', {
     ...one, stores: tiers(0, 1), fleet: fleetOf({ pace: pick('quick'), maxLag: sometimes(100), startsCutOff: rarely }), most: 20,
-    options: { ...remoteOptions, localTtl: pick(undefined, undefined, 0) }, openings: [[], copied, copied, unsent], paces: ['quick'], loads: ['quick', 'quick', 'held'],
+    options: { ...remoteOptions, localTtl: pick(undefined, undefined, 0) }, openings: [[], copied, copied, unsent, retriedDuringRead], paces: ['quick'], loads: ['quick', 'quick', 'held'],
     weights: { call: 14, ...ofKey, tags: 2, write: 1, all: 1, backend: 2, release: 1, run: 4, block: 1, link: 8, server: 4 },
   })],
   [12, profile('a strict fleet', {
