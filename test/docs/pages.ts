@@ -7,19 +7,21 @@ export const ROOT = join(import.meta.dirname, '../..')
 export const PAGES = [
   'README.md',
   'examples/README.md',
-  ...readdirSync(join(ROOT, 'docs'))
+  ...readdirSync(join(ROOT, 'docs'), { recursive: true, encoding: 'utf8' })
     .filter((name) => name.endsWith('.md'))
+    .sort()
     .map((name) => `docs/${name}`),
 ]
 
-const FENCED = /^( *)(`{3,})(\w*).*\n([^]*?)^\1\2$/gm
+const FENCED = /^( *)(`{3,})(\w*)(.*)\n([^]*?)^\1\2$/gm
 
 /** Splits a page into its fenced blocks, each with the number of its fence's line, and the rest. */
 export function readPage(page: string) {
   const text = readFileSync(join(ROOT, page), 'utf8')
   const blocks = [...text.matchAll(FENCED)].map((match) => ({
     language: match[3],
-    code: match[4],
+    label: match[4].trim(),
+    code: match[5],
     line: text.slice(0, match.index).split('\n').length,
   }))
   return { blocks, prose: text.replace(FENCED, '') }

@@ -1,0 +1,87 @@
+// Follows the guide as a reader does, in a folder that has only the packed package and what the pages install.
+// A `ts` block is saved under the name in its first line. An `npx tsx` block is run, and must print the block after it.
+import { execFile, execFileSync } from 'node:child_process'
+import { mkdirSync, symlinkSync, writeFileSync } from 'node:fs'
+import { dirname, join } from 'node:path'
+import { promisify } from 'node:util'
+import { expect } from 'chai'
+import { readJson, scratch, tarball } from '../package/tarball.js'
+import { needsBinary, startRedis, type RedisServer } from '../support/servers.js'
+import { PAGES, readPage, ROOT } from './pages.js'
+
+const START = 'docs/guide/README.md'
+const STEPS = PAGES.filter((page) => page.startsWith('docs/guide/') && page !== START)
+
+const blocksOf = (page: string, language: string) =>
+  readPage(page)
+    .blocks.filter((block) => block.language === language)
+    .map(({ code }) => code)
+
+const programsOf = (page: string) =>
+  blocksOf(page, 'ts').map((code) => ({ file: code.match(/^\/\/ (\S+\.ts)\n/)?.[1], code }))
+
+function commandsOf(page: string) {
+  return readPage(page).blocks.flatMap(({ code }, i, blocks) => {
+    const args = code.match(/^npx tsx (.*)\n$/)?.[1].split(' ')
+    return args ? [{ args, output: blocks[i + 1]?.code }] : []
+  })
+}
+
+const packagesOf = (page: string) =>
+  blocksOf(page, 'sh')
+    .flatMap((code) => [...code.matchAll(/^npm install (.*)$/gm)])
+    .flatMap(([, words]) => words.split(' ').filter((word) => !word.startsWith('-')))
+
+/** Unpacks glasscache, and links the other packages from the repository's, which spares a download. */
+function install(folder: string, packages: string[]) {
+  const { dependencies, peerDependencies, peerDependenciesMeta } = readJson(ROOT, 'package.json')
+  const peers = Object.keys(peerDependencies).filter((name) => !peerDependenciesMeta[name]?.optional)
+  for (const name of new Set([...packages, ...Object.keys(dependencies), ...peers])) {
+    const place = join(folder, 'node_modules', name)
+    mkdirSync(name === 'glasscache' ? place : dirname(place), { recursive: true })
+    if (name === 'glasscache')
+      execFileSync('tar', ['-xf', tarball().file, '-C', place, '--strip-components=1'])
+    else symlinkSync(join(ROOT, 'node_modules', name), place)
+  }
+  writeFileSync(join(folder, 'package.json'), '{ "type": "module" }')
+}
+
+describe('the guide', function () {
+  this.timeout(600_000)
+  let folder: string
+  before(() => {
+    folder = scratch()
+    install(folder, [START, ...STEPS].flatMap(packagesOf))
+  })
+
+  it('has a program in each step, and a command that runs each program', () => {
+    expect(STEPS).to.have.length.of.at.least(9)
+    for (const page of STEPS) {
+      const filesRun = new Set(commandsOf(page).map(({ args }) => args.at(-1)))
+      expect(filesRun, page).not.to.be.empty
+      expect([...filesRun], page).to.deep.equal(programsOf(page).map(({ file }) => file))
+    }
+  })
+
+  for (const page of STEPS) {
+    describe(page, () => {
+      let redis: RedisServer | undefined
+      if (programsOf(page).some(({ code }) => code.includes('REDIS_URL'))) {
+        needsBinary('redis-server')
+        before(async () => (redis = await startRedis()))
+        after(() => redis?.stop())
+      }
+
+      it('prints what the page shows, and no warning or error', async () => {
+        for (const { file, code } of programsOf(page)) writeFileSync(join(folder, file!), code)
+        const tsx = join(folder, 'node_modules/tsx/dist/cli.mjs')
+        const env = { PATH: process.env.PATH, REDIS_URL: redis?.url }
+        for (const { args, output } of commandsOf(page)) {
+          const options = { cwd: folder, env, timeout: 120_000 }
+          const printed = await promisify(execFile)(process.execPath, [tsx, ...args], options)
+          expect(printed, args.join(' ')).to.deep.equal({ stdout: output, stderr: '' })
+        }
+      })
+    })
+  }
+})
