@@ -27,7 +27,9 @@ describe('the TypeScript blocks of the docs', function () {
   it('compile, strictly and each by itself, against the library', () => {
     const modules = new Map<string, string>()
     for (const page of PAGES) {
-      for (const { language, code, line } of readPage(page).blocks) {
+      for (const { language, label, code, line } of readPage(page).blocks) {
+        // A signature is no whole module. api.slow.ts checks those.
+        if (label === 'signature') continue
         // The padding makes a fault's line that of the page.
         if (/^(ts|typescript)$/.test(language))
           modules.set(join(ROOT, `${page}.${line}.ts`), '\n'.repeat(line) + code)
