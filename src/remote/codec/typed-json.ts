@@ -1,4 +1,4 @@
-// JSON in which a string or an array that begins with a mark stands for what JSON would change. See docs/format.md.
+// JSON in which a string or an array that begins with a mark stands for what JSON would change. See docs/format-payloads.md.
 // It reads and writes rows with Dates several times as fast as devalue's format.
 import { decodeWith, type Classes } from '../../values/classes.js'
 import { malformed, noConverter, stringIn, unlisted } from './malformed.js'
