@@ -58,7 +58,7 @@ describe('the guide', function () {
     expect(STEPS).to.have.length.of.at.least(9)
     for (const page of STEPS) {
       const filesRun = new Set(commandsOf(page).map(({ args }) => args.at(-1)))
-      expect(filesRun, page).not.to.be.empty
+      expect(filesRun.size, page).to.be.above(0)
       expect([...filesRun], page).to.deep.equal(programsOf(page).map(({ file }) => file))
     }
   })
