@@ -4,6 +4,7 @@ import tseslint from 'typescript-eslint'
 
 // A folder imports only from the rows below its own.
 const layers = [
+  ['nest'],
   ['redis', 'shared-memory', 'inspector'],
   ['api'],
   ['telemetry'],
@@ -78,7 +79,7 @@ export default tseslint.config(
     },
   },
   {
-    files: ['test/**', 'test-stores/**', 'test-stacks/**', 'test-values/**'],
+    files: ['test/**', 'test-nest/**', 'test-stores/**', 'test-stacks/**', 'test-values/**'],
     languageOptions: { globals: globals.mocha },
     rules: { '@typescript-eslint/no-explicit-any': 'off' },
   },

@@ -2,7 +2,7 @@
 // fields that its options may read.
 import type { Invoke } from '../engine/plan.js'
 import { objectOf } from '../options/rules.js'
-import { cacheRules, type MethodOverrides } from '../options/settings.js'
+import { cacheRules, type GivenSettings, type MethodOverrides } from '../options/settings.js'
 import { sharedByCopies } from '../runtime/copies.js'
 import { EngineChannel } from './channel.js'
 import { isMethod, methodNames, type Callable } from './facade.js'
@@ -37,6 +37,16 @@ export const registry = sharedByCopies<Registry>('decorators', () => ({
   caches: new WeakMap(),
 }))
 
+/** How a framework gives a group to the instances whose options name none. */
+interface Placement {
+  /** It may throw, to refuse the instance a cache. */
+  groupFor?: (instance: object) => GivenSettings['group']
+  /** What each such instance got, from when its cache is open. */
+  groups: WeakMap<object, GivenSettings['group']>
+}
+
+export const placement = sharedByCopies<Placement>('placement', () => ({ groups: new WeakMap() }))
+
 export const classOptions = objectOf(cacheRules)
 
 /** The object and its prototypes, the most distant first. */
@@ -63,7 +73,8 @@ export function instanceCache(instance: object): InstanceCache {
 
 function open(instance: object): InstanceCache {
   const given = classOptions(optionsOf(instance), 'options')
-  const settings = settingsOf({ subject: defaultSubject(instance) }, given)
+  const group = given.group ?? placement.groupFor?.(instance)
+  const settings = settingsOf({ subject: defaultSubject(instance) }, group ? { ...given, group } : given)
   if (given.subject === undefined) checkDefaultSubject(instance, settings)
   const isKnown = (name: string): boolean => engine.methods.has(name) || isMethod(instance, name)
   const channel = new EngineChannel(settings, isKnown)
@@ -95,5 +106,6 @@ function open(instance: object): InstanceCache {
     return call
   }
   for (const mark of marksOf(instance).reverse()) callOf(mark)
+  if (!given.group) placement.groups.set(instance, group)
   return { members, callOf }
 }

@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect } from 'chai'
 import { readApi, SNAPSHOT } from './api.js'
-import { project, run, tarball } from './tarball.js'
+import { NEST, project, run, tarball } from './tarball.js'
 
 const VALUES = {
   glasscache: [
@@ -22,6 +22,7 @@ const VALUES = {
   'glasscache/redis': ['redisCoordinator'],
   'glasscache/shared-memory': ['sharedMemoryStore'],
   'glasscache/inspector': ['inspector'],
+  'glasscache/nest': ['GlasscacheGroup', 'GlasscacheModule'],
 }
 
 describe('the public API', function () {
@@ -29,7 +30,7 @@ describe('the public API', function () {
   let folder: string
   let api: ReturnType<typeof readApi>
   before(() => {
-    folder = project([tarball().file])
+    folder = project([tarball().file, ...NEST])
     api = readApi(join(folder, 'node_modules/glasscache'))
   })
 

@@ -55,7 +55,7 @@ for (const [source, spec] of Object.entries(sources)) {
         lib: ['es2022'],
         types: ['node'],
       }
-      const entries = ['redis', 'shared-memory', 'inspector'].map(
+      const entries = ['redis', 'shared-memory', 'inspector', 'nest'].map(
         (name) => `export * from 'glasscache/${name}'`,
       )
       write(join(folder, 'tsconfig.json'), JSON.stringify({ compilerOptions }))

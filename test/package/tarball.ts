@@ -73,7 +73,9 @@ let packed: { file: string; paths: string[] } | undefined
 export function tarball() {
   if (packed) return packed
   const copy = scratch()
-  const files = run(ROOT, 'git', ['ls-files', '-z', '--cached', '--others', '--exclude-standard']).split('\0')
+  // In a worktree node_modules may be a link, which .gitignore does not cover.
+  const listing = ['ls-files', '-z', '--cached', '--others', '--exclude-standard', '--exclude=node_modules']
+  const files = run(ROOT, 'git', listing).split('\0')
   for (const file of files)
     if (file && existsSync(join(ROOT, file))) cpSync(join(ROOT, file), join(copy, file))
   symlinkSync(join(ROOT, 'node_modules'), join(copy, 'node_modules'))
@@ -87,9 +89,16 @@ export function tarball() {
   return (packed = { file, paths: paths.map((path) => path.replace(/^package\//, '')) })
 }
 
+/** What `glasscache/nest` loads, of the last major that Jest can `require`. test-nest has the other majors. */
+export const NEST = ['@nestjs/common@11.2.14', '@nestjs/core@11.2.14']
+
 let withPeers: string | undefined
 
 /** One project for the tests that only read it or add files of their own: the tarball and what it can load. */
 export function projectWithPeers() {
-  return (withPeers ??= project([tarball().file, ...['@keyv/redis', '@types/node', 'lmdb'].map(locked)]))
+  return (withPeers ??= project([
+    tarball().file,
+    ...NEST,
+    ...['@keyv/redis', '@types/node', 'lmdb'].map(locked),
+  ]))
 }

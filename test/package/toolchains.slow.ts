@@ -9,6 +9,7 @@ import {
   cleanEnv,
   ENTRIES,
   locked,
+  NEST,
   project,
   projectWithPeers,
   ROOT,
@@ -28,7 +29,7 @@ describe('under Jest with no configuration', function () {
   after(() => redis?.stop())
 
   it('every entry point loads and works', () => {
-    const folder = project([tarball().file, 'jest@30.5.2', ...['@keyv/redis', 'lmdb'].map(locked)])
+    const folder = project([tarball().file, 'jest@30.5.2', ...NEST, ...['@keyv/redis', 'lmdb'].map(locked)])
     write(join(folder, 'package.json'), '{}')
     cpSync(program('jest.cjs'), join(folder, 'works.test.js'))
     write(
@@ -37,7 +38,7 @@ describe('under Jest with no configuration', function () {
     )
     const args = ['node_modules/jest/bin/jest.js', '--json', '--runInBand', `--cacheDirectory=${scratch()}`]
     const report = run(folder, process.execPath, args, { ...cleanEnv, REDIS_URL: redis.url })
-    expect(JSON.parse(report)).to.include({ success: true, numPassedTests: 5 + ENTRIES.length })
+    expect(JSON.parse(report)).to.include({ success: true, numPassedTests: 6 + ENTRIES.length })
   })
 })
 

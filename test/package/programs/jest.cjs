@@ -53,3 +53,25 @@ test('a hung call is a TimeoutError', async () => {
 test("Node's own errors, which come from another realm, are reported by their message", () => {
   expect(() => sharedMemoryStore({ path: `${__filename}/store`, max: 1 })).toThrow(/store: ENOTDIR/)
 })
+
+test('a provider joins the group of its Nest application', async () => {
+  const { NestFactory } = require('@nestjs/core')
+  const { cached, cacheOf } = require('glasscache')
+  const { GlasscacheGroup, GlasscacheModule } = require('glasscache/nest')
+  class Counter {
+    loads = 0
+    async next() {
+      return ++this.loads
+    }
+  }
+  const method = Object.getOwnPropertyDescriptor(Counter.prototype, 'next')
+  Object.defineProperty(Counter.prototype, 'next', cached()(Counter.prototype, 'next', method))
+
+  const root = { module: class App {}, imports: [GlasscacheModule.forRoot()], providers: [Counter] }
+  const app = await NestFactory.createApplicationContext(root, { logger: false, abortOnError: false })
+  const [counter, group] = [app.get(Counter), app.get(GlasscacheGroup)]
+  expect([await counter.next(), await counter.next()]).toEqual([1, 1])
+  expect(group.channels()).toContain(cacheOf(counter).channel)
+  await app.close()
+  expect(await counter.next()).toBe(2)
+})

@@ -1,0 +1,125 @@
+import { instanceCache, marksOf, placement } from '../api/instance-cache.js'
+import { defaultSubject } from '../api/subjects.js'
+import {
+  instancesOf,
+  madeWith,
+  makes,
+  prototypeOf,
+  providersIn,
+  requestScopeOf,
+  type Container,
+  type Provider,
+} from './container.js'
+import { GlasscacheGroup } from './group.js'
+
+const isDecorated = (object: object | undefined): boolean => !!object && marksOf(object).length > 0
+
+/** One Nest application: which instances are its own, and whether they are all in its group. */
+export class Application {
+  /** It is open from `prepare` on, and closed also if one of its checks has failed. */
+  state: 'starting' | 'open' | 'closed' = 'starting'
+  // Private names, so that a tool which prints or walks the providers does not get the whole container.
+  readonly #container: Container
+
+  constructor(container: Container) {
+    this.#container = container
+  }
+
+  /** Unset until Nest has made it. It is looked up, so that a test can override its provider. */
+  get group(): GlasscacheGroup | undefined {
+    return instancesOf(this.#providerOf(GlasscacheGroup))[0] as GlasscacheGroup | undefined
+  }
+
+  isIn(container: Container): boolean {
+    return container === this.#container
+  }
+
+  has(instance: object): boolean {
+    return this.#providers().some((provider) => instancesOf(provider).includes(instance))
+  }
+
+  /** Whether an instance that is in no list may be its own: one under construction, or one made on demand. */
+  mayHaveMade(instance: object): boolean {
+    return this.#providers().some(
+      (provider) =>
+        makes(provider, instance) &&
+        (provider.initTime === undefined || provider.isTransient || requestScopeOf(provider)),
+    )
+  }
+
+  /** @throws If the instance is made for one request. Those of a lazy module have not been checked at the start. */
+  groupFor(instance: object): GlasscacheGroup | undefined {
+    if (!this.has(instance)) this.#refusePerRequest((provider) => makes(provider, instance))
+    return this.group
+  }
+
+  /** Once the group exists. It is all that runs in a testing module that is never initialised. */
+  prepare(): void {
+    // From Nest 11 on, a global module is the most distant, and is shut down last. Nest 10 ends with the nearest.
+    const { host } = this.#providerOf(Application)
+    if (host.distance !== Number.MAX_VALUE) host.distance = -1
+    this.#orFail(() => this.#refuseOutsiders())
+    if (this.state === 'starting') this.state = 'open'
+  }
+
+  /** Opens the caches, so that wrong options fail now, and the group's tags reach the stores of each. */
+  start(): void {
+    this.#orFail(() => {
+      this.#refusePerRequest((provider) => isDecorated(prototypeOf(provider)))
+      // Among a transient provider's instances are blank ones, whose options cannot be read.
+      const singletons = this.#providers().filter(({ isTransient }) => !isTransient)
+      for (const instance of singletons.flatMap(instancesOf).filter(isDecorated)) instanceCache(instance)
+      this.#refuseOutsiders()
+    })
+  }
+
+  #providers(): Provider[] {
+    return providersIn(this.#container)
+  }
+
+  #providerOf(token: unknown): Provider {
+    return this.#providers().find((provider) => provider.token === token)!
+  }
+
+  /** Nest does not close an application that has failed to start. */
+  #orFail(check: () => void): void {
+    try {
+      check()
+    } catch (error) {
+      this.state = 'closed'
+      throw error
+    }
+  }
+
+  /** Sharing a cache instead would answer one request with what another's user or tenant led to. */
+  #refusePerRequest(isCached: (provider: Provider) => boolean): void {
+    for (const consumer of this.#providers()) {
+      const cached = madeWith(consumer).find(isCached)
+      const cause = cached && requestScopeOf(consumer)
+      if (!cause) continue
+      throw new Error(
+        `glasscache: Nest makes ${String(cached.name)} anew for each request, as ${String(cause.name)} is ` +
+          'request-scoped, so each request would get an empty cache. Move its @cached and @invalidates methods to ' +
+          'a singleton provider, and give them what they need of the request as arguments, or through `scope`.',
+      )
+    }
+  }
+
+  /** Finds a cache that was opened outside the group, though its options named no other. */
+  #refuseOutsiders(): void {
+    const { group } = this
+    const outsider = this.#providers()
+      .flatMap(instancesOf)
+      .find((instance) => placement.groups.has(instance) && placement.groups.get(instance) !== group)
+    if (!outsider) return
+    const name = defaultSubject(outsider)
+    throw new Error(
+      placement.groups.get(outsider)
+        ? `glasscache: ${name} is in the group of another Nest application. ` +
+            'Let each application make its own instance, with useClass or useFactory.'
+        : `glasscache: ${name} used its cache before GlasscacheModule had made the group. ` +
+            'Inject GlasscacheGroup into the constructor or factory that uses it, so that Nest waits for the group, ' +
+            "or use it from onModuleInit on. If the group's own options need it, give it another `group` in @cacheable.",
+    )
+  }
+}
