@@ -1,9 +1,10 @@
-// The demo proper: one cached client, taken through five phases of a service's life.
+// The demo proper: one cached client, taken through five phases of a service's life. Then a nested call.
 import { randomUUID } from 'node:crypto'
 import { setTimeout as pause } from 'node:timers/promises'
 import { SpanKind } from '@opentelemetry/api'
 import { cacheProxy } from 'glasscache'
 import type Keyv from 'keyv'
+import { showNestedCall } from './nested.js'
 import { bold, columns, count, countOrDot, dim, heading, print } from './print.js'
 import { printCounters, printSavings } from './report.js'
 import { inSpan, type Metrics, type Sdk } from './sdk.js'
@@ -111,6 +112,7 @@ export async function tour(shop: Shop, keyv: Keyv, sdk: Sdk): Promise<void> {
   const metrics = await sdk.metrics()
   printCounters(metrics, ['product', 'bestsellers'], client.channel.stats().total)
   printSavings(metrics, shop.requests, outage.requests)
+  await showNestedCall(shop, keyv, sdk)
 }
 
 function figures(metrics: Metrics): number[] {

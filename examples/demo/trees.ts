@@ -45,7 +45,7 @@ export function printTrees(spans: ReadableSpan[]): void {
   }
 }
 
-function printTrace(traceId: string, all: ReadableSpan[]): void {
+export function printTrace(traceId: string, all: ReadableSpan[]): void {
   const spans = all.filter((span) => traceOf(span) === traceId)
   const start = Math.min(...spans.map((span) => ms(span.startTime)))
   const length = Math.max(...spans.map((span) => ms(span.endTime))) - start || 1
@@ -81,6 +81,7 @@ function details({ name, attributes }: ReadableSpan): string {
   return [
     attributes['cache.outcome'] && bold(`${attributes['cache.outcome']}`),
     attributes['cache.miss.reason'] && `(${attributes['cache.miss.reason']})`,
+    attributes['cache.miss.dependency'] && `through ${attributes['cache.miss.dependency']}`,
     attributes['cache.shed.reason'] && `shed: ${attributes['cache.shed.reason']}`,
     typeof age === 'number' && `age ${age.toFixed(1)} s`,
     name === 'cache.remote.get' && (attributes['cache.hit'] ? 'found' : 'not found'),

@@ -83,6 +83,11 @@ function expectTour({ code, stdout, stderr }: Run) {
     .to.match(/ fallback .*shed: backoff/)
     .and.not.match(/cache\.load|GET/)
   expect(tree('A background reload')).to.match(/\n {4}cache\.refresh .*\n.*↳ link: .*\n.*cache\.load/)
+
+  expect(stdout).to.match(/First view .*\$13\.99 +1\n +Second view .*\$13\.99 +0\n.*\n +After .*\$1\.99 +1\n/)
+  expect(tree('That last view')).to.match(
+    /cache offers\.call .* miss \(invalidated\) through products\.call\n.*↳ link: cache\.invalidate[^]*cache products\.call[^]*GET/,
+  )
 }
 
 describe('npm start', function () {
@@ -147,7 +152,7 @@ describe('npm start', function () {
     await Promise.all(Object.entries(started).map(async ([name, run]) => (runs[name] = await run)))
   })
 
-  it('goes through five phases, shows what the SDK exported, connects to nothing else, and exits', () => {
+  it('goes through five phases and a nested call, shows what the SDK exported, connects to nothing else, and exits', () => {
     expectTour(runs.plain)
   })
 
