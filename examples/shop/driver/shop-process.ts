@@ -1,0 +1,43 @@
+import { fork, type ChildProcess } from 'node:child_process'
+import { once } from 'node:events'
+import { join } from 'node:path'
+
+const STOPPING_TIME = 5000
+
+/** One process of the shop. */
+export class ShopProcess {
+  /** Unset while it is down, as a load balancer would know. */
+  url: string | undefined
+  private child: ChildProcess | undefined
+
+  constructor(private readonly env: Record<string, string>) {}
+
+  async start() {
+    const child = (this.child = fork('dist/main.js', {
+      cwd: join(import.meta.dirname, '..'),
+      // Ctrl-C is for the driver, which stops it. It also stops by itself if the driver dies.
+      detached: true,
+      execArgv: ['--import', './dist/telemetry.js'],
+      env: { ...process.env, ...this.env, PORT: '0' },
+    }))
+    this.url = await new Promise<string>((resolve, reject) => {
+      child.once('message', resolve).once('error', reject)
+      child.once('exit', (code) => reject(new Error(`A process of the shop ended with status ${code}`)))
+    })
+  }
+
+  /** Whether it has ended without being told to. */
+  get hasCrashed() {
+    return this.child !== undefined && (this.child.exitCode ?? this.child.signalCode) !== null
+  }
+
+  async stop(signal: 'SIGTERM' | 'SIGKILL' = 'SIGTERM') {
+    const { child, hasCrashed } = this
+    this.child = this.url = undefined
+    if (!child || hasCrashed) return
+    const lastResort = setTimeout(() => child.kill('SIGKILL'), STOPPING_TIME)
+    child.kill(signal)
+    await once(child, 'exit')
+    clearTimeout(lastResort)
+  }
+}

@@ -1,0 +1,108 @@
+// glasscache, in memory and in Redis. Rows are tagged where they are read, and no write names a page.
+import { Injectable, Logger, Module } from '@nestjs/common'
+import { cacheable, cached, invalidates } from 'glasscache'
+import { GlasscacheGroup, GlasscacheModule, type GlasscacheOptions } from 'glasscache/nest'
+import { redisCoordinator } from 'glasscache/redis'
+import { Redis } from 'ioredis'
+import { AdminGuard } from '../admin.guard.js'
+import { Database, type Query } from '../database.js'
+import { settings } from '../settings.js'
+import { Shop } from '../shop.js'
+import * as tables from '../tables.js'
+
+@Injectable()
+@cacheable({ subject: 'catalog' })
+class Catalog {
+  constructor(private readonly database: Database) {}
+
+  @cached({ tags: (_product, [id]) => [`product:${id}`] })
+  async product(id: number) {
+    return tables.product(this.database.query, id)
+  }
+
+  @cached({ tags: (_category, [id]) => [`category:${id}`] })
+  async category(id: number) {
+    return tables.category(this.database.query, id)
+  }
+
+  @cached({ tags: (products) => products.map(({ id }) => `product:${id}`) })
+  async productsIn(categoryId: number) {
+    return tables.productsIn(this.database.query, categoryId)
+  }
+
+  @invalidates((_query, id) => [`product:${id}`])
+  async setPrice(query: Query, id: number, cents: number) {
+    return tables.setPrice(query, id, cents)
+  }
+
+  @invalidates((_query, id) => [`category:${id}`])
+  async renameCategory(query: Query, id: number, name: string) {
+    return tables.renameCategory(query, id, name)
+  }
+
+  @invalidates((_query, ids) => ids.map((id) => `product:${id}`))
+  async order(query: Query, productIds: number[]) {
+    return tables.order(query, productIds)
+  }
+}
+
+@Injectable()
+@cacheable({ subject: 'pages' })
+class CachedShop implements Shop {
+  constructor(
+    private readonly catalog: Catalog,
+    private readonly database: Database,
+    private readonly group: GlasscacheGroup,
+  ) {}
+
+  @cached()
+  async productPage(id: number) {
+    const product = await this.catalog.product(id)
+    return { category: await this.catalog.category(product.categoryId), products: [product] }
+  }
+
+  @cached()
+  async categoryPage(id: number) {
+    const [category, products] = await Promise.all([this.catalog.category(id), this.catalog.productsIn(id)])
+    return { category, products }
+  }
+
+  setPrice(id: number, cents: number) {
+    return this.transaction((query) => this.catalog.setPrice(query, id, cents))
+  }
+
+  renameCategory(id: number, name: string) {
+    return this.transaction((query) => this.catalog.renameCategory(query, id, name))
+  }
+
+  order(productIds: number[]) {
+    return this.transaction((query) => this.catalog.order(query, productIds))
+  }
+
+  /** The group's goes around the database's, so that it ends after the commit. */
+  private transaction<Result>(work: (query: Query) => Promise<Result>) {
+    return this.group.transaction(() => this.database.transaction(work))
+  }
+}
+
+function useFactory(): GlasscacheOptions {
+  const { name, redis: address } = settings
+  const redis = typeof address === 'string' ? new Redis(address) : new Redis(address)
+  redis.on('error', (error) => new Logger('Redis').debug(error.message))
+  // With `retryFor`, a write waits a failover out, instead of answering before the others have heard of it.
+  const coordinator = redisCoordinator(redis, { prefix: name, strict: true, retryFor: '30s' })
+  async function onClose() {
+    await coordinator.close()
+    redis.disconnect()
+  }
+  return { name, ttl: '1m', remoteCache: redis, coordinator, onClose }
+}
+
+@Module({
+  imports: [
+    GlasscacheModule.forRootAsync({ useFactory, inspector: { path: 'admin/cache', guards: [AdminGuard] } }),
+  ],
+  providers: [Catalog, { provide: Shop, useClass: CachedShop }],
+  exports: [Shop],
+})
+export class ShopModule {}

@@ -1,0 +1,43 @@
+// The shop's SQL, which all set-ups share.
+import { ConflictException, NotFoundException } from '@nestjs/common'
+import type { Query } from './database.js'
+import type { Category, Product } from './shop.js'
+
+const PRODUCT = 'id, version, category_id AS "categoryId", name, cents, stock'
+
+async function one<Row>(rows: Promise<Row[]>): Promise<Row> {
+  const [row] = await rows
+  if (row) return row
+  throw new NotFoundException()
+}
+
+export const product = (query: Query, id: number) =>
+  one(query<Product>(`SELECT ${PRODUCT} FROM products WHERE id = $1`, id))
+
+export const category = (query: Query, id: number) =>
+  one(query<Category>('SELECT * FROM categories WHERE id = $1', id))
+
+export const productsIn = (query: Query, categoryId: number) =>
+  query<Product>(`SELECT ${PRODUCT} FROM products WHERE category_id = $1 ORDER BY id`, categoryId)
+
+export function setPrice(query: Query, id: number, cents: number) {
+  const text = `UPDATE products SET cents = $2, version = version + 1 WHERE id = $1 RETURNING ${PRODUCT}`
+  return one(query<Product>(text, id, cents))
+}
+
+export function renameCategory(query: Query, id: number, name: string) {
+  const text = 'UPDATE categories SET name = $2, version = version + 1 WHERE id = $1 RETURNING *'
+  return one(query<Category>(text, id, name))
+}
+
+/** Needs a transaction. */
+export async function order(query: Query, productIds: number[]) {
+  const text = `UPDATE products SET stock = stock - 1, version = version + 1 WHERE id = $1 RETURNING ${PRODUCT}`
+  const products: Product[] = []
+  // Rows that are locked in one order cannot deadlock.
+  for (const id of productIds.toSorted((a, b) => a - b)) products.push(await one(query<Product>(text, id)))
+  if (products.some(({ stock }) => stock < 0)) throw new ConflictException('Sold out')
+  const cents = products.reduce((sum, each) => sum + each.cents, 0)
+  await query('INSERT INTO orders (product_ids, cents) VALUES ($1, $2)', productIds, cents)
+  return products
+}
