@@ -23,8 +23,8 @@ describe('the tarball', function () {
       const imports = /(?:from |import |import\(|require\()(["'])(\.\.?\/(?:[\w.-]+\/)*[\w-]+\.c?js)\1/g
       for (const [, , other] of shipped(path).matchAll(imports)) {
         const file = join(path, '..', path.endsWith('ts') ? other.replace(/js$/, 'd.ts') : other)
-        // The inspector's page has imports too, as text.
-        if (path.endsWith('ts') || file.startsWith('dist/chunks/')) reach(file)
+        // The inspector's page has imports too, as text. A chunk's name is a hash.
+        if (path.endsWith('ts') || /^dist\/chunks\/[A-Z\d]+\./.test(file)) reach(file)
       }
     }
     for (const entry of ENTRIES) {
