@@ -71,6 +71,17 @@ describe('the model, on fixed schedules', () => {
     expect(await outcomesOf(steps, settings)).to.eql(['miss', 'remote', 'miss'])
   })
 
+  it('counts the claim of a load that a call has left against the claim of its next', async () => {
+    const steps = [
+      call,
+      step('run', { ms: 1 }),
+      step('refresh', { ...key, changeTo: 1 }),
+      step('run', { ms: 260 }),
+    ]
+    const settings = { argument: 'instance', storePace: 'slow', fleet: { ...FLEET, pace: 'slow' } }
+    expect(await outcomesOf(steps, settings)).to.eql(['miss', 'miss'])
+  })
+
   for (const [whose, process] of [
     ['its own', 0],
     ["another process's", 1],

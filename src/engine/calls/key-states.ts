@@ -93,6 +93,8 @@ export class Load implements Awaited {
   readonly waiters: Waiters = new Waiters(this)
   /** With a coordinator: its place among the invalidations of all processes. */
   stamp: Stamp | undefined = undefined
+  /** How long the coordinator took over its last claim. */
+  claimTime = 0
   /** Arguments that the running real call has in common with its caller, who may change them. */
   exposed: unknown[] | undefined = undefined
   /** In a group: what its real call has read. The loads of a batch have the same. */
@@ -288,8 +290,7 @@ export class KeyStates {
 
   /** Supersedes the read that is in the slot. */
   startRead(leader: Waiter, since: number): Read {
-    this.get(leader.method, leader.key)?.read?.supersede()
-    const state = this.open(leader.request)
+    const state = this.vacated(leader.request, 'read')
     return (state.read = new Read(state, leader, since))
   }
 
@@ -302,8 +303,7 @@ export class KeyStates {
     since: number,
   ): Load {
     const policy = POLICIES[trigger]
-    this.get(request.method, request.key)?.[policy.slot]?.supersede()
-    const state = this.open(request)
+    const state = this.vacated(request, policy.slot)
     const load = new Load(state, request, policy, leader, step, since)
     if (policy.slot === 'load') state.load = load
     else state.audit = load
@@ -316,6 +316,15 @@ export class KeyStates {
    */
   startSupersededLoad(leader: Waiter, since: number): Load {
     return new Load(undefined, leader.request, POLICIES.miss, leader, leader.step, since)
+  }
+
+  private vacated(request: Request, slot: 'read' | 'load' | 'audit'): KeyState {
+    const state = this.open(request)
+    const occupant = slot === 'load' ? state.load : state[slot]
+    if (!occupant) return state
+    // That may take the state out of its table.
+    occupant.supersede()
+    return this.open(request)
   }
 
   private open(request: Request): KeyState {

@@ -60,7 +60,7 @@ export class LeaseSeeker {
     } else if (load.policy.isBackground && !this.isPrepared) await this.read()
     this.isPrepared = true
     const left = (this.reading?.deadline ?? Infinity) - waitingTime()
-    this.allowance = Math.min(left, method.settings.remoteTimeout)
+    this.allowance = Math.min(left, method.settings.remoteTimeout - (load.leader?.claimTime ?? 0))
     this.slowBefore = this.parts.slowClaims.total
   }
 
@@ -80,7 +80,9 @@ export class LeaseSeeker {
     const { load, leaders, reading } = this
     if (!load.request.method.usesRemote || reading?.wasAnswered === false || !load.isWanted) return undefined
     load.markAwaitingLease()
+    const asked = waitingTime()
     const claim = await this.ask()
+    load.claimTime = waitingTime() - asked
     if (!claim) return undefined
     load.stamp = claim.stamp
     const { insists } = load.policy

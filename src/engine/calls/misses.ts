@@ -361,6 +361,7 @@ export class Misses {
   /** With its own arguments, in its own context. The remote tiers may delay a call only once, so it skips them. */
   private startOver(waiter: Waiter): void {
     waiter.hasStartedOver = true
+    waiter.claimTime += waiter.awaited?.claimTime ?? 0
     waiter.inOwnContext(() => {
       if (!waiter.isOver && !this.answerLocally(waiter)) this.goOn(waiter, LATE)
     })

@@ -10,6 +10,8 @@ export class Waiter extends Call implements NestedCall {
   hasStartedOver = false
   /** Set if the call began while a strict process was no member, and so may have missed an invalidation. */
   beganInDoubt = false
+  /** How long the claims of loads that it has left have delayed it. */
+  claimTime = 0
   awaited: Awaited | undefined = undefined
   /** Whether `parent` has been told what the answer is made from. */
   private hasTold = false
@@ -103,6 +105,7 @@ export interface Awaited {
   readonly since: number
   /** With `holdOff`: when its real call began, on the monotonic clock. */
   readonly startedAt?: number
+  readonly claimTime?: number
   setAwaited(isAwaited: boolean): void
   lastCallerLeft(reason: unknown): void
 }
