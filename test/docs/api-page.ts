@@ -25,6 +25,9 @@ const SUMMARIES: Record<string, string> = {
     'Lets processes share loads and invalidations. See [Consistency](consistency.md#set-one-up).',
   sharedMemoryStore:
     'Opens a store that the processes of one host share. See [Shared memory](shared-memory.md).',
+  GlasscacheModule:
+    "Makes a Nest application's group, which its decorated providers join. See [Nest](nest.md).",
+  GlasscacheGroup: 'The token that injects that group, and its type. See [Nest](nest.md).',
   inspector: 'Makes the request handler of a live page about your caches. See [The inspector](inspector.md).',
 }
 

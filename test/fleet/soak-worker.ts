@@ -161,7 +161,14 @@ function open({ subject, rows, options }: Subject, isBare: boolean) {
     record({ type: 'invalidation', ...stamp(start), kind, scopes, confirmed, stored: value?.id })
   }
 
-  return { change, readAny: (roll: Dice) => read(roll.pick(METHODS), roll.between(0, rows)) }
+  /** A call that misses in a process that is cut off waits out its deadlines, and so few see what its memory holds. */
+  async function peekAny(roll: Dice) {
+    const [method, row, start] = [roll.pick(METHODS), roll.between(0, rows), now()]
+    const value = (outer ? outer.peek(method, row) : proxy[method].peek(row))?.value
+    if (value) record({ type: 'read', ...stamp(start), key: `${subject} ${method}(${row})`, value })
+  }
+
+  return { peekAny, change, readAny: (roll: Dice) => read(roll.pick(METHODS), roll.between(0, rows)) }
 }
 
 let isStopping = false
@@ -184,6 +191,7 @@ for (const each of SUBJECTS) {
   const writers = strict ? 3 : 1
   for (let i = 0; i < writers; i++)
     repeat(writers * each.changeEvery, (roll) => cache.change(roll.pick(each.kinds), roll))
+  if (strict) repeat(4, cache.peekAny)
   repeat(4, open(each, true).readAny)
 }
 
