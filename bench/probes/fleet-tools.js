@@ -31,7 +31,10 @@ export async function startReceivers(processes, settings, probe = 'fleet-receive
   const children = Array.from({ length: processes }, start)
   process.on('exit', () => children.forEach((child) => child.kill()))
   await Promise.all(children.map((child) => once(child, 'message')))
-  return { report: () => Promise.all(children.map((child) => (child.send('report'), json(child.stdout)))) }
+  return {
+    children,
+    report: () => Promise.all(children.map((child) => (child.send('report'), json(child.stdout)))),
+  }
 }
 
 /** What Redis has spent so far. Its CPU time is in µs. */
