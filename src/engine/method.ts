@@ -38,6 +38,8 @@ export class Method {
   table: Table<Method>
   /** Whether a real call may get its caller's own objects. It ends once they are seen to change under one. */
   lendsArguments = true
+  /** The least `refreshAfter` that any of its entries has had. A hit on a younger one need not look further. */
+  soonestRefresh: number
   readonly index: number
   readonly counts: Counts
   readonly backoffs = new Backoffs()
@@ -51,7 +53,6 @@ export class Method {
   readonly hasPlainKeys: boolean
   /** Settings that each hit asks for. `followsHits` says that any hit may start background work. */
   readonly followsHits: boolean
-  readonly mayRefresh: boolean
   readonly keepsFallbacks: boolean
   readonly clones: boolean
   /** Whether its entries go to remote tiers. */
@@ -81,7 +82,7 @@ export class Method {
     this.hasPlainKeys = !settings.key && !settings.scope
     const { fallback, bgUpdate, refreshAfter, audit } = settings
     this.followsHits = bgUpdate || audit > 0
-    this.mayRefresh = refreshAfter !== Infinity || traits.plansEachCall === true
+    this.soonestRefresh = refreshAfter
     this.keepsFallbacks = fallback
     this.clones = settings.results === 'cloned'
     const { remoteCache, ttl } = settings

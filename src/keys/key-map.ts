@@ -6,12 +6,34 @@
 import { isCompound, sameKey, type Key, type Token } from './key.js'
 import { TokenMap } from './token-map.js'
 
+interface Keyed {
+  readonly key: Key
+}
+
 const MASK_BITS = 30
 const PAST_THE_END = Symbol('end')
 
-class Fork<Item> extends TokenMap<Fork<Item> | Item> {
-  constructor(readonly position: number) {
+class Fork<Item extends Keyed> extends TokenMap<Fork<Item> | Item> {
+  /**
+   * @param pattern While it is set, the items that hang here have this key, apart from the fork's position. To
+   * compare with it spares a look-up the item's own key, which is seldom in the processor's cache.
+   */
+  constructor(
+    readonly position: number,
+    public pattern: readonly Token[] | undefined,
+  ) {
     super()
+  }
+
+  hang(key: readonly Token[], node: Fork<Item> | Item): void {
+    this.set(tokenAt(key, this.position), node)
+    if (node instanceof Fork || !this.pattern) return
+    const { pattern, position } = this
+    const { key: own } = node
+    const fits =
+      (own as Token[]).length === pattern.length &&
+      pattern.every((token, i) => i === position || token === (own as Token[])[i])
+    if (!fits) this.pattern = undefined
   }
 }
 
@@ -19,7 +41,7 @@ function tokenAt(key: readonly Token[], position: number): Token {
   return position < key.length ? key[position] : PAST_THE_END
 }
 
-export class KeyMap<Item extends { readonly key: Key }> {
+export class KeyMap<Item extends Keyed> {
   private readonly singles = new TokenMap<Item>()
   private root: Fork<Item> | Item | undefined
 
@@ -31,12 +53,14 @@ export class KeyMap<Item extends { readonly key: Key }> {
     let node = this.root
     // A bit for each position that a fork has matched: comparing a string again would mean reading it again.
     let matched = 0
+    let pattern: readonly Token[] | undefined
     while (node instanceof Fork) {
       const { position } = node
       if (position < MASK_BITS) matched |= 1 << position
+      pattern = position < MASK_BITS ? node.pattern : undefined
       node = node.get(tokenAt(key, position))
     }
-    const found = node?.key as readonly Token[] | undefined
+    const found = node && (pattern ?? (node.key as readonly Token[]))
     if (found?.length !== key.length) return undefined
     for (let i = 0; i < key.length; i++, matched >>= 1)
       if ((matched & 1) === 0 && found[i] !== key[i]) return undefined
@@ -84,23 +108,23 @@ export class KeyMap<Item extends { readonly key: Key }> {
   }
 
   private hang(parent: Fork<Item> | undefined, key: readonly Token[], node: Fork<Item> | Item): void {
-    if (parent) parent.set(tokenAt(key, parent.position), node)
+    if (parent) parent.hang(key, node)
     else this.root = node
   }
 }
 
-function forkBetween<Item extends { readonly key: Key }>(a: Item, b: Item): Fork<Item> {
+function forkBetween<Item extends Keyed>(a: Item, b: Item): Fork<Item> {
   const first = a.key as readonly Token[]
   const second = b.key as readonly Token[]
   let position = 0
   while (tokenAt(first, position) === tokenAt(second, position)) position++
-  const fork = new Fork<Item>(position)
-  fork.set(tokenAt(first, position), a)
-  fork.set(tokenAt(second, position), b)
+  const fork = new Fork<Item>(position, first)
+  fork.hang(first, a)
+  fork.hang(second, b)
   return fork
 }
 
-function* itemsUnder<Item>(node: Fork<Item> | Item | undefined): Generator<Item> {
+function* itemsUnder<Item extends Keyed>(node: Fork<Item> | Item | undefined): Generator<Item> {
   if (node instanceof Fork) for (const branch of node.values()) yield* itemsUnder<Item>(branch)
   else if (node !== undefined) yield node
 }

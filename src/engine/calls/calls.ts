@@ -180,7 +180,8 @@ export class Calls {
     counts.local++
     counts.savedMicroseconds += entry.cost
     if (method.keepsFallbacks) local.useFallback(entry)
-    if (method.followsHits || (method.mayRefresh && isDue(entry, plan, now)) || recorder.wantsHit(now))
+    const mayBeDue = now - entry.createdAt >= (plan.refreshAfter ?? method.soonestRefresh)
+    if (method.followsHits || (mayBeDue && isDue(entry, plan, now)) || recorder.wantsHit(now))
       this.followHit(method, entry, args, plan, now)
     return method.clones ? cloneOf(method, entry) : Promise.resolve(entry.value)
   }

@@ -157,6 +157,7 @@ export class EntryStore {
       // With `localTtl: 0` and no fallback, each remote hit comes by here.
       if (method.settings.localTtl > 0 || arrival.fallbackLife > 0) {
         if (remote.coordinator) arrival.tags = [...(arrival.tags ?? []), keyTag(slot.address().key)]
+        if (arrival.refreshAfter < method.soonestRefresh) method.soonestRefresh = arrival.refreshAfter
         return local.put(method.table, key, arrival, now ?? clock.now())
       }
     }
