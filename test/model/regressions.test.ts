@@ -82,6 +82,21 @@ describe('the model, on fixed schedules', () => {
     expect(await outcomesOf(steps, settings)).to.eql(['miss', 'miss'])
   })
 
+  it('has a reader in a strict process that is no member start over in the slot of its key', async () => {
+    const steps = [
+      step('backend', { pace: 'held', fails: false }),
+      step('refresh', key),
+      fault('frozen', 'get', 'entries', 1),
+      call,
+      step('release', { nth: 0 }),
+      step('thaw', { nth: 0 }),
+      call,
+      step('run', { ms: 21 }),
+    ]
+    const settings = { fleet: { ...FLEET, strict: true, startsCutOff: true }, options: { concurrency: 10 } }
+    expect(await outcomesOf(steps, settings)).to.eql(['miss', 'miss', 'miss'])
+  })
+
   for (const [whose, process] of [
     ['its own', 0],
     ["another process's", 1],

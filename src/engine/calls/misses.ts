@@ -56,7 +56,7 @@ export class Misses {
     const { isInDoubt } = local.trust
     if (isInDoubt) tags.advance()
     const waiter = new Waiter(this.parts, request, args, signals, tags.version, this.parent())
-    waiter.beganInDoubt = isInDoubt
+    if (isInDoubt) waiter.beginInDoubt()
     if ((hasEntry && this.answerLocally(waiter)) || waiter.isOver) return waiter
     if (method.settings.bgUpdate) followUps.touch(method, key)
 
@@ -229,18 +229,15 @@ export class Misses {
       waiter.answer(waiter === leader ? 'miss' : 'wait', value, source)
     }
 
-    const mayTake = (waiter: Waiter): boolean => waiter.wouldLoad && !this.isTooLate(waiter, load, false)
-
     events.after(() => {
-      if (stores) {
-        const read = this.store(load, isOvertaken ? undefined : entry, reading)
-        // Callers who are still reading would have loaded next, so they need not wait for the tiers.
-        const readers = read && !isOvertaken ? read.waiters.takeIf(mayTake) : undefined
-        const source = entry && readers && { createdAt: entry.facts.createdAt, life: entry.facts.ttl }
-        readers?.forEach((reader) => answer(reader, source))
-        if (leader && method.settings.bgUpdate) followUps.enrol(request)
-      }
+      const read = stores ? this.store(load, isOvertaken ? undefined : entry, reading) : undefined
+      // Callers who are still reading would have loaded next, so they need not wait for the tiers.
+      const readers = read && !isOvertaken ? read.waiters.takeIf((waiter) => waiter.wouldLoad) : undefined
+      const source = entry && readers && { createdAt: entry.facts.createdAt, life: entry.facts.ttl }
+      readers?.forEach((reader) => this.isTooLate(reader, load, false) || answer(reader, source))
+      if (stores && leader && method.settings.bgUpdate) followUps.enrol(request)
       this.settle(load, isOvertaken, answer)
+      readers?.forEach((reader) => reader.isOver || this.startOver(reader))
     })
   }
 

@@ -85,6 +85,12 @@ export class Waiter extends Call implements NestedCall {
     return this.plan.invoke !== undefined
   }
 
+  /** Even as the leader of a read, it may then have to start over in another's context. */
+  beginInDoubt(): void {
+    this.beganInDoubt = true
+    this.follow(undefined)
+  }
+
   /** Notes that it waits for another's work, which will end in that other's context. */
   follow(step: Step | undefined): void {
     this.context ??= new AsyncResource('glasscache')
