@@ -10,8 +10,7 @@ import type { Target } from '../remote/names.js'
 import type { Reading } from '../remote/remote-tiers.js'
 import { boundedMap, type BoundedMap } from '../runtime/bounded-map.js'
 import type { Cause } from '../runtime/cause.js'
-import { dependencyOf } from './groups/dependency.js'
-import type { Group } from './groups/group.js'
+import { dependencyOf, type Known } from './dependency.js'
 import type { Method } from './method.js'
 import type { Request } from './request.js'
 
@@ -36,7 +35,7 @@ export class Causes {
 
   constructor(
     private readonly isWanted: () => boolean,
-    private readonly group: Group | undefined,
+    private readonly group: Known | undefined,
   ) {}
 
   note(target: Target, cause: Cause): void {

@@ -1,9 +1,7 @@
-import type { InvalidationReason } from '../options/events.js'
-
 /** One invalidation, as far as a miss can name it. It holds no key, tag or span. */
 export interface Cause {
   /** `'fleet'` for one that another process made without tracing it. */
-  readonly reason: InvalidationReason
+  readonly reason: string
   /** The subject through which it was made. */
   readonly subject: string
   /** Names its span, or is empty. */

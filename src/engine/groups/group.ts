@@ -5,7 +5,7 @@ import { crypto } from '../../runtime/builtins.js'
 import { GroupRemotes } from '../../remote/group-remotes.js'
 import type { Cause } from '../../runtime/cause.js'
 import { sharedByCopies } from '../../runtime/copies.js'
-import { Carriers } from './dependency.js'
+import { Carriers } from '../dependency.js'
 import type { Sources } from './sources.js'
 import { Transaction } from './transaction.js'
 

@@ -1,5 +1,4 @@
 // An invalidation as the engine knows it, and as it travels between processes.
-import type { InvalidationReason } from '../../options/events.js'
 import type { Cause } from '../../runtime/cause.js'
 import type { Target } from '../names.js'
 import type { Notice, Received, Trace } from './protocol.js'
@@ -32,7 +31,7 @@ export function traceOf({ cause }: Target): Trace | undefined {
 export function causeOf(received: Received): Cause {
   const { subject, trace: [traceparent, reason] = ['', 'fleet'] } = received
   return (received.cause ??= {
-    reason: reason as InvalidationReason,
+    reason,
     subject,
     traceparent,
     isRemote: true,

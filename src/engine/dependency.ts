@@ -1,7 +1,7 @@
 // Names the dependency through which an invalidation reached an entry.
-import { methodMarkerIn, subjectMarkerIn } from '../../remote/group-tags.js'
-import { boundedMap } from '../../runtime/bounded-map.js'
-import type { Method } from '../method.js'
+import { methodMarkerIn, subjectMarkerIn } from '../remote/group-tags.js'
+import { boundedMap } from '../runtime/bounded-map.js'
+import type { Method } from './method.js'
 
 const MOST_TAGS = 10_000
 
@@ -24,7 +24,8 @@ export class Carriers {
   }
 }
 
-interface Known {
+/** What a group knows of its methods. */
+export interface Known {
   carriers: Carriers
   titleOf(methodMarker: string): string | undefined
 }
