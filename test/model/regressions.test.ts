@@ -97,6 +97,23 @@ describe('the model, on fixed schedules', () => {
     expect(await outcomesOf(steps, settings)).to.eql(['miss', 'miss', 'miss'])
   })
 
+  it('does not hold the line up for long with the read that follows a claim', async () => {
+    const hang = (store: number, count: number) => ({ ...fault('frozen', 'get', 'entries', count), store })
+    const steps = [
+      hang(0, 1),
+      at(1, step('call', { method: 'tagged', id: 1 })),
+      step('run', { ms: 19 }),
+      // This call will learn from its claim that the first process has just loaded its key.
+      hang(1, 1),
+      at(1, call),
+      call,
+      hang(0, 10),
+      hang(1, 10),
+      step('run', { ms: 260 }),
+    ]
+    expect(await outcomesOf(steps, { fleet: FLEET, stores: [STORE, STORE] })).to.eql(['miss', 'miss', 'miss'])
+  })
+
   for (const [whose, process] of [
     ['its own', 0],
     ["another process's", 1],

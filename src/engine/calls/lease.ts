@@ -55,9 +55,9 @@ export class LeaseSeeker {
     else if (changed) {
       this.changed = undefined
       await within(Math.min(this.timeLeft(), method.settings.remoteTimeout), changed, load.waiters.count > 0)
-      await this.read()
+      this.reading = await this.read()
       this.waitedUntil = performance.now()
-    } else if (load.policy.isBackground && !this.isPrepared) await this.read()
+    } else if (load.policy.isBackground && !this.isPrepared) this.reading = await this.read()
     this.isPrepared = true
     const left = (this.reading?.deadline ?? Infinity) - waitingTime()
     this.allowance = Math.min(left, method.settings.remoteTimeout - (load.leader?.claimTime ?? 0))
@@ -81,14 +81,16 @@ export class LeaseSeeker {
     if (!load.request.method.usesRemote || reading?.wasAnswered === false || !load.isWanted) return undefined
     load.markAwaitingLease()
     const asked = waitingTime()
-    const claim = await this.ask()
+    // The wait for a slot is not the stores' doing, except behind their slow claims.
+    const deadline = asked + this.allowance - (this.parts.slowClaims.total - this.slowBefore)
+    const claim = await this.ask(deadline)
     load.claimTime = waitingTime() - asked
     if (!claim) return undefined
     load.stamp = claim.stamp
     const { insists } = load.policy
     if (claim.holder === undefined) {
       load.keepLease(claim.lease)
-      if (claim.justLoaded && !insists) await this.read()
+      if (claim.justLoaded && !insists) await this.readInSlot(deadline)
       if (!this.reading?.fresh) return undefined
       // Others may have missed that entry too, and must still be told to look again.
       void load.takeLease()?.release('stored')
@@ -118,7 +120,7 @@ export class LeaseSeeker {
     return this.startedAt + this.load.request.method.settings.timeout - performance.now()
   }
 
-  private ask(): Promise<Claim | undefined> {
+  private ask(deadline: number): Promise<Claim | undefined> {
     const { request, step } = this.load
     const options = {
       mayHaveTags: request.method.mayHaveTags,
@@ -127,17 +129,34 @@ export class LeaseSeeker {
       isBatched: request.plan.batching !== undefined,
     }
     const { coordinator, slowClaims } = this.parts
-    // The wait for a slot is not the stores' doing, except behind their slow claims.
-    const deadline = waitingTime() + this.allowance - (slowClaims.total - this.slowBefore)
     const claim = coordinator.claim({ ...request.address(), tags: undefined }, options, deadline)
     return slowClaims.time(claim, request.method.settings.remoteTimeout)
   }
 
-  private async read(): Promise<void> {
+  /** It holds up the loads in line as a claim does, so it has only the time that the claim has left. */
+  private async readInSlot(deadline: number): Promise<void> {
+    const read = this.read()
+    const inTime = async (): Promise<Reading | undefined> => {
+      let reading: Reading | undefined
+      // A timer also counts the process's own work, and the deadline does not.
+      while (!reading && waitingTime() < deadline)
+        reading = await within(Math.ceil(deadline - waitingTime()), read, this.load.waiters.count > 0)
+      return reading
+    }
+    const began = waitingTime()
+    const reading = await this.parts.slowClaims.time(
+      inTime(),
+      this.load.request.method.settings.remoteTimeout,
+    )
+    this.reading = reading ?? this.reading
+    this.load.claimTime += waitingTime() - began
+  }
+
+  private async read(): Promise<Reading> {
     const { request, step, policy } = this.load
     const reading = await this.parts.entries.read(request, step)
     const isOfNoUse = policy.isBackground && reading.fresh && !this.isRecent(reading.fresh)
-    this.reading = isOfNoUse ? { ...reading, fresh: undefined } : reading
+    return isOfNoUse ? { ...reading, fresh: undefined } : reading
   }
 
   /** Whether another process has made the reload that this one was about to. */
