@@ -12,6 +12,8 @@ const MAX_LAG = 400
 const STATE = '{glasscache}:state'
 const ROSTER = '{glasscache}:acks'
 
+const sandbox = sinon.createSandbox()
+
 describe('a strict fleet', () => {
   const fleet = useNodes()
   const strict = (options: object = {}, redis?: unknown) =>
@@ -33,13 +35,13 @@ describe('a strict fleet', () => {
 
   // A member of an earlier test may have been cut off when it closed.
   beforeEach(() => fleet.command('ZREMRANGEBYSCORE', ROSTER, '-inf', '(+inf'))
-  afterEach(() => sinon.restore())
+  afterEach(() => sandbox.restore())
 
   for (const [name, invalidation] of Object.entries(INVALIDATIONS)) {
     it(`confirms ${name} only when a slow peer has dropped the entry`, async () => {
       const { writer, peer, relay } = await pair({}, patient)
       const resume = relay.stall()
-      const resolved = sinon.spy()
+      const resolved = sandbox.spy()
       const confirmed = invoke(writer.cache, ...invalidation)
       void confirmed.then(resolved)
       // The writer's own term passes, and the peer's does not.
@@ -152,7 +154,7 @@ describe('a strict fleet', () => {
       it(`ends its membership though its time of day ${name}`, async () => {
         const { peer, relay } = await pair()
         const [start, monotonic] = [Date.now(), performance.now()]
-        sinon.stub(Date, 'now').callsFake(() => Math.floor(start + time(performance.now() - monotonic)))
+        sandbox.stub(Date, 'now').callsFake(() => Math.floor(start + time(performance.now() - monotonic)))
         relay.cut()
         // No timer may help where the clock moves.
         if (time(2) > 0) while (performance.now() < monotonic + MAX_LAG);
@@ -264,7 +266,7 @@ describe('a strict fleet', () => {
       const [relay, remoteCache] = [await fleet.relay(), new TextStore()]
       const writer = await fleet.join({ coordinator: strict({ retryFor: '1m' }, relay.url), remoteCache })
       relay.cut()
-      sinon.stub(remoteCache, 'delete').throws(new Error('down'))
+      sandbox.stub(remoteCache, 'delete').throws(new Error('down'))
       const confirmed = writer.cache.get.delete(1)
       await until(() => writer.heard.count({ type: 'error' }) > 2)
       relay.mend()

@@ -15,6 +15,8 @@ const INVALIDATIONS: Record<string, (cache: any) => unknown> = {
   all: (cache) => cache.channel.invalidate(),
 }
 
+const sandbox = sinon.createSandbox()
+
 describe('the cause of a miss', () => {
   const otel = useSdk()
   /** Starts an SDK, and gives the spans of all subjects. */
@@ -45,7 +47,7 @@ describe('the cause of a miss', () => {
       { get: async (id) => id, save: async () => {} },
       { methods: { ...TAGGED, save: { invalidates: () => ['row:1'] } }, ...options },
     )
-  afterEach(() => sinon.restore())
+  afterEach(() => sandbox.restore())
 
   const local = { ...INVALIDATIONS, clear: (cache) => cache.channel.clear() }
   for (const [reason, invalidate] of Object.entries(local)) {
@@ -84,7 +86,7 @@ describe('the cause of a miss', () => {
   })
 
   it('is none for a key that was cold, or has expired since', async () => {
-    const clock = sinon.useFakeTimers({ now: Date.now(), toFake: ['Date'] })
+    const clock = sandbox.useFakeTimers({ now: Date.now(), toFake: ['Date'] })
     const spans = start()
     const cache = open({ ttl: 100 })
     await inRequest(async () => {
