@@ -62,10 +62,12 @@ export class Oracle extends History {
     const origin = checkValue(this, call, value)
     checkMiss(this, call, origin)
     // A refresh replaces the entry, unless something overtook it.
-    if (call.kind === 'refresh' && !this.isOvertaken(call)) {
-      const { cache, method, id, began } = call
+    if (call.kind !== 'refresh') return
+    const { cache, method, id, began } = call
+    if (!this.isOvertaken(call))
       this.invalidations.push({ kind: 'refresh', cache, method, id, cut: began, last: this.next() })
-    }
+    // The cache acts a few microtasks after the end of the real call, and a read may have begun in between.
+    else this.detachments.push({ cache, method, id, last: this.next(), endsRefresh: true })
   }
 
   /** The calls of one list share their error. */
