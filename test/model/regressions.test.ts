@@ -114,6 +114,24 @@ describe('the model, on fixed schedules', () => {
     expect(await outcomesOf(steps, { fleet: FLEET, stores: [STORE, STORE] })).to.eql(['miss', 'miss', 'miss'])
   })
 
+  it("does not have a caller who has read the tiers wait for a reload's read too", async () => {
+    const steps = [
+      call,
+      deliver(99),
+      call,
+      at(1, step('all')),
+      step('run', { ms: 45 }),
+      step('run', { ms: 21 }),
+    ]
+    const settings = {
+      fleet: FLEET,
+      stores: [STORE, STORE],
+      storePace: 'slow',
+      options: { localTtl: 0, bgUpdate: true },
+    }
+    expect(await outcomesOf(steps, settings)).to.eql(['miss', 'wait'])
+  })
+
   for (const [whose, process] of [
     ['its own', 0],
     ["another process's", 1],

@@ -95,6 +95,8 @@ export class Load implements Awaited {
   stamp: Stamp | undefined = undefined
   /** How long the coordinator took over its last claim. */
   claimTime = 0
+  /** Is told when a caller begins to wait for a load that had none. */
+  onAwaited: (() => void) | undefined = undefined
   /** Arguments that the running real call has in common with its caller, who may change them. */
   exposed: unknown[] | undefined = undefined
   /** In a group: what its real call has read. The loads of a batch have the same. */
@@ -221,6 +223,7 @@ export class Load implements Awaited {
   }
 
   setAwaited(isAwaited: boolean): void {
+    if (isAwaited) this.onAwaited?.()
     if (this.#phase !== 'done') this.#realCall?.setAwaited(isAwaited)
   }
 

@@ -57,7 +57,7 @@ export class LeaseSeeker {
       await within(Math.min(this.timeLeft(), method.settings.remoteTimeout), changed, load.waiters.count > 0)
       this.reading = await this.read()
       this.waitedUntil = performance.now()
-    } else if (load.policy.isBackground && !this.isPrepared) this.reading = await this.read()
+    } else if (load.policy.isBackground && !this.isPrepared) this.reading = await this.firstLook()
     this.isPrepared = true
     const left = (this.reading?.deadline ?? Infinity) - waitingTime()
     this.allowance = Math.min(left, method.settings.remoteTimeout - (load.leader?.claimTime ?? 0))
@@ -131,6 +131,14 @@ export class LeaseSeeker {
     const { coordinator, slowClaims } = this.parts
     const claim = coordinator.claim({ ...request.address(), tags: undefined }, options, deadline)
     return slowClaims.time(claim, request.method.settings.remoteTimeout)
+  }
+
+  /** A caller who joins the reload has read the tiers itself, and must not wait for them twice. */
+  private firstLook(): Promise<Reading | undefined> {
+    return new Promise((resolve) => {
+      this.load.onAwaited = () => resolve(undefined)
+      void this.read().then(resolve)
+    })
   }
 
   /** It holds up the loads in line as a claim does, so it has only the time that the claim has left. */
