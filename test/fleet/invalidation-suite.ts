@@ -93,6 +93,8 @@ export function invalidationSuite(fleet: Nodes) {
     const load = await fleet.backend.hold(() => a.cache.get(1))
     fleet.backend.version = 'new'
     expect(await b.cache.get.refresh(1)).to.equal('new')
+    // Its write follows its notice.
+    await b.flush()
     await until(() => a.heard.notices() === 1)
     load.finish()
     await load.result.then(a.flush)

@@ -92,6 +92,18 @@ describe('a fleet', () => {
     })
   }
 
+  it('batches a load that claims a lease with one that needs none', async () => {
+    let next: Promise<unknown> | undefined
+    // The second caller of a key then loads alone, in one tick with the key that is added here.
+    async function streams(ids: number[]) {
+      next ??= cache(2)
+      return new Map(ids.map((id) => [id, [id].values()]))
+    }
+    const { cache } = fleet.shape((options) => cacheBatch(streams, options), { remoteCache: null })
+    const answers = [...(await Promise.all([cache(1), cache(1)])), await next]
+    expect(answers.map((answer) => [...answer])).to.eql([[1], [1], [2]])
+  })
+
   describe('in the background', () => {
     let clock: sinon.SinonFakeTimers
     beforeEach(() => void (clock = sinon.useFakeTimers({ now: Date.now(), toFake: ['Date'] })))

@@ -140,7 +140,8 @@ class Batch {
         return loading.group.record(sources, () => loadMany(keys))
       },
       isNested: () => this.shares.some(({ job }) => job.isNested()),
-      claim: this.leader.job.claim && (() => this.claim()),
+      // A load whose value is for one caller alone claims no lease.
+      claim: shares.some(({ job }) => job.claim) ? () => this.claim() : undefined,
       begin: () => this.keys(),
       followers: () => this.shares.reduce((sum, { job }) => sum + job.followers(), 0),
     }
@@ -171,7 +172,7 @@ class Batch {
 
   /** The keys that another process is loading leave the batch. */
   private async claim(): Promise<NotMade | undefined> {
-    const results = await Promise.all(this.shares.map(({ job }) => job.claim!()))
+    const results = await Promise.all(this.shares.map(({ job }) => job.claim?.()))
     this.shares = this.shares.filter((share, index) => !share.endWith(results[index]))
     return this.shares.length > 0 ? undefined : DROPPED
   }
