@@ -21,7 +21,7 @@ export async function medians(probe, settings, rounds) {
 }
 
 /** Every round's result for each variant. Variants take turns, in an order that rotates, so drift hits all alike. */
-async function allRounds(probe, variants, rounds) {
+export async function allRounds(probe, variants, rounds) {
   const names = Object.keys(variants)
   const results = Object.fromEntries(names.map((name) => [name, []]))
   for (let round = 0; round < rounds; round++) {
