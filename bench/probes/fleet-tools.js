@@ -42,9 +42,11 @@ export async function totals(redis) {
   const info = await redis.info('all')
   const figure = (name) => Number(new RegExp(`^${name}([\\d.]+)`, 'm').exec(info)?.[1] ?? 0)
   const calls = (command) => figure(`cmdstat_${command}:calls=`)
+  // Each script reads the state once, and a claim its lease too. The other reads are requests for the position.
+  const positions = calls('hmget') - calls('evalsha') - calls('pttl')
   return {
     cpu: (figure('used_cpu_sys:') + figure('used_cpu_user:')) * 1e6,
-    requests: calls('evalsha') + calls('xread'),
+    requests: calls('evalsha') + calls('xread') + positions,
     commands: figure('total_commands_processed:'),
     // Only a heartbeat asks for the log's last entry.
     beats: calls('xrevrange'),

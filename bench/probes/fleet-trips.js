@@ -3,7 +3,9 @@ import { connect, createServer } from 'node:net'
 import { setTimeout as pause } from 'node:timers/promises'
 import { expectLoads, median, openCache } from './tools.js'
 
-const CALLS = 50
+const CALLS = 20
+/** Answers are held for this many ms, so that requests which go side by side count once. */
+const DELAY = 10
 
 /** Round trips to Redis that a miss and a remote hit wait for, and those that follow a miss in the background. */
 export default async function trips({ redisUrl, coordinated }) {
@@ -29,20 +31,25 @@ export default async function trips({ redisUrl, coordinated }) {
   return { miss: median(miss), after: median(after), hit: median(hit) }
 }
 
-/** A round trip begins when a client speaks after an answer. The connection that follows the log is left out. */
+/** A round trip begins when any client speaks after an answer. The connection that follows the log is left out. */
 async function countingProxy({ hostname, port }) {
   const proxy = { trips: 0 }
+  let isAnswered = true
   const server = createServer({ noDelay: true }, (client) => {
     const redis = connect({ host: hostname, port, noDelay: true })
-    let isAnswered = true
     let followsLog = false
     client.on('data', (bytes) => {
-      followsLog ||= bytes.includes('XREAD')
-      if (isAnswered && !followsLog) proxy.trips++
+      followsLog ||= /xread/i.test(bytes.toString())
+      if (followsLog) return
+      if (isAnswered) proxy.trips++
       isAnswered = false
     })
-    redis.on('data', () => (isAnswered = true))
-    client.pipe(redis).pipe(client)
+    redis.on('data', async (bytes) => {
+      await pause(DELAY)
+      isAnswered ||= !followsLog
+      client.write(bytes)
+    })
+    client.pipe(redis)
   })
   await once(server.listen(0, '127.0.0.1'), 'listening')
   return Object.assign(proxy, { url: `redis://127.0.0.1:${server.address().port}` })
