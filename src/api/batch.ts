@@ -1,8 +1,8 @@
-import { callback, count, invalid, objectOf } from '../options/rules.js'
+import { callback, count, invalid, iterable, objectOf } from '../options/rules.js'
 import type { Time } from '../options/time.js'
 import type { CacheOptions, EntryOptions, IdentityOptions } from '../options/types.js'
 import type { Channel } from './channel.js'
-import { batchPlan, callMany, type BatchLoader, type BatchPlan } from './load-many.js'
+import { batchPlan, type BatchLoader } from './load-many.js'
 import { membersOf, type CacheMembers } from './members.js'
 import { openSingle, singleRules } from './single.js'
 
@@ -44,12 +44,12 @@ export function cacheBatch(loadMany: unknown, options?: unknown): unknown {
     showsOwnKeys: true,
     planOf: (engine) => batchPlan(engine, load, maxBatchSize),
   })
-  const { calls } = engine
+  const { calls, manyCalls } = engine
   const members = membersOf(engine, channel, () => method)
   // Each takes one argument, so that `ids.map(user.delete)` names the same keys as `ids.map(user)`.
   return Object.assign((key: unknown) => calls.call(method, [key]), {
     channel,
-    many: (keys: unknown) => callMany(engine, method, method.plan as BatchPlan, keys),
+    many: (keys: unknown) => manyCalls.call(method, iterable(keys, 'keys'), method.plan),
     delete: (key: unknown) => members.delete(key),
     expire: (key: unknown) => members.expire(key),
     refresh: (key: unknown) => members.refresh(key),

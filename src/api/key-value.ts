@@ -2,7 +2,7 @@ import type { Plan } from '../engine/plan.js'
 import { callback, invalid, iterable, objectOf } from '../options/rules.js'
 import { planOf } from './call-options.js'
 import type { CreateCacheOptions, KeyValueCache } from './key-value-types.js'
-import { batchPlan, callMany } from './load-many.js'
+import { batchPlan } from './load-many.js'
 import { checkSet, membersOf, peek } from './members.js'
 import { openSingle, singleRules } from './single.js'
 
@@ -26,7 +26,7 @@ export function createCache(options?: unknown): unknown {
     plansEachCall: true,
     planOf: () => ({}),
   })
-  const { calls, invalidations } = engine
+  const { calls, manyCalls, invalidations } = engine
   const members = membersOf(engine, channel, () => method)
 
   const get = (key: unknown): Promise<unknown> => calls.call(method, [key])
@@ -53,7 +53,7 @@ export function createCache(options?: unknown): unknown {
   return {
     channel,
     get,
-    getMany: (keys: unknown) => calls.callEach(method, iterable(keys, 'keys'), method.plan),
+    getMany: (keys: unknown) => manyCalls.call(method, iterable(keys, 'keys'), method.plan),
     getEntry,
     has: (key: unknown) => getEntry(key).then((entry) => entry !== undefined),
     set: (key: unknown, value: unknown, options?: unknown) => setMany([[key, value]], options),
@@ -72,7 +72,7 @@ export function createCache(options?: unknown): unknown {
         ...planOf(undefined, options),
         ...batchPlan(engine, loader(loadMany, 'loadMany'), Infinity),
       }
-      return callMany(engine, method, plan, keys)
+      return manyCalls.call(method, iterable(keys, 'keys'), plan)
     },
   }
 }

@@ -4,7 +4,6 @@ import type { Method } from '../engine/method.js'
 import { ABSENT, type Plan } from '../engine/plan.js'
 import { KeyMap } from '../keys/key-map.js'
 import { keepKey, type Key } from '../keys/key.js'
-import { iterable } from '../options/rules.js'
 import { isThenable } from '../runtime/callbacks.js'
 import { chunks } from '../runtime/collector.js'
 import { kindOf } from '../values/kinds.js'
@@ -19,16 +18,11 @@ export type BatchLoader<Key, Value> = (
 ) => BatchResult<Key, Value> | PromiseLike<BatchResult<Key, Value>>
 
 /** The plan for calls of one key each that `loadMany` answers together. */
-export interface BatchPlan extends Plan {
-  /** Loads the keys past the cache. */
-  invokeMany(keys: unknown[]): Promise<unknown[]>
-}
-
 export function batchPlan(
   engine: Engine,
   loadMany: (keys: unknown[]) => unknown,
   maxBatchSize: number,
-): BatchPlan {
+): Plan {
   async function load(keys: unknown[]): Promise<unknown[]> {
     const [method] = engine.methods.values()
     const asked = new Map(keys.filter(isObject).map((key) => [key, keepKey(method.keyOrUnique([key]))]))
@@ -48,20 +42,6 @@ export function batchPlan(
     invoke: ([key]) => invokeMany([key]).then(([value]) => value),
     invokeMany,
   }
-}
-
-/** Answers in the order asked. Calls that pass the cache still batch, or each key would be a real call of its own. */
-export function callMany(
-  engine: Engine,
-  method: Method,
-  plan: BatchPlan,
-  given: unknown,
-): Promise<unknown[]> {
-  const keys = iterable(given, 'keys')
-  const { calls } = engine
-  if (calls.passes(method) && keys.length > 0)
-    return calls.pass(method, [...keys], { invoke: plan.invokeMany }) as Promise<unknown[]>
-  return calls.callEach(method, keys, plan)
 }
 
 /** @param asked What each object stood for when it was asked for. Its caller may have changed it into another key since. */

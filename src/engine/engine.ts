@@ -11,6 +11,7 @@ import { Background } from './background/background.js'
 import { Sweeper } from './background/sweeper.js'
 import { Calls } from './calls/calls.js'
 import { KeyStates } from './calls/key-states.js'
+import { ManyCalls } from './calls/many-calls.js'
 import { Misses } from './calls/misses.js'
 import { SlowClaims } from './calls/slow-claims.js'
 import { Pauses } from './calls/pauses.js'
@@ -45,6 +46,7 @@ export class Engine {
   readonly loading: Loading
   readonly pauses: Pauses
   readonly calls: Calls
+  readonly manyCalls: ManyCalls
   readonly invalidations: Invalidations
   private readonly life: Life
   private readonly states = new KeyStates()
@@ -161,7 +163,6 @@ export class Engine {
       life,
     })
     this.calls = new Calls({
-      batches,
       misses,
       followUps,
       loading,
@@ -173,6 +174,7 @@ export class Engine {
       life,
       group,
     })
+    this.manyCalls = new ManyCalls(this.calls, batches, group)
 
     this.invalidations = new Invalidations({
       methods,

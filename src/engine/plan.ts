@@ -21,6 +21,8 @@ export interface Plan extends EntryOverrides {
   invoke?: Invoke
   /** Takes the loads of keyed calls in place of `invoke`. */
   batching?: Batching
+  /** With `batching`: loads a list of keys past the cache. */
+  invokeMany?: (keys: unknown[]) => Promise<unknown[]>
   /** A look-up that answers with a description of the entry, and is not counted. */
   describes?: boolean
 }

@@ -78,6 +78,17 @@ describe('a batch of very many keys', () => {
     expect([answers, loads]).to.eql([KEYS, 5])
   })
 
+  it('does not load again what it had answered before its cache closed', async () => {
+    const loaded: number[] = []
+    const cache = cacheBatch(
+      async (keys: { id: number }[]) => new Map(keys.map((key) => (loaded.push(key.id), [key, key.id]))),
+    )
+    await cache({ id: 24_999 })
+    const [answers] = await Promise.all([cache.many(KEYS.map((id) => ({ id }))), cache.channel.close()])
+    expect(answers).to.eql(KEYS)
+    expect(loaded.toSorted((a, b) => a - b)).to.eql(KEYS)
+  })
+
   it('fails as a whole with its real call', async () => {
     const error = new Error('down')
     const cache = cacheBatch((_: number[]): Promise<Map<number, number>> => Promise.reject(error))

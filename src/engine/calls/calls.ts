@@ -4,15 +4,12 @@
 // It builds no string. A promise kept in the entry would save 3 ns and cost 56 bytes.
 import { fingerprint, type Key } from '../../keys/key.js'
 import { signalsIn } from '../../keys/signals.js'
-import { isToken } from '../../keys/tokenize.js'
 import type { Entry } from '../../local/entry.js'
 import { MOST_USES } from '../../local/eviction.js'
 import type { LocalTier } from '../../local/local-tier.js'
-import { chunks, inSlices, ITEMS_PER_TURN } from '../../runtime/collector.js'
 import type { Group } from '../groups/group.js'
-import type { Batches } from '../loading/batches.js'
 import { isUnique, type Method } from '../method.js'
-import { ABSENT, type Plan } from '../plan.js'
+import type { Plan } from '../plan.js'
 import { isSampled, type Recorder, type Sampler } from '../recorder.js'
 import { Request } from '../request.js'
 import { bypass, passCounted, passThrough, type BypassParts } from './bypass.js'
@@ -23,16 +20,8 @@ import { noteEntry, noteUncached } from './nesting.js'
 
 export interface CallsParts extends BypassParts {
   misses: Misses
-  batches: Batches
   followUps: FollowUps
   sampler: Sampler | undefined
-}
-
-/** One key of a large call: its answer, or what it asked for as it was then, or else just its arguments. */
-interface LaterCall {
-  args: unknown[]
-  request?: Request
-  answer?: Promise<unknown>
 }
 
 export class Calls {
@@ -76,51 +65,9 @@ export class Calls {
     return this.miss(new Request(method, key, args, plan), args, signals, entry !== undefined)
   }
 
-  /** A call for each key, answered in order. Very many take several turns of the event loop, and still share a batch. */
-  callEach(method: Method, keys: unknown[], given: Plan): Promise<unknown[]> {
-    if (keys.length <= ITEMS_PER_TURN) return Promise.all(keys.map((key) => this.call(method, [key], given)))
-    const held = given.batching && this.parts.batches.hold(given.batching)
-    const plan = { ...given, batching: held?.batching }
-    const calls = keys.map((key) => this.takeDown(method, key, plan))
-    return new Promise((resolve, reject) => {
-      const answers: Promise<unknown[]>[] = []
-      const admit = (slice: LaterCall[]): void => {
-        const answer = this.admit(method, slice, plan)
-        answers.push(answer)
-        answer.catch(reject)
-      }
-      inSlices(calls, admit, () => {
-        held?.release()
-        Promise.all(answers).then((all) => resolve(all.flat()), reject)
-      })
-    })
-  }
-
-  /** Only a key that is its own value means the same in a later turn. A group has to see each call in its time. */
-  private takeDown(method: Method, given: unknown, plan: Plan): LaterCall {
-    const args = [given]
-    if (method.hasPlainKeys && isToken(given) && !this.group?.surroundings()) return { args }
-    const key = method.keyOrUnique(args)
-    if (!isUnique(key) && !this.passes(method) && !this.peek(method, key))
-      return { args, request: new Request(method, key, args, plan) }
-    const answer = this.call(method, args, plan)
-    answer.catch(() => {})
-    return { args, answer }
-  }
-
-  private async admit(method: Method, calls: LaterCall[], plan: Plan): Promise<unknown[]> {
-    // The cache has closed meanwhile, and each key would be a real call of its own.
-    if (this.isOff(method) && plan.batching) {
-      const keys = calls.map(({ args, request }) => (request?.args ?? args)[0])
-      const values = await Promise.all(chunks(keys, plan.batching.maxSize).map(plan.batching.loadMany))
-      return Promise.all(values.flat().map((value) => (value === ABSENT ? undefined : value)))
-    }
-    const answerOf = ({ args, request, answer }: LaterCall): Promise<unknown> =>
-      answer ??
-      (request && !this.isOff(method)
-        ? this.miss(request, args, signalsIn(args), true)
-        : this.call(method, args, plan))
-    return Promise.all(calls.map(answerOf))
+  /** Goes on with a call that was taken down in an earlier turn of the event loop. */
+  resume(request: Request, args: unknown[]): Promise<unknown> {
+    return this.miss(request, args, signalsIn(args), true)
   }
 
   /** Runs a call that has no key. `reason` is what making the key threw. */
@@ -132,9 +79,8 @@ export class Calls {
 
   /** The fresh local entry, as a call would find it. It counts nothing. */
   peek(method: Method, key: Key): Entry<Method> | undefined {
-    const surroundings = this.group?.surroundings()
-    if (surroundings && (surroundings.transaction || this.isOff(method))) return undefined
-    const sources = surroundings?.sources
+    if (this.passes(method)) return undefined
+    const sources = this.group?.surroundings()?.sources
     if (!isUnique(key)) sources?.addKey(method, key)
     else if (sources) noteUncached(sources, method)
     const entry = method.table.get(key)
@@ -162,7 +108,7 @@ export class Calls {
     this.group?.surroundings()?.sources?.addEntry(undefined, -Infinity)
   }
 
-  private isOff(method: Method): boolean {
+  isOff(method: Method): boolean {
     return this.parts.life.isClosed || !method.settings.enabled
   }
 
