@@ -1,7 +1,6 @@
 import type { Key } from '../keys/key.js'
 import { KeyMap } from '../keys/key-map.js'
 import type { Clock } from '../runtime/clock.js'
-import type { Place } from '../runtime/line.js'
 
 /** Entries that one invalidation ends together. They die at once, and are cleared away in slices. */
 export interface Group<Owner> {
@@ -36,14 +35,14 @@ export class Tag<Owner> extends Set<Entry<Owner>> implements Group<Owner> {
 
 /** What most entries do without, kept apart so that those stay small. Ages count from `createdAt`. */
 export interface Extras<Owner> {
+  /** Its place among the fallbacks while it is one, or else 0. */
+  fallback: number
   tags: Tag<Owner>[] | undefined
   /** Kept where events have to show the caller's own key. */
   args: unknown[] | undefined
   bytes: number
   /** The age up to which the value may be served as a fallback; 0 if it is not kept as one. */
   fallbackLife: number
-  /** Its place among the fallbacks, by last use, while it is one. */
-  fallback: Place<Entry<Owner>> | undefined
   refreshAfter: number
   /** How many groups had been doomed when its tags were last seen to be alive. */
   aliveAt: number
@@ -63,20 +62,20 @@ export class Entry<Owner> {
   /** The age at which the entry leaves the local tier or, once it has, the fallback. */
   life: number
   /** The eviction queue that holds the entry, and its recent hits. */
-  place = NOT_LOCAL
-  uses = 0
+  place: number
+  uses: number
   /** How long its load took, in whole microseconds. */
   readonly cost: number
   readonly value: unknown
+  extras: Extras<Owner> | undefined
   readonly key: Key
   readonly print: number
   readonly table: Table<Owner>
   /** Kept for the sampler behind `advise`. */
-  calmUntil = 0
-  extras: Extras<Owner> | undefined = undefined
-  older: Entry<Owner> | undefined = undefined
-  newer: Entry<Owner> | undefined = undefined
-  heapIndex = -1
+  calmUntil: number
+  older: Entry<Owner> | undefined
+  newer: Entry<Owner> | undefined
+  heapIndex: number
 
   constructor(
     table: Table<Owner>,
@@ -89,11 +88,18 @@ export class Entry<Owner> {
   ) {
     this.sinceOrigin = Math.floor(createdAt - table.clock.origin)
     this.life = life
+    this.place = NOT_LOCAL
+    this.uses = 0
     this.cost = cost
     this.value = value
+    this.extras = undefined
     this.key = key
     this.print = print
     this.table = table
+    this.calmUntil = 0
+    this.older = undefined
+    this.newer = undefined
+    this.heapIndex = -1
   }
 
   get createdAt(): number {

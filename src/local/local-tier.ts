@@ -2,11 +2,11 @@ import { fingerprint, type Key } from '../keys/key.js'
 import type { MissReason, RemovalReason } from '../options/events.js'
 import type { Settings } from '../options/settings.js'
 import type { Clock } from '../runtime/clock.js'
-import { Line } from '../runtime/line.js'
 import { Entry, MAIN, NOT_LOCAL, type Extras, type Group, type Table } from './entry.js'
 import { Eviction } from './eviction.js'
 import { ExpiryHeap } from './expiry-heap.js'
 import { History } from './history.js'
+import { Recency } from './recency.js'
 import { TagIndex } from './tag-index.js'
 import { Trust } from './trust.js'
 
@@ -40,9 +40,8 @@ export class LocalTier<Owner> {
   private expiry = new ExpiryHeap<Entry<Owner>>()
   private readonly history = new History()
   private tags = new TagIndex<Owner>()
-  /** The least recently used first. An entry holds its place, so a hit looks nothing up. */
-  private fallbacks = new Line<Entry<Owner>>()
-  fallbackCount = 0
+  /** An entry holds its place, so a hit looks nothing up. */
+  private fallbacks = new Recency<Entry<Owner>>()
   /** What is left to clear away of the groups that were invalidated. */
   private readonly doomed = new Set<Iterator<Entry<Owner>>>()
   private dooms = 0
@@ -53,6 +52,10 @@ export class LocalTier<Owner> {
     private readonly clock: Clock,
     private readonly departures: Departures<Owner>,
   ) {}
+
+  get fallbackCount(): number {
+    return this.fallbacks.size
+  }
 
   get isEmpty(): boolean {
     return this.eviction.size === 0 && this.fallbackCount === 0
@@ -80,10 +83,10 @@ export class LocalTier<Owner> {
   }
 
   /** Marks the entry as the most recently used fallback, and says whether it is one. */
-  useFallback(entry: Entry<Owner>): boolean {
-    const place = entry.extras?.fallback
-    if (place) this.fallbacks.moveToEnd(place)
-    return place !== undefined
+  useFallback({ extras }: Entry<Owner>): boolean {
+    if (extras === undefined || extras.fallback === 0) return false
+    this.fallbacks.use(extras.fallback)
+    return true
   }
 
   missReason(table: Table<Owner>, key: Key): MissReason {
@@ -177,8 +180,7 @@ export class LocalTier<Owner> {
     this.eviction = new Eviction()
     this.expiry = new ExpiryHeap()
     this.tags = new TagIndex()
-    this.fallbacks = new Line()
-    this.fallbackCount = 0
+    this.fallbacks = new Recency()
     this.doomed.clear()
     this.bytes = 0
   }
@@ -200,7 +202,7 @@ export class LocalTier<Owner> {
     const { tags, args, bytes, fallbackLife, refreshAfter } = arrival
     if (!tags && !args && bytes === 0 && fallbackLife === 0 && refreshAfter === Infinity) return undefined
     const own = tags?.map((name) => this.tags.add(name, entry))
-    return { tags: own, args, bytes, fallbackLife, fallback: undefined, refreshAfter, aliveAt: this.dooms }
+    return { fallback: 0, tags: own, args, bytes, fallbackLife, refreshAfter, aliveAt: this.dooms }
   }
 
   private makeRoom(bytes: number, now: number): void {
@@ -238,8 +240,8 @@ export class LocalTier<Owner> {
 
   private addFallback(entry: Entry<Owner>): void {
     entry.extras!.fallback = this.fallbacks.add(entry)
-    if (++this.fallbackCount <= this.settings.fallbackMax) return
-    const oldest = this.fallbacks.first!.item
+    if (this.fallbacks.size <= this.settings.fallbackMax) return
+    const oldest = this.fallbacks.oldest!
     this.dropFallback(oldest)
     this.departures.evicted('fallbackMax')
     if (oldest.place === NOT_LOCAL) this.forget(oldest)
@@ -248,8 +250,7 @@ export class LocalTier<Owner> {
   private dropFallback({ extras }: Entry<Owner>): void {
     if (!extras?.fallback) return
     this.fallbacks.remove(extras.fallback)
-    this.fallbackCount--
-    extras.fallback = undefined
+    extras.fallback = 0
   }
 
   private forget(entry: Entry<Owner>): void {

@@ -12,13 +12,10 @@ export class Line<Item> {
   private last: Place<Item> | undefined = undefined
 
   add(item: Item): Place<Item> {
-    return this.append({ item, line: this, ahead: undefined, behind: undefined })
-  }
-
-  moveToEnd(place: Place<Item>): void {
-    if (place === this.last) return
-    this.remove(place)
-    this.append(place)
+    const place = { item, line: this, ahead: this.last, behind: undefined }
+    if (this.last) this.last.behind = place
+    else this.first = place
+    return (this.last = place)
   }
 
   remove({ ahead, behind }: Place<Item>): void {
@@ -26,13 +23,5 @@ export class Line<Item> {
     else this.first = behind
     if (behind) behind.ahead = ahead
     else this.last = ahead
-  }
-
-  private append(place: Place<Item>): Place<Item> {
-    place.ahead = this.last
-    place.behind = undefined
-    if (this.last) this.last.behind = place
-    else this.first = place
-    return (this.last = place)
   }
 }

@@ -1,4 +1,5 @@
 import { expect } from 'chai'
+import fc from 'fast-check'
 import { TimeoutError } from 'glasscache'
 import { rejection, settle, watch } from '../support/backend.js'
 import { counted, thrower, useProxies } from '../support/proxies.js'
@@ -59,6 +60,31 @@ describe('the fallback', () => {
     await clock.tick(10)
     backend.answer = thrower(down)
     expect([await svc.get('a'), await rejection(svc.get('b')), await svc.get('c')]).to.eql(['a', down, 'c'])
+  })
+
+  it('keeps that order through many uses, deletes and new entries', async () => {
+    const { svc, backend } = counting({ ttl: 10, fallback: true, fallbackMax: 40 }, (id) => id)
+    const kept = new Set<number>()
+    const seen = new Set<number>()
+    const step = fc.record({ id: fc.nat(199), kind: fc.nat(4) })
+    for (const { id, kind } of fc.sample(step, { seed: 3, numRuns: 1000, unbiased: true })) {
+      if (kind === 0) {
+        await svc.get.delete(id)
+        seen.delete(id)
+        kept.delete(id)
+        continue
+      }
+      await svc.get(id)
+      // A hit on an entry that is no fallback any more does not make it one again.
+      if (kept.delete(id) || !seen.has(id)) kept.add(id)
+      seen.add(id)
+      if (kept.size > 40) kept.delete([...kept][0])
+    }
+    await clock.tick(10)
+    backend.answer = thrower(down)
+    const answers = await Promise.all([...seen].map((id) => svc.get(id).catch(() => -1)))
+    expect(answers.filter((id) => id >= 0)).to.have.members([...kept])
+    expect(kept.size).to.be.above(30)
   })
 
   it('outlives eviction from the local tier', async () => {
