@@ -12,7 +12,8 @@ export class KeyTable<Item extends Keyed> {
   private first: Item | undefined = undefined
   private readonly others = new KeyMap<Item>()
   private otherCount = 0
-  private readonly labels = new Map<string, Item>()
+  /** Made when it is first asked for, as most items are gone before any invalidation looks for them. */
+  private labels: Map<string, Item> | undefined = undefined
 
   get(key: Key): Item | undefined {
     if (this.first && sameKey(this.first.key, key)) return this.first
@@ -20,12 +21,14 @@ export class KeyTable<Item extends Keyed> {
   }
 
   byLabel(label: string): Item | undefined {
+    if (!this.first && this.otherCount === 0) return undefined
+    this.labels ??= new Map(this.all().map((item) => [item.label!, item]))
     return this.labels.get(label)
   }
 
   /** There must be no item for its key. */
   add(item: Item): void {
-    if (item.label !== undefined) this.labels.set(item.label, item)
+    if (item.label !== undefined) this.labels?.set(item.label, item)
     if (!this.first) return void (this.first = item)
     this.others.add(item)
     this.otherCount++
@@ -33,10 +36,13 @@ export class KeyTable<Item extends Keyed> {
 
   /** The item must be in the table. */
   remove(item: Item): void {
-    if (item.label !== undefined) this.labels.delete(item.label)
-    if (this.first === item) return void (this.first = undefined)
-    this.others.remove(item)
-    this.otherCount--
+    if (item.label !== undefined) this.labels?.delete(item.label)
+    if (this.first === item) this.first = undefined
+    else {
+      this.others.remove(item)
+      this.otherCount--
+    }
+    if (!this.first && this.otherCount === 0) this.labels = undefined
   }
 
   all(): Item[] {
