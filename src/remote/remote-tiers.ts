@@ -1,13 +1,12 @@
 import type { TierName } from '../options/events.js'
 import type { Settings } from '../options/settings.js'
-import type { Codec } from '../options/types.js'
 import type { Cause } from '../runtime/cause.js'
 import type { Clock } from '../runtime/clock.js'
 import type { Step } from '../runtime/step.js'
 import { waitingTime } from '../runtime/timers.js'
 import type { Work } from '../runtime/work.js'
 import { isTooLong, tooLarge } from './codec/budget.js'
-import { builtInCodec, isNewForm } from './codec/built-in.js'
+import { builtInCodec, customCodec, type PayloadCodec } from './codec/codecs.js'
 import { type BaseTokens, type Encoded, type Envelope, type Facts } from './codec/envelope.js'
 import {
   CoordinatorClient,
@@ -83,7 +82,7 @@ export class RemoteTiers {
   /** The tiers and the coordinator. */
   readonly remotes: readonly { connection: GuardedConnection; queue: InvalidationQueue; close(): void }[]
   private readonly allowance: number
-  private readonly codec: Codec
+  private readonly codec: PayloadCodec
   private readonly customCodec: boolean
 
   constructor(private readonly parts: RemoteParts) {
@@ -98,20 +97,18 @@ export class RemoteTiers {
     this.coordinator = coordinator
     this.remotes = coordinator ? [...this.tiers, coordinator] : this.tiers
     this.allowance = this.tiers.reduce((sum, { connection }) => sum + connection.timeout, 0)
-    this.codec = codec ?? builtInCodec(classes)
+    this.codec = codec ? customCodec(codec) : builtInCodec(classes)
     this.customCodec = codec !== undefined
   }
 
   /** Throws, saying why, for a value that has to stay local. */
   encode(value: unknown, facts: Facts): Encoded {
-    const payload: unknown = this.codec.encode(value)
-    if (typeof payload !== 'string') throw new TypeError('the codec did not return a string')
+    const { payload, isNewForm } = this.codec.encode(value)
     if (isTooLong(payload)) throw tooLarge()
     const { group } = this.parts.names
     const stored =
       group === undefined ? facts : { ...facts, tags: within(MOST_STORED_DEPENDENCIES, facts.tags!) }
-    const { customCodec } = this
-    return { facts: stored, payload, customCodec, isNewForm: !customCodec && isNewForm(payload), group }
+    return { facts: stored, payload, customCodec: this.customCodec, isNewForm, group }
   }
 
   async read(address: Address, ttlOf: TtlOf, parent: Step | undefined): Promise<Reading> {

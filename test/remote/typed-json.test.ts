@@ -42,6 +42,18 @@ describe('the payload for large values that JSON would change', () => {
     ).to.eql([...Array(7).fill('d'), 't'])
   })
 
+  it('keeps URLs, and numbers shared objects by where they first stand', async () => {
+    const [url, early, late] = [new URL('https://example.com/a?b=c'), {}, {}]
+    const remoteCache = new TextStore()
+    const sample = [early, url, url, late, early, late, ...Array(58).fill(0)]
+    const { cache, flush } = open(() => sample, { remoteCache })
+    await cache.get().then(flush)
+    expect(splitEnvelope(remoteCache.get(remoteCache.entryKeys()[0])).payload).to.equal(
+      `t[{},["~l","https://example.com/a?b=c"],["~r",2],{},["~r",1],["~r",3]${',0'.repeat(58)}]`,
+    )
+    expect(await formsOf([sample])).to.eql(['t'])
+  })
+
   it('gives way to the older form where that alone stays within the limits', async function () {
     this.timeout(60_000)
     const remoteCache = new TextStore()
@@ -57,7 +69,7 @@ describe('the payload for large values that JSON would change', () => {
     const [key] = remoteCache.entryKeys()
     const stored = remoteCache.get(key)
     const word = fc.constantFrom(
-      ...[...'dunbBmsoicr?'].map((letter) => `~${letter}`),
+      ...[...'dunbBlmsoicr?'].map((letter) => `~${letter}`),
       '__proto__',
       'Row',
       '~d1',

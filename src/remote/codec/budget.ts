@@ -3,7 +3,7 @@
 import { MOST_PAYLOAD_BYTES } from './envelope.js'
 
 /** At 16 bytes each, the least that an object takes in memory, this many fill 16 MiB. */
-const MOST_OBJECTS = MOST_PAYLOAD_BYTES / 16
+export const MOST_OBJECTS = MOST_PAYLOAD_BYTES / 16
 
 /** @param costly What was counted at more than the length of its text. */
 export function tooLarge(costly?: string): RangeError {
@@ -23,7 +23,7 @@ export class Budget {
     this.spend(2 * count)
   }
 
-  /** Parsing a pattern takes far more than its text, and each `\p{…}` expands to a table. */
+  /** Parsing a pattern takes far more than its text, and each Unicode property expands to a table. */
   regexp(source: string): void {
     this.spend(256 * source.length, 'RegExps')
     this.spend(65_536 * (source.match(/\\p\{/gi)?.length ?? 0), 'RegExps')

@@ -1,5 +1,6 @@
 // One walk over a value before it is encoded. It stops at the first thing that would not come back equal,
 // and as soon as the value is sure to be too large.
+import { sameKey } from '../../keys/key.js'
 import type { Converter } from '../../options/classes.js'
 import { messageOf } from '../../runtime/errors.js'
 import type { Classes } from '../../values/classes.js'
@@ -9,6 +10,7 @@ import { instanceName, Obstacle } from '../../values/obstacle.js'
 import { Budget, checkObjects, tooLarge } from './budget.js'
 import { MOST_PAYLOAD_BYTES } from './envelope.js'
 import type { Conversions } from './rich-format.js'
+import { SeenObjects } from './seen-objects.js'
 import { looksMarked, MARKS } from './typed-json.js'
 
 /** All forms are written by recursion. This is well within the default stack. */
@@ -28,6 +30,8 @@ export interface Format {
   form: 'j' | 't' | 'd'
   /** What the form `t` writes as JSON. */
   typed: unknown
+  /** No fewer than the objects and arrays in `typed`. */
+  typedObjects: number
   conversions: Conversions | undefined
 }
 
@@ -46,7 +50,7 @@ export function chooseFormat(value: unknown, classes: Classes): Format {
   const suitsTyped = walk.isTypedJson && walk.pieces >= FEWEST_TYPED_PIECES && !('toJSON' in [])
   const form = walk.isJson ? 'j' : suitsTyped ? 't' : 'd'
   if (form !== 'j' && walk.pieces > MOST_RICH_PIECES) throw tooLarge('members and escapes')
-  return { form, typed, conversions: walk.conversions }
+  return { form, typed, typedObjects: walk.objects + walk.marks, conversions: walk.conversions }
 }
 
 /** Each `visit` gives its part as typed JSON. Where that is the part itself, nothing is copied. */
@@ -55,10 +59,10 @@ class ValueWalk {
   isTypedJson = true
   conversions: Conversions | undefined
   pieces = 0
-  private objects = 0
+  objects = 0
+  marks = 0
   private readonly budget = new Budget()
-  /** Each object, by its place among those that were met. */
-  private seen: Map<object, number> | undefined
+  private seen = new SeenObjects()
   /** The names of the last object at each level, and their cost. Rows tend to be alike. */
   private readonly shapes: { names: string[]; cost: number }[] = []
 
@@ -80,6 +84,7 @@ class ValueWalk {
 
   private marked(standIn: unknown): unknown {
     this.isJson = false
+    this.marks++
     return standIn
   }
 
@@ -114,10 +119,8 @@ class ValueWalk {
   }
 
   private visitObject(value: object, level: number): unknown {
-    const seen = (this.seen ??= new Map())
-    const place = seen.get(value)
+    const place = this.seen.meet(value)
     if (place !== undefined) return this.marked([MARKS.reference, place])
-    seen.set(value, seen.size)
     checkObjects(++this.objects)
     if (level > MOST_LEVELS) throw new RangeError(`it is more than ${MOST_LEVELS} levels deep`)
     const kind = kindOf(value)
@@ -150,7 +153,7 @@ class ValueWalk {
     conversions.set(value, undefined)
     const { seen } = this
     // What was seen before is walked again, since it may lead back to this instance.
-    this.seen = undefined
+    this.seen = new SeenObjects()
     try {
       const data = encode(converter, value)
       this.addSlots(2)
@@ -195,7 +198,8 @@ class ValueWalk {
     }
     this.visitNames(names, level)
     let typed = copies ? { ...value } : value
-    for (const name of names) {
+    for (let i = 0; i < names.length; i++) {
+      const name = names[i]
       const field = value[name]
       const own = this.visit(field, level)
       if (own === field || !this.isTypedJson) continue
@@ -208,8 +212,7 @@ class ValueWalk {
   private visitNames(names: string[], level: number): void {
     const { budget } = this
     const last = this.shapes[level]
-    if (last?.names.length === names.length && names.every((name, i) => name === last.names[i]))
-      return budget.spend(last.cost)
+    if (last !== undefined && sameKey(names, last.names)) return budget.spend(last.cost)
     const before = budget.spent
     budget.spend(2 * names.length)
     for (const name of names) this.visitString(name)
@@ -242,12 +245,16 @@ class ValueWalk {
       })
       return this.marked(typed)
     }
+    if (type === 'url') {
+      const href = String(value)
+      budget.url(href)
+      return this.marked([MARKS.url, href])
+    }
     if (type === 'regexp') {
       if ((value as RegExp).lastIndex !== 0)
         throw new Obstacle('it holds a RegExp whose lastIndex is not 0', value)
       budget.regexp((value as RegExp).source)
-    } else if (type === 'url') budget.url(String(value))
-    else if (type === 'params') budget.params(String(value))
+    } else if (type === 'params') budget.params(String(value))
     else budget.spend(((value as ArrayBuffer).byteLength * 4) / 3)
     // Its text is made only if this form is written.
     if (Buffer.isBuffer(value)) return this.marked([MARKS.buffer, { toJSON: () => value.toString('base64') }])

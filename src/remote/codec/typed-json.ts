@@ -1,6 +1,7 @@
 // JSON in which a string or an array that begins with a mark stands for what JSON would change. See docs/format-payloads.md.
 // It reads and writes rows with Dates several times as fast as devalue's format.
 import { decodeWith, type Classes } from '../../values/classes.js'
+import { Budget } from './budget.js'
 import { malformed, noConverter, stringIn, unlisted } from './malformed.js'
 
 export const MARKS = {
@@ -9,6 +10,7 @@ export const MARKS = {
   number: '~n',
   bigint: '~b',
   buffer: '~B',
+  url: '~l',
   map: '~m',
   set: '~s',
   bare: '~o',
@@ -37,6 +39,7 @@ export function readTypedJson(text: string, classes: Classes): unknown {
 class Reviver {
   /** In the order in which they begin, by which a reference names them. */
   private readonly objects: unknown[] = []
+  private readonly budget = new Budget()
 
   constructor(
     private readonly classes: Classes,
@@ -86,6 +89,9 @@ class Reviver {
         return bigIntOf(stringIn(first))
       case MARKS.buffer:
         return this.noted(ownBuffer(stringIn(first)))
+      case MARKS.url:
+        this.budget.url(stringIn(first))
+        return this.noted(new URL(first as string))
       case MARKS.map:
         return this.map(list)
       case MARKS.set:
