@@ -1,4 +1,4 @@
-// Compiled by types.test.ts, never run. A line under @ts-expect-error must not compile.
+// Compiled by types.slow.ts, never run. A line under @ts-expect-error must not compile.
 import { createServer, type Server } from 'node:http'
 import KeyvRedis, { createClient } from '@keyv/redis'
 import { cacheBatch, cacheFunction, cacheProxy, createCache, type Coordinator } from 'glasscache'

@@ -1,4 +1,4 @@
-// Compiled by types.test.ts, never run. A line under @ts-expect-error must not compile.
+// Compiled by types.slow.ts, never run. A line under @ts-expect-error must not compile.
 import { cacheBatch, cacheFunction, createCache, type CacheEntry } from 'glasscache'
 import { typeOf } from './type-of.js'
 

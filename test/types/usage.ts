@@ -1,4 +1,4 @@
-// Compiled by types.test.ts, never run. A line under @ts-expect-error must not compile.
+// Compiled by types.slow.ts, never run. A line under @ts-expect-error must not compile.
 import type { EventEmitter } from 'node:events'
 import Keyv from 'keyv'
 import {

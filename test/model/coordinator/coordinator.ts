@@ -1,5 +1,5 @@
 // Stands in for `redisCoordinator`, with delays and faults that a test chooses.
-// test/fleet/coordinator-contract.test.ts holds the two to one behaviour.
+// test/fleet/coordinator-contract.slow.ts holds the two to one behaviour.
 import { Connection, type Network } from './connection.js'
 import type { LogEntry, Notice, Server, Stamp } from './server.js'
 
