@@ -118,24 +118,47 @@ function serverLink(client: Client): Link {
     },
     send: senderOf(client),
     unref: () => client.stream?.unref(),
-    close() {
-      client.disconnect()
-      client.stream?.destroy()
-    },
+    close: () => destroy(client),
+  }
+}
+
+function destroy(server: Client): void {
+  server.disconnect()
+  server.stream?.destroy()
+}
+
+/**
+ * A Cluster client asks for the slots through copies of its nodes, and leaves those open when it disconnects. Each
+ * holds the process until its deadline, so on a silent Cluster one attempt's copy would keep the next attempt going.
+ */
+function collectCopies(node: Client, copies: Set<Client>): void {
+  const duplicate = node.duplicate.bind(node)
+  node.duplicate = (...overrides) => {
+    const copy = duplicate(...overrides)
+    copies.add(copy)
+    copy.on('end', () => copies.delete(copy))
+    return copy
   }
 }
 
 function clusterLink(client: Client): Link {
+  const copies = new Set<Client>()
   return {
     isCluster: true,
     peers: () => client.nodes().map(({ options: { host, port } }) => ({ host, port })),
     connect(onError) {
       client.on('error', onError)
-      client.on('+node', (node) => watch(node, onError))
+      client.on('+node', (node) => {
+        watch(node, onError)
+        collectCopies(node, copies)
+      })
       return client.connect()
     },
     send: senderOf(client),
     unref() {},
-    close: () => client.disconnect(),
+    close() {
+      client.disconnect()
+      copies.forEach(destroy)
+    },
   }
 }

@@ -1,8 +1,11 @@
 // The coordinator's tests once more, with each package's client as the tier and as the coordinator's way to Redis.
 import { expect } from 'chai'
 import { execFile } from 'node:child_process'
+import { setTimeout as pause } from 'node:timers/promises'
 import { fileURLToPath } from 'node:url'
 import { promisify } from 'node:util'
+import { cacheFunction } from 'glasscache'
+import { redisCoordinator } from 'glasscache/redis'
 import { createClientPool } from 'redis'
 import {
   at,
@@ -107,6 +110,30 @@ describe('a coordinator', function () {
     // Nested, so that the pool ends before its server does.
     describe('late writes', () =>
       lateWritesSuite(useNodesThrough(site, PACKAGES['node-redis'], make), TIMEOUT))
+  })
+
+  describe('on a frozen Cluster', () => {
+    const site = useSite('a Cluster')
+    const sockets = () => process.getActiveResourcesInfo().filter((name) => name === 'TCPSocketWrap').length
+
+    for (const name of ['ioredis', 'iovalkey']) {
+      it(`leaves no socket of ${name} to hold the process, once an attempt to connect has ended`, async () => {
+        for (const master of site.masters) master.freeze()
+        try {
+          const before = sockets()
+          const coordinator = redisCoordinator(PACKAGES[name]['a Cluster'](site.ports) as never)
+          const cached = cacheFunction((id: number) => id, { subject: 'frozen', coordinator })
+          await until(() => sockets() > before)
+          await coordinator.close()
+          // Well within the 3 s after which the client itself would give up.
+          await pause(300)
+          expect(sockets()).to.be.at.most(before)
+          await cached.channel.close()
+        } finally {
+          for (const master of site.masters) master.thaw()
+        }
+      })
+    }
   })
 
   describe('with another prefix, on a Cluster', () => {
