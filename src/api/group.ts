@@ -1,9 +1,12 @@
 import { Group } from '../engine/groups/group.js'
 import type { Invalidations } from '../engine/invalidations.js'
 import { traced, type Traced } from '../engine/traced.js'
+import type { CacheEvent } from '../options/events.js'
 import { callback, invalid, objectOf, tagList, text } from '../options/rules.js'
 import { cacheRules, cacheSettings, type GivenSettings } from '../options/settings.js'
 import { userTag } from '../remote/group-tags.js'
+import { guardFor } from '../telemetry/guard.js'
+import { spansFor } from '../telemetry/spans.js'
 import { compactString } from '../values/compact.js'
 import { EngineChannel, selectedTags } from './channel.js'
 import type { CacheGroup, CacheGroupOptions } from './group-types.js'
@@ -56,11 +59,14 @@ export function cacheGroup(options?: unknown): unknown {
     ...defaults,
     subject: `@${group.remotes.name}`,
     group: { [GROUP]: { ...link, add() {} } },
-    otel: false,
-    observers: [],
     advise: false,
   })
-  const own = new EngineChannel(settings, () => false)
+  // It is no cache to the metrics, and speaks to the observers only where no other cache can.
+  const observers = settings.observers.map(
+    (observer) => (event: CacheEvent) => (channels().length === 0 ? observer(event) : undefined),
+  )
+  const own = new EngineChannel({ ...settings, otel: false, observers }, () => false)
+  const ownSpans = spansFor(settings.otel, guardFor(settings.subject))
   own.on('error', (error) =>
     channels().forEach((channel) => EngineChannel.engineOf(channel).events.error(error)),
   )
@@ -76,8 +82,8 @@ export function cacheGroup(options?: unknown): unknown {
         .map((engine) => [engine.settings.subject, engine]),
     )
     const engines = bySubject.size > 0 ? [...bySubject.values()] : [EngineChannel.engineOf(own)]
-    const { recorder } = engines.find(({ settings }) => settings.otel) ?? engines[0]
-    return traced(recorder, { reason, subject: settings.subject }, undefined, async (part) => {
+    const tracer = bySubject.size > 0 ? engines.find(({ settings }) => settings.otel)?.recorder : ownSpans
+    return traced(tracer, { reason, subject: settings.subject }, undefined, async (part) => {
       const results = await Promise.all(engines.map(({ invalidations }) => invalidate(invalidations, part)))
       return results.every(Boolean)
     })

@@ -15,12 +15,12 @@ export function ownCause(reason: InvalidationReason, subject: string, step?: Ste
 
 /** Makes an invalidation inside its span, which lasts until it is confirmed or has failed. */
 export function traced(
-  recorder: Recorder,
+  recorder: Pick<Recorder, 'startInvalidation'> | undefined,
   facts: InvalidationFacts,
   parent: Step | undefined,
   invalidate: (traced: Traced) => Promise<boolean>,
 ): Promise<boolean> {
-  const step = recorder.startInvalidation(facts, parent)
+  const step = recorder?.startInvalidation(facts, parent)
   const cause = ownCause(facts.reason, facts.subject, step)
   if (!step) return invalidate({ cause, step })
   const confirmed = step.run(() => invalidate({ cause, step }))

@@ -132,6 +132,10 @@ export class Spans {
   }
 }
 
+export function spansFor(otel: OtelSettings | false, guard: Guard): Spans | undefined {
+  return otel && otel.spans !== 'none' ? new Spans(otel, guard) : undefined
+}
+
 function isUnsampled(span: Span): boolean {
   const spanContext = span.spanContext()
   return (

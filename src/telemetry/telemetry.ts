@@ -8,7 +8,7 @@ import type { Step } from '../runtime/step.js'
 import { guardFor } from './guard.js'
 import { Metrics } from './metrics.js'
 import { spanStepOf } from './span-step.js'
-import { Spans } from './spans.js'
+import { spansFor, type Spans } from './spans.js'
 import { Tap } from './tap.js'
 import type { Watcher } from './tapped-step.js'
 
@@ -33,7 +33,7 @@ export class Telemetry implements Recorder {
     const { otel, subject } = engine.settings
     const guard = guardFor(subject)
     this.metrics = otel ? new Metrics(engine, otel.meterProvider, guard) : undefined
-    this.spans = otel && otel.spans !== 'none' ? new Spans(otel, guard) : undefined
+    this.spans = spansFor(otel, guard)
   }
 
   /** Tells `watcher` of calls and loads, until the function that this returns is called. */

@@ -81,6 +81,20 @@ for (const isCoordinated of [false, true]) {
       }
     })
 
+    it("tells the group's observers of a failure once, whether or not the process has a cache", async () => {
+      for (const subject of [undefined, 'users']) {
+        const errors: string[] = []
+        const observer = (event) => event.type === 'error' && errors.push(event.subject)
+        const group = cacheGroup(await sharedOptions({ observers: [observer] }))
+        const cache = subject && cacheFunction(async () => 1, { group, subject })
+        fleet.later(() => Promise.all([cache && cache.channel.close(), group.close()]))
+        store.fate = () => 'fail'
+        const isConfirmed = await group.invalidate({ tags: ['user:1'] })
+        store.heal()
+        expect([isConfirmed, errors]).to.eql([false, [subject ?? `@${fleet.subject}`]])
+      }
+    })
+
     it('follows the invalidations of a cache that keeps to memory', async () => {
       const own = { users: { remoteCache: [] } }
       const a = await process({}, own)

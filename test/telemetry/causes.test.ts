@@ -1,6 +1,6 @@
 import { SpanStatusCode } from '@opentelemetry/api'
 import { expect } from 'chai'
-import { cacheFunction } from 'glasscache'
+import { cacheFunction, cacheGroup } from 'glasscache'
 import sinon from 'sinon'
 import { useNodes } from '../fleet/nodes.js'
 import { range, TAGGED, until } from '../fleet/parts.js'
@@ -219,6 +219,31 @@ describe('the cause of a miss', () => {
       const [wait] = spans.named('cache.peers.wait')
       expect([wait.parentSpanContext.spanId, wait.attributes['cache.confirmed']]).to.eql([idOf(span), true])
     })
+
+    for (const selector of [[], [{ tags: ['user:1'] }]] as const) {
+      it(`is the invalidation of ${selector.length ? 'a tag' : 'the group'} by a process that has no cache`, async () => {
+        const shared = () => ({
+          remoteCache: fleet.store,
+          remoteTimeout: '1m' as const,
+          coordinator: fleet.coordinator({ strict: true, maxLag: 400 }),
+        })
+        const shop = openShop(new Database(), { name: otel.subject, ...shared() })
+        const writer = cacheGroup({ name: otel.subject, ...shared() })
+        fleet.later(() => Promise.all([shop.group.close(), writer.close()]))
+        await shop.group.invalidate()
+        const spans = start()
+        await shop.page(1)
+        const request = await inRequest(async (span) => (await writer.invalidate(...selector), span))
+        await inRequest(() => shop.page(1))
+
+        const [span, ...more] = spans.invalidations()
+        expect(more).to.eql([])
+        expect(span.parentSpanContext.spanId).to.equal(idOf(request))
+        expect(span.attributes).to.include({ 'cache.subject': `@${otel.subject}`, 'cache.confirmed': true })
+        expect(spans.named('cache.peers.wait')[0].parentSpanContext.spanId).to.equal(idOf(span))
+        expect(linksOf(spans.lastMiss('page'))).to.eql([idOf(span)])
+      })
+    }
 
     it('shows a failure, and counts the wait for peers', async () => {
       const relay = await fleet.relay()
