@@ -1,7 +1,8 @@
 // Which invalidation a miss is due to. It keeps nothing unless spans are made or the inspector is open.
 //
 // An invalidation is noted under the names that it covers. When an entry leaves memory as invalidated, or a remote
-// one is refused, its names lead to that invalidation, which is then kept for the key until it is stored again.
+// one is refused, or a value on its way is overtaken, its names lead to that invalidation, which is then kept for the
+// key until it is stored again.
 import { fingerprint, type Key } from '../keys/key.js'
 import type { Entry } from '../local/entry.js'
 import type { RemovalReason } from '../options/events.js'
@@ -93,6 +94,17 @@ export class Causes {
     // If memory keeps entries for as long as the store, this process's own delete has most likely met none.
     if (cause && (cause.isRemote || localTtl < life) && Date.now() - cause.at < life)
       this.keep(print, { cause })
+  }
+
+  /** The key's running load will store nothing, so later calls miss although no entry has left. */
+  noteSuperseded(method: Method, key: Key, cause: Cause): void {
+    if (this.open()) this.keep(fingerprint(key, method.table.seed), { cause })
+  }
+
+  /** The same for a value that one of its tags' invalidations has overtaken, and so the latest of them. */
+  noteOvertaken({ method, key }: Request, tags: readonly string[] = []): void {
+    const blame = this.tables && this.blame(method, [], tags, tags, -Infinity)
+    if (blame) this.keep(fingerprint(key, method.table.seed), blame)
   }
 
   noteStored(method: Method, key: Key, tags: readonly string[] | undefined): void {

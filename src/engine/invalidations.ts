@@ -13,7 +13,7 @@ import { compactString } from '../values/compact.js'
 import type { Rounds } from './background/rounds.js'
 import type { Sweeper } from './background/sweeper.js'
 import type { Calls } from './calls/calls.js'
-import type { KeyStates } from './calls/key-states.js'
+import type { KeyState, KeyStates } from './calls/key-states.js'
 import type { Misses } from './calls/misses.js'
 import type { Pauses } from './calls/pauses.js'
 import type { Causes } from './causes.js'
@@ -130,12 +130,12 @@ export class Invalidations {
   /** By name, as other processes may have cached a method that this one has not called yet. */
   method(name: string): Promise<boolean> {
     this.transaction()?.repeat(this, `method ${name}`, () => this.method(name))
-    return this.run('method', name, [this.targetOf(name)], () => this.dropLocally(name))
+    return this.run('method', name, [this.targetOf(name)], (cause) => this.dropLocally(name, cause))
   }
 
   all(): Promise<boolean> {
     this.transaction()?.repeat(this, 'all', () => this.all())
-    return this.run('all', undefined, [{ kind: 'all' }], () => this.dropLocally(undefined))
+    return this.run('all', undefined, [{ kind: 'all' }], (cause) => this.dropLocally(undefined, cause))
   }
 
   /** Every cache of its group, also those that this process lacks. */
@@ -145,7 +145,7 @@ export class Invalidations {
       'all',
       undefined,
       [{ kind: 'all', isWholeGroup: true }],
-      () => this.dropLocally(undefined),
+      (cause) => this.dropLocally(undefined, cause),
       part,
     )
   }
@@ -158,10 +158,16 @@ export class Invalidations {
       subject: this.parts.subject,
       method: name,
     })
-    this.runLocally('clear', name, this.targetOf(name), ownCause('clear', this.parts.subject, step), () => {
-      this.dropLocally(name)
-      this.parts.rounds.clear(name)
-    })
+    this.runLocally(
+      'clear',
+      name,
+      this.targetOf(name),
+      ownCause('clear', this.parts.subject, step),
+      (cause) => {
+        this.dropLocally(name, cause)
+        this.parts.rounds.clear(name)
+      },
+    )
     step?.end()
   }
 
@@ -170,22 +176,26 @@ export class Invalidations {
     const { methods, states, pauses, local, holdOffs } = this.parts
     holdOffs.invalidated(target)
     this.runLocally('fleet', undefined, target, cause, () => {
-      if (target.kind === 'all') return this.dropLocally(undefined)
+      if (target.kind === 'all') return this.dropLocally(undefined, cause)
       if (target.kind === 'tag') return this.dropTag(target.tag, cause)
       if (target.kind === 'key') local.invalidateTag(keyTag(target.address.key))
       for (const method of methods.values()) {
         if (target.kind === 'key') {
-          states.byLabel(method, target.address.key)?.supersede()
+          this.supersede(method, states.byLabel(method, target.address.key), cause)
           pauses.liftByLabel(method, target.address.key)
-        } else if (method.marker === target.methodMarker) this.dropLocally(method.name)
+        } else if (method.marker === target.methodMarker) this.dropLocally(method.name, cause)
       }
     })
   }
 
   lostTrack(): void {
     this.parts.holdOffs.invalidated({ kind: 'all' })
-    this.runLocally('lostTrack', undefined, { kind: 'all' }, ownCause('lostTrack', this.parts.subject), () =>
-      this.dropLocally(undefined),
+    this.runLocally(
+      'lostTrack',
+      undefined,
+      { kind: 'all' },
+      ownCause('lostTrack', this.parts.subject),
+      (cause) => this.dropLocally(undefined, cause),
     )
   }
 
@@ -237,7 +247,7 @@ export class Invalidations {
       : []
     const facts = { reason, method: method.name, key: () => method.label(key) }
     const confirmed = this.inSpan(facts, undefined, ({ cause, step }) => {
-      states.get(method, key)?.supersede()
+      this.supersede(method, states.get(method, key), cause)
       pauses.lift(method, key)
       // Under other settings the key may still be cached, though it is not here.
       if (reason !== 'set') sampler?.invalidated(fingerprint(key, method.table.seed))
@@ -271,11 +281,11 @@ export class Invalidations {
     method: string | undefined,
     target: Target,
     cause: Cause,
-    act: () => void,
+    act: (cause: Cause) => void,
   ): void {
     this.parts.events.after(() => {
       this.parts.causes.note(target, cause)
-      act()
+      act(cause)
       this.parts.member?.spreadLocally([target], cause)
       this.record(reason, method)
     })
@@ -314,10 +324,16 @@ export class Invalidations {
     member?.group.sweep()
   }
 
-  private dropLocally(name: string | undefined): void {
+  private supersede(method: Method, state: Readonly<KeyState> | undefined, cause: Cause): void {
+    // The leader of a load that has yet to run may have yet to name its own cause.
+    if (state?.load?.phase === 'running') this.parts.causes.noteSuperseded(method, state.key, cause)
+    state?.supersede()
+  }
+
+  private dropLocally(name: string | undefined, cause: Cause): void {
     for (const method of this.parts.methods.values()) {
       if (name !== undefined && method.name !== name) continue
-      for (const state of this.parts.states.all(method)) state.supersede()
+      for (const state of this.parts.states.all(method)) this.supersede(method, state, cause)
       method.backoffs.clear()
       this.parts.pauses.liftAllKeys(method)
       this.parts.local.doom(method.newTable())

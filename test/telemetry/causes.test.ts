@@ -5,6 +5,7 @@ import sinon from 'sinon'
 import { useNodes } from '../fleet/nodes.js'
 import { range, TAGGED, until } from '../fleet/parts.js'
 import { Database, INVALIDATIONS as IN_A_GROUP, openShop } from '../groups/shop.js'
+import { deferred, settle } from '../support/backend.js'
 import { idOf, inRequest, linksOf, useSdk } from './sdk.js'
 
 const INVALIDATIONS: Record<string, (cache: any) => unknown> = {
@@ -70,6 +71,32 @@ describe('the cause of a miss', () => {
     })
   }
 
+  for (const [reason, invalidate] of Object.entries(local)) {
+    for (const isEarly of [true, false]) {
+      it(`is the ${reason} that overtook a load, for a call ${isEarly ? 'before' : 'after'} that load's end`, async () => {
+        const spans = start()
+        let row = deferred()
+        const cache = otel.open({ get: async () => row.promise }, { methods: TAGGED })
+        // The second round has an earlier invalidation that could be blamed.
+        for (const round of [0, 1]) {
+          row = deferred()
+          const overtaken = cache.get(1)
+          await settle()
+          await inRequest(async () => invalidate(cache))
+          const early = isEarly && inRequest(() => cache.get(1))
+          row.resolve(round)
+          await overtaken
+          await (early || inRequest(() => cache.get(1)))
+          expect(spans.lastMiss().attributes['cache.miss.reason']).to.equal('invalidated')
+          // A call that first joined the overtaken load links to that as well.
+          const causes = spans.lastMiss().links.filter(({ attributes }) => attributes?.['cache.reason'])
+          expect(linksOf({ links: causes })).to.eql([idOf(spans.invalidations().at(-1))])
+          await cache.get.delete(1)
+        }
+      })
+    }
+  }
+
   it("is each key's own invalidation, and the one that took its entry", async () => {
     const spans = start()
     const cache = open()
@@ -131,6 +158,27 @@ describe('the cause of a miss', () => {
           )
         }
         expect(spans.lastMiss('users').attributes).not.to.have.property('cache.miss.dependency')
+      })
+    }
+
+    for (const [name, invalidate] of Object.entries(IN_A_GROUP)) {
+      it(`is ${name}, when that overtook the load of a dependency`, async () => {
+        const spans = start()
+        const db = new Database()
+        const shop = openShop(db)
+        const held = db.hold()
+        const overtaken = shop.page(1)
+        await settle()
+        await inRequest(async () => invalidate(shop))
+        held.resolve(undefined)
+        await overtaken
+        await inRequest(() => shop.page(1))
+        await shop.group.close()
+
+        expect(linksOf(spans.lastMiss('page'))).to.eql([idOf(spans.invalidations()[0])])
+        expect(spans.lastMiss('page').attributes['cache.miss.dependency']).to.equal(
+          name === 'the whole group' ? undefined : 'users.get',
+        )
       })
     }
 

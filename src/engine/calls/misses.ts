@@ -130,6 +130,8 @@ export class Misses {
     const source = { createdAt: found.createdAt, life: found.ttl, tier: found.tier }
     events.after(() => {
       if (stores) entries.storeFound(request, found, arrival, reading, step)
+      else if (isOvertaken && owner.standing === 'current')
+        this.parts.causes.noteOvertaken(request, facts.tags)
       this.settle(owner, isOvertaken, (waiter) => {
         waiter.dependOn(facts.tags, found.createdAt + found.ttl)
         if (hasWaited) waiter.answer('wait', found.value, source)
@@ -222,6 +224,7 @@ export class Misses {
     // An overtaken refresh stores nothing, yet has shown the old entry to be outdated.
     const isUseless = entry !== undefined && isOvertaken && !load.policy.insists
     const stores = load.standing === 'current' && !isUseless
+    if (load.standing === 'current' && isUseless) this.parts.causes.noteOvertaken(request, entry.facts.tags)
 
     const answer = (waiter: Waiter, source?: Source): void => {
       if (waiter.parent && entry) waiter.dependOn(entry.facts.tags, entry.facts.createdAt + entry.facts.ttl)
