@@ -1,14 +1,9 @@
-import { execFile } from 'node:child_process'
-import { fileURLToPath } from 'node:url'
-import { promisify } from 'node:util'
 import { median } from './probes/tools.js'
-
-const PROBE = fileURLToPath(new URL('probe.js', import.meta.url))
+import { takingTurns } from './turns.js'
 
 export async function once(probe, settings) {
-  const args = ['--expose-gc', PROBE, probe, JSON.stringify(settings)]
-  const { stdout } = await promisify(execFile)(process.execPath, args)
-  return JSON.parse(stdout)
+  const [result] = await takingTurns(probe, [settings])
+  return result
 }
 
 /** The median of each figure, for a probe that gives several. */
@@ -20,15 +15,17 @@ export async function medians(probe, settings, rounds) {
   )
 }
 
-/** Every round's result for each variant. Variants take turns, in an order that rotates, so drift hits all alike. */
+/** Every round's result for each variant. The order of their turns rotates from round to round. */
 export async function allRounds(probe, variants, rounds) {
   const names = Object.keys(variants)
   const results = Object.fromEntries(names.map((name) => [name, []]))
   for (let round = 0; round < rounds; round++) {
-    for (let turn = 0; turn < names.length; turn++) {
-      const name = names[(round + turn) % names.length]
-      results[name].push(await once(probe, variants[name]))
-    }
+    const order = names.map((_, place) => names[(round + place) % names.length])
+    const all = await takingTurns(
+      probe,
+      order.map((name) => variants[name]),
+    )
+    order.forEach((name, place) => results[name].push(all[place]))
   }
   return results
 }

@@ -1,4 +1,7 @@
+import { once } from 'node:events'
 import { shapes } from '../shapes.js'
+
+const TURNS = 11
 
 export function median(values) {
   const sorted = values.toSorted((a, b) => a - b)
@@ -14,19 +17,31 @@ export async function openCache(name, { shape = 'number', answer = () => 1, ...s
   return { ...(await open({ load, keyOf, arity: argsOf(0).length, ...settings })), backend }
 }
 
-/** Nanoseconds for one operation: the median of the batches that follow a warm-up. */
+/** Lets the other processes of a comparison run, if there are any. See turns.js. */
+async function endTurn() {
+  if (!process.send) return
+  process.send('done')
+  await once(process, 'message')
+}
+
+/** Nanoseconds for one operation: the median of the turns that follow a warm-up, each the median of its batches. */
 export async function timeBatches(runBatch, operations, { warmUp = 250, measure = 400 } = {}) {
-  const batchesFor = async (duration) => {
+  const batchesFor = async (duration, fewest) => {
     const times = []
-    for (const end = performance.now() + duration; performance.now() < end || times.length < 3;) {
+    for (const end = performance.now() + duration; performance.now() < end || times.length < fewest;) {
       const started = performance.now()
       await runBatch()
       times.push(((performance.now() - started) * 1e6) / operations)
     }
-    return times
+    return median(times)
   }
-  await batchesFor(warmUp)
-  return median(await batchesFor(measure))
+  await batchesFor(warmUp, 3)
+  const times = []
+  for (let turn = 0; turn < TURNS; turn++) {
+    await endTurn()
+    times.push(await batchesFor(measure / TURNS, 1))
+  }
+  return median(times)
 }
 
 /** The numbers below `count`, shuffled the same way for every contender. */
