@@ -32,7 +32,9 @@ const COPIED = ['.mocharc.json', 'test', 'otel', 'bench/probes']
 const SPECS = [
   'test/package/generation.check.ts',
   'test/{remote,fleet,telemetry}/*.test.ts',
-  'test/fleet/{limits,coordinator-contract,strict-members}.slow.ts',
+  'test/fleet/limits.slow.ts',
+  'test/fleet/coordinator-contract.slow.ts',
+  'test/fleet/strict-members.slow.ts',
 ]
 
 function passes(name: string) {
