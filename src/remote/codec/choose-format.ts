@@ -62,7 +62,7 @@ class ValueWalk {
   objects = 0
   marks = 0
   private readonly budget = new Budget()
-  private seen = new SeenObjects()
+  private seen: SeenObjects | undefined
   /** The names of the last object at each level, and their cost. Rows tend to be alike. */
   private readonly shapes: { names: string[]; cost: number }[] = []
 
@@ -119,7 +119,7 @@ class ValueWalk {
   }
 
   private visitObject(value: object, level: number): unknown {
-    const place = this.seen.meet(value)
+    const place = (this.seen ??= new SeenObjects()).meet(value)
     if (place !== undefined) return this.marked([MARKS.reference, place])
     checkObjects(++this.objects)
     if (level > MOST_LEVELS) throw new RangeError(`it is more than ${MOST_LEVELS} levels deep`)
@@ -153,7 +153,7 @@ class ValueWalk {
     conversions.set(value, undefined)
     const { seen } = this
     // What was seen before is walked again, since it may lead back to this instance.
-    this.seen = new SeenObjects()
+    this.seen = undefined
     try {
       const data = encode(converter, value)
       this.addSlots(2)
