@@ -53,7 +53,6 @@ export class Engine {
   private readonly holdOffs = new HoldOffs()
   private readonly member: GroupMember | undefined
   private readonly names: Names
-  private readonly clock: Clock
   private readonly background: Background
   private readonly sweeper: Sweeper
   private closing: Promise<void> | undefined
@@ -69,7 +68,7 @@ export class Engine {
     const names = (this.names = new Names(settings.subject, group?.remotes.name))
     const events = (this.events = new Events(settings.subject, channel, settings.observers, group))
     const life = (this.life = new Life(settings, events))
-    const clock = (this.clock = new Clock(settings.checkPeriod, (by) => (local.trust.until -= by)))
+    const clock = new Clock(settings.checkPeriod, (by) => (local.trust.until -= by))
     const tags = new TagVersions()
     // A method may be added only at its first call, which may come after an invalidation.
     if (settings.holdOff > 0) holdOffs.need()
@@ -205,10 +204,11 @@ export class Engine {
   }
 
   addMethod(name: string, overrides: MethodOverrides, plan: Plan, traits: Traits = {}): Method {
-    const { methods, names, clock } = this
+    const { methods, names } = this
+    const { rows } = this.local
     const settings = methodSettings(this.settings, overrides)
     const counts = this.ledger.countsOf(name)
-    const method = new Method(name, settings, plan, traits, { index: methods.size, counts, names, clock })
+    const method = new Method(name, settings, plan, traits, { index: methods.size, counts, names, rows })
     methods.set(name, method)
     if (settings.holdOff > 0) this.holdOffs.need()
     if (settings.bgUpdate) this.background.rounds.start()

@@ -61,8 +61,7 @@ export class Invalidations {
   delete(method: Method, key: Key): Promise<boolean> {
     this.repeatForKey('delete', method, key)
     return this.ofKey('delete', method, key, undefined, () => {
-      const entry = method.table.get(key)
-      if (entry) this.parts.local.remove(entry, 'invalidated')
+      this.parts.local.delete(method.table, key, 'invalidated')
       this.parts.rounds.remove(method, key)
     })
   }
@@ -70,11 +69,7 @@ export class Invalidations {
   expire(method: Method, key: Key): Promise<boolean> {
     this.repeatForKey('expire', method, key)
     return this.ofKey('expire', method, key, undefined, () => {
-      const now = Date.now()
-      const entry = this.parts.local.current(method.table, key, now)
-      if (!entry) return
-      this.parts.local.expire(entry, now)
-      this.parts.sweeper.wake()
+      if (this.parts.local.expire(method.table, key, Date.now())) this.parts.sweeper.wake()
     })
   }
 

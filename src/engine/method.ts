@@ -1,9 +1,9 @@
 import { digest, fingerprint, type Key, type Token } from '../keys/key.js'
 import { isToken, SCOPE, Tokenizer } from '../keys/tokenize.js'
 import { Table } from '../local/entry.js'
+import type { Rows } from '../local/rows.js'
 import type { MethodSettings } from '../options/settings.js'
 import type { Address, Names } from '../remote/names.js'
-import type { Clock } from '../runtime/clock.js'
 import { warn } from '../runtime/errors.js'
 import { Classes } from '../values/classes.js'
 import { Backoffs } from './backoffs.js'
@@ -23,7 +23,7 @@ interface MethodParts {
   index: number
   counts: Counts
   names: Names
-  clock: Clock
+  rows: Rows<Method>
 }
 
 const UNIQUE = 'unique'
@@ -71,11 +71,11 @@ export class Method {
     readonly settings: MethodSettings,
     readonly plan: Plan,
     readonly traits: Traits,
-    { index, counts, names, clock }: MethodParts,
+    { index, counts, names, rows }: MethodParts,
   ) {
     this.index = index
     this.counts = counts
-    this.table = new Table<Method>(this, fingerprint(name, 0), clock)
+    this.table = new Table<Method>(this, fingerprint(name, 0), rows)
     this.title = `${settings.subject}.${name}`
     this.marker = names.methodMarker(name)
     this.subjectMarker = names.subjectMarker
@@ -147,7 +147,7 @@ export class Method {
   /** Starts with no entries, and returns the table that it had. */
   newTable(): Table<Method> {
     const { table } = this
-    this.table = new Table<Method>(this, table.seed, table.clock)
+    this.table = new Table<Method>(this, table.seed, table.rows)
     return table
   }
 

@@ -1,5 +1,4 @@
 import type { Key } from '../keys/key.js'
-import type { Entry } from '../local/entry.js'
 import type { InvalidationReason, RemoteOperation, RemoteName } from '../options/events.js'
 import type { Step } from '../runtime/step.js'
 import type { Method } from './method.js'
@@ -40,7 +39,9 @@ export const NO_KEY = Symbol('no key')
 /** Hears of the keys whose fingerprint, unsigned, is below its threshold. */
 export interface Sampler {
   readonly threshold: number
-  requested(method: Method, print: number, now: number, hit?: Entry<Method>): void
+  missed(method: Method, print: number, now: number): void
+  /** For a hit. `calmUntil` is what this returned for the entry's last hit if it is hot, or else `-Infinity`. */
+  requested(method: Method, print: number, now: number, calmUntil: number): number
   invalidated(print: number): void
   /** Called for every result, sampled or not. */
   loaded(method: Method, ttl: number): void

@@ -13,7 +13,7 @@ interface Keyed {
 const MASK_BITS = 30
 const PAST_THE_END = Symbol('end')
 
-class Fork<Item extends Keyed> extends TokenMap<Fork<Item> | Item> {
+class Fork<Item> extends TokenMap<Fork<Item> | Item> {
   /**
    * @param pattern While it is set, the items that hang here have this key, apart from the fork's position. To
    * compare with it spares a look-up the item's own key, which is seldom in the processor's cache.
@@ -25,14 +25,13 @@ class Fork<Item extends Keyed> extends TokenMap<Fork<Item> | Item> {
     super()
   }
 
+  /** @param key The item's own, or one that leads to the fork. */
   hang(key: readonly Token[], node: Fork<Item> | Item): void {
-    this.set(tokenAt(key, this.position), node)
-    if (node instanceof Fork || !this.pattern) return
     const { pattern, position } = this
-    const { key: own } = node
+    this.set(tokenAt(key, position), node)
+    if (node instanceof Fork || !pattern) return
     const fits =
-      (own as Token[]).length === pattern.length &&
-      pattern.every((token, i) => i === position || token === (own as Token[])[i])
+      key.length === pattern.length && pattern.every((token, i) => i === position || token === key[i])
     if (!fits) this.pattern = undefined
   }
 }
@@ -41,9 +40,11 @@ function tokenAt(key: readonly Token[], position: number): Token {
   return position < key.length ? key[position] : PAST_THE_END
 }
 
-export class KeyMap<Item extends Keyed> {
+export abstract class KeyIndex<Item> {
   private readonly singles = new TokenMap<Item>()
   private root: Fork<Item> | Item | undefined
+
+  protected abstract keyOf(item: Item): Key
 
   get(key: Key): Item | undefined {
     return isCompound(key) ? this.find(key) : this.singles.get(key)
@@ -60,8 +61,9 @@ export class KeyMap<Item extends Keyed> {
       pattern = position < MASK_BITS ? node.pattern : undefined
       node = node.get(tokenAt(key, position))
     }
-    const found = node && (pattern ?? (node.key as readonly Token[]))
-    if (found?.length !== key.length) return undefined
+    if (node === undefined) return undefined
+    const found = pattern ?? (this.keyOf(node) as readonly Token[])
+    if (found.length !== key.length) return undefined
     for (let i = 0; i < key.length; i++, matched >>= 1)
       if ((matched & 1) === 0 && found[i] !== key[i]) return undefined
     return node
@@ -69,7 +71,7 @@ export class KeyMap<Item extends Keyed> {
 
   /** Adds the item, in place of any other with its key. */
   add(item: Item): void {
-    const { key } = item
+    const key = this.keyOf(item)
     if (!isCompound(key)) return void this.singles.set(key, item)
     let parent: Fork<Item> | undefined
     let node = this.root
@@ -77,12 +79,13 @@ export class KeyMap<Item extends Keyed> {
       parent = node
       node = node.get(tokenAt(key, node.position))
     }
-    this.hang(parent, key, node === undefined || sameKey(node.key, key) ? item : forkBetween(node, item))
+    const isOwnPlace = node === undefined || sameKey(this.keyOf(node), key)
+    this.hang(parent, key, isOwnPlace ? item : this.forkBetween(node!, item))
   }
 
   /** Removes this very item. Another with the same key stays. */
   remove(item: Item): void {
-    const { key } = item
+    const key = this.keyOf(item)
     if (!isCompound(key)) {
       if (this.singles.get(key) === item) this.singles.delete(key)
       return
@@ -98,7 +101,9 @@ export class KeyMap<Item extends Keyed> {
     if (node !== item) return
     if (!parent) return void (this.root = undefined)
     parent.delete(tokenAt(key, parent.position))
-    if (parent.size === 1) this.hang(grandparent, key, parent.values().next().value!)
+    if (parent.size > 1) return
+    const last = parent.values().next().value as Fork<Item> | Item
+    this.hang(grandparent, last instanceof Fork ? key : (this.keyOf(last) as readonly Token[]), last)
   }
 
   /** Items may be removed on the way. */
@@ -111,20 +116,26 @@ export class KeyMap<Item extends Keyed> {
     if (parent) parent.hang(key, node)
     else this.root = node
   }
+
+  private forkBetween(a: Item, b: Item): Fork<Item> {
+    const first = this.keyOf(a) as readonly Token[]
+    const second = this.keyOf(b) as readonly Token[]
+    let position = 0
+    while (tokenAt(first, position) === tokenAt(second, position)) position++
+    const fork = new Fork<Item>(position, first)
+    fork.hang(first, a)
+    fork.hang(second, b)
+    return fork
+  }
 }
 
-function forkBetween<Item extends Keyed>(a: Item, b: Item): Fork<Item> {
-  const first = a.key as readonly Token[]
-  const second = b.key as readonly Token[]
-  let position = 0
-  while (tokenAt(first, position) === tokenAt(second, position)) position++
-  const fork = new Fork<Item>(position, first)
-  fork.hang(first, a)
-  fork.hang(second, b)
-  return fork
+export class KeyMap<Item extends Keyed> extends KeyIndex<Item> {
+  protected keyOf(item: Item): Key {
+    return item.key
+  }
 }
 
-function* itemsUnder<Item extends Keyed>(node: Fork<Item> | Item | undefined): Generator<Item> {
+function* itemsUnder<Item>(node: Fork<Item> | Item | undefined): Generator<Item> {
   if (node instanceof Fork) for (const branch of node.values()) yield* itemsUnder<Item>(branch)
   else if (node !== undefined) yield node
 }

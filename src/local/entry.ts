@@ -1,15 +1,16 @@
 import type { Key } from '../keys/key.js'
-import { KeyMap } from '../keys/key-map.js'
-import type { Clock } from '../runtime/clock.js'
+import { KeyIndex } from '../keys/key-map.js'
+import type { Row } from './order.js'
+import type { Rows } from './rows.js'
 
 /** Entries that one invalidation ends together. They die at once, and are cleared away in slices. */
-export interface Group<Owner> {
+export interface Group {
   dead: boolean
-  values(): Iterator<Entry<Owner>>
+  values(): Iterator<Row>
 }
 
 /** The entries of one method. */
-export class Table<Owner> extends KeyMap<Entry<Owner>> implements Group<Owner> {
+export class Table<Owner> extends KeyIndex<Row> implements Group {
   dead = false
   /** How many of the entries are in the local tier, rather than kept only as a fallback. */
   localCount = 0
@@ -18,14 +19,24 @@ export class Table<Owner> extends KeyMap<Entry<Owner>> implements Group<Owner> {
   constructor(
     readonly owner: Owner,
     readonly seed: number,
-    readonly clock: Clock,
+    readonly rows: Rows<Owner>,
   ) {
     super()
+  }
+
+  /** The names of the tags of the key's entry, in whatever state that is, or `undefined` if there is none. */
+  tagsOf(key: Key): string[] | undefined {
+    const row = this.get(key)
+    return row === undefined ? undefined : (this.rows.extras[row]?.tags?.map(({ name }) => name) ?? [])
+  }
+
+  protected keyOf(row: Row): Key {
+    return this.rows.keys[row]
   }
 }
 
 /** Entries that carry one tag. A much used tag has several of these, as a large Set is slow to rehash. */
-export class Tag<Owner> extends Set<Entry<Owner>> implements Group<Owner> {
+export class Tag extends Set<Row> implements Group {
   dead = false
 
   constructor(readonly name: string) {
@@ -34,10 +45,8 @@ export class Tag<Owner> extends Set<Entry<Owner>> implements Group<Owner> {
 }
 
 /** What most entries do without, kept apart so that those stay small. Ages count from `createdAt`. */
-export interface Extras<Owner> {
-  /** Its place among the fallbacks while it is one, or else 0. */
-  fallback: number
-  tags: Tag<Owner>[] | undefined
+export interface Extras {
+  tags: Tag[] | undefined
   /** Kept where events have to show the caller's own key. */
   args: unknown[] | undefined
   bytes: number
@@ -48,61 +57,16 @@ export interface Extras<Owner> {
   aliveAt: number
 }
 
-export const NOT_LOCAL = 0
-export const PROBATION = 1
-export const MAIN = 2
-
-/**
- * The last value known for a key. One entry serves the local tier, the fallback, or both.
- * What a hit reads comes first, so that it lies together in memory.
- */
-export class Entry<Owner> {
-  /** When it was made. V8 would hold a time of day in a box of its own, but this, for 24 days, in the entry. */
-  readonly sinceOrigin: number
-  /** The age at which the entry leaves the local tier or, once it has, the fallback. */
-  life: number
-  /** The eviction queue that holds the entry, and its recent hits. */
-  place: number
-  uses: number
-  /** How long its load took, in whole microseconds. */
-  readonly cost: number
-  readonly value: unknown
-  extras: Extras<Owner> | undefined
+/** The last value known for a key, as it was when this was made. One entry serves the local tier, the fallback, or both. */
+export interface Entry<Owner> {
+  readonly table: Table<Owner>
   readonly key: Key
   readonly print: number
-  readonly table: Table<Owner>
-  /** Kept for the sampler behind `advise`. */
-  calmUntil: number
-  older: Entry<Owner> | undefined
-  newer: Entry<Owner> | undefined
-  heapIndex: number
-
-  constructor(
-    table: Table<Owner>,
-    key: Key,
-    print: number,
-    value: unknown,
-    createdAt: number,
-    life: number,
-    cost: number,
-  ) {
-    this.sinceOrigin = Math.floor(createdAt - table.clock.origin)
-    this.life = life
-    this.place = NOT_LOCAL
-    this.uses = 0
-    this.cost = cost
-    this.value = value
-    this.extras = undefined
-    this.key = key
-    this.print = print
-    this.table = table
-    this.calmUntil = 0
-    this.older = undefined
-    this.newer = undefined
-    this.heapIndex = -1
-  }
-
-  get createdAt(): number {
-    return this.table.clock.origin + this.sinceOrigin
-  }
+  readonly value: unknown
+  readonly createdAt: number
+  /** The age at which the entry leaves the local tier or, once it has, the fallback. */
+  readonly life: number
+  /** How long its load took, in whole microseconds. */
+  readonly cost: number
+  readonly extras: Extras | undefined
 }

@@ -5,10 +5,11 @@
 //
 // A fixed probation share loses to LRU where only recency counts, so the share adapts: a key that comes back
 // just after a queue evicted it would have been a hit, and wins that queue one more place.
-import { MAIN, NOT_LOCAL, PROBATION } from './entry.js'
+import { widened } from './column.js'
 import type { Departure, Exit } from './history.js'
+import { Order, type Row } from './order.js'
 
-export const MOST_USES = 3
+const MOST_USES = 3
 /** Neither queue's share falls below this. */
 const LEAST_SHARE = 0.1
 /** "Just after", as a share of the tier. */
@@ -16,44 +17,28 @@ const NEAR_MISS = 0.05
 /** Bounds the work of one eviction when nearly every entry has been hit. */
 const MOST_STEPS = 10_000
 
-interface Queued<Item> {
-  place: number
-  uses: number
-  older: Item | undefined
-  newer: Item | undefined
-}
+/** The queue that holds a row. */
+const NONE = 0
+const PROBATION = 1
+const MAIN = 2
 
-class Queue<Item extends Queued<Item>> {
-  size = 0
-  oldest: Item | undefined
-  private newest: Item | undefined
-
-  push(entry: Item): void {
-    entry.older = this.newest
-    if (this.newest) this.newest.newer = entry
-    else this.oldest = entry
-    this.newest = entry
-    this.size++
-  }
-
-  remove(entry: Item): void {
-    const { older, newer } = entry
-    if (older) older.newer = newer
-    else this.oldest = newer
-    if (newer) newer.older = older
-    else this.newest = older
-    entry.older = entry.newer = undefined
-    this.size--
-  }
-}
-
-export class Eviction<Item extends Queued<Item>> {
-  private readonly probation = new Queue<Item>()
-  private readonly main = new Queue<Item>()
+export class Eviction {
+  private readonly probation = new Order()
+  private readonly main = new Order()
+  /** By row: its queue, and its recent hits. */
+  private places = new Uint8Array(0)
+  private uses = new Uint8Array(0)
   private probationShare = LEAST_SHARE
 
   get size(): number {
     return this.probation.size + this.main.size
+  }
+
+  /** One with no rows, which keeps what this one has learnt. */
+  emptied(): Eviction {
+    const empty = new Eviction()
+    empty.probationShare = this.probationShare
+    return empty
   }
 
   /** Learns from a key that is back, and says whether it was soon enough to skip probation. */
@@ -68,35 +53,67 @@ export class Eviction<Item extends Queued<Item>> {
     return distance <= size * (1 - LEAST_SHARE)
   }
 
-  add(entry: Item, proven: boolean): void {
-    entry.place = proven ? MAIN : PROBATION
-    this.queueOf(entry).push(entry)
+  /** Starts a row that is in no queue yet. */
+  open(row: Row, uses: number): void {
+    if (row >= this.uses.length) {
+      this.places = widened(this.places, row)
+      this.uses = widened(this.uses, row)
+    }
+    this.uses[row] = uses
   }
 
-  remove(entry: Item): void {
-    this.queueOf(entry).remove(entry)
-    entry.place = NOT_LOCAL
+  has(row: Row): boolean {
+    return this.places[row] !== NONE
   }
 
-  /** How the history is to remember an entry that is about to be removed. */
-  exitOf(entry: Item, reason: 'expired' | 'evicted' | 'invalidated'): Exit {
+  use(row: Row): void {
+    if (this.uses[row] < MOST_USES) this.uses[row]++
+  }
+
+  usesOf(row: Row): number {
+    return this.uses[row]
+  }
+
+  /** Whether more hits would change nothing. */
+  isHot(row: Row): boolean {
+    return this.uses[row] === MOST_USES
+  }
+
+  /** Whether it has been hit, so that what replaces it need not wait in probation. */
+  isProven(row: Row): boolean {
+    return this.places[row] === MAIN || this.uses[row] > 0
+  }
+
+  add(row: Row, isProven: boolean): void {
+    this.places[row] = isProven ? MAIN : PROBATION
+    this.queueOf(row).add(row)
+  }
+
+  remove(row: Row): void {
+    this.queueOf(row).remove(row)
+    this.places[row] = NONE
+  }
+
+  /** How the history is to remember a row that is about to be removed. */
+  exitOf(row: Row, reason: 'expired' | 'evicted' | 'invalidated'): Exit {
     if (reason !== 'evicted') return reason
-    return entry.place === MAIN ? 'main' : 'probation'
+    return this.places[row] === MAIN ? 'main' : 'probation'
   }
 
-  /** The entry to evict next. There must be one. */
-  victim(): Item {
+  /** The row to evict next. There must be one. */
+  victim(): Row {
+    const { uses } = this
     for (let step = 0; ; step++) {
       const fromProbation = this.probation.size >= this.size * this.probationShare
-      const entry = (fromProbation ? this.probation : this.main).oldest!
-      if (entry.uses === 0 || step === MOST_STEPS) return entry
-      entry.uses = fromProbation ? 0 : entry.uses - 1
-      this.remove(entry)
-      this.add(entry, true)
+      const row = (fromProbation ? this.probation : this.main).oldest
+      if (uses[row] === 0 || step === MOST_STEPS) return row
+      uses[row] = fromProbation ? 0 : uses[row] - 1
+      this.remove(row)
+      this.add(row, true)
     }
   }
 
-  private queueOf(entry: Item): Queue<Item> {
-    return entry.place === MAIN ? this.main : this.probation
+  private queueOf(row: Row): Order {
+    return this.places[row] === MAIN ? this.main : this.probation
   }
 }

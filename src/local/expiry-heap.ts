@@ -1,69 +1,69 @@
-interface Expiring {
-  readonly sinceOrigin: number
-  readonly life: number
-  heapIndex: number
-}
+import { widened } from './column.js'
+import type { Row } from './order.js'
 
-/** Each move touches an item somewhere in memory, and a wide heap needs few of them. */
+/** Each move touches a row's index somewhere in memory, and a wide heap needs few of them. */
 const CHILDREN = 8
 
-/** A heap by expiry. Items hold their own index, so any of them can be removed without a search. */
-export class ExpiryHeap<Item extends Expiring> {
-  private readonly items: Item[] = []
-  /** When each item is due, side by side, so that comparing them reads no item. */
-  private readonly dues: number[] = []
+/** Rows by expiry. It knows where each one is, so any of them can be removed without a search. */
+export class ExpiryHeap {
+  private size = 0
+  private rows = new Int32Array(0)
+  private dues = new Float64Array(0)
+  /** By row: its index plus one, or 0. */
+  private places = new Int32Array(0)
 
-  /** When the next item is due, counted from the origin. */
+  /** When the next row is due. */
   get next(): number {
-    return this.dues.length > 0 ? this.dues[0] : Infinity
+    return this.size > 0 ? this.dues[0] : Infinity
   }
 
-  /** An item whose time has run out, if there is one. It stays until it is removed. `now` counts from the origin. */
-  due(now: number): Item | undefined {
-    return this.dues.length > 0 && this.dues[0] <= now ? this.items[0] : undefined
+  /** A row whose time has run out, if there is one. It stays until it is removed. */
+  due(now: number): Row | undefined {
+    return this.next <= now ? this.rows[0] : undefined
   }
 
-  /** The item's life must stay as it is until it is removed. */
-  add(item: Item): void {
-    if (item.life === Infinity) return
-    const due = item.sinceOrigin + item.life
-    this.dues.push(due)
-    this.settle(item, due, this.items.push(item) - 1)
+  add(row: Row, due: number): void {
+    if (due === Infinity) return
+    const index = this.size++
+    if (index === this.rows.length) {
+      this.rows = widened(this.rows, index)
+      this.dues = widened(this.dues, index)
+    }
+    if (row >= this.places.length) this.places = widened(this.places, row)
+    this.settle(row, due, index)
   }
 
-  remove(item: Item): void {
-    const index = item.heapIndex
-    if (index < 0) return
-    item.heapIndex = -1
-    const last = this.items.pop()!
-    const due = this.dues.pop()!
-    if (last !== item) this.settle(last, due, index)
+  remove(row: Row): void {
+    if (row >= this.places.length || this.places[row] === 0) return
+    const index = this.places[row] - 1
+    this.places[row] = 0
+    const last = --this.size
+    if (index !== last) this.settle(this.rows[last], this.dues[last], index)
   }
 
-  /** Moves `item` up or down from the hole at `index` to where it belongs. */
-  private settle(item: Item, due: number, index: number): void {
-    const { items, dues } = this
+  /** Moves `row` up or down from the hole at `index` to where it belongs. */
+  private settle(row: Row, due: number, index: number): void {
+    const { dues, size } = this
     while (index > 0) {
       const parent = ((index - 1) / CHILDREN) | 0
       if (dues[parent] <= due) break
-      index = this.move(parent, index)
+      this.put(this.rows[parent], dues[parent], index)
+      index = parent
     }
-    for (let first = CHILDREN * index + 1; first < dues.length; first = CHILDREN * index + 1) {
+    for (let first = CHILDREN * index + 1; first < size; first = CHILDREN * index + 1) {
       let soonest = first
-      const end = Math.min(first + CHILDREN, dues.length)
+      const end = Math.min(first + CHILDREN, size)
       for (let child = first + 1; child < end; child++) if (dues[child] < dues[soonest]) soonest = child
       if (dues[soonest] >= due) break
-      index = this.move(soonest, index)
+      this.put(this.rows[soonest], dues[soonest], index)
+      index = soonest
     }
-    items[index] = item
-    dues[index] = due
-    item.heapIndex = index
+    this.put(row, due, index)
   }
 
-  private move(from: number, to: number): number {
-    const item = (this.items[to] = this.items[from])
-    this.dues[to] = this.dues[from]
-    item.heapIndex = to
-    return from
+  private put(row: Row, due: number, index: number): void {
+    this.rows[index] = row
+    this.dues[index] = due
+    this.places[row] = index + 1
   }
 }

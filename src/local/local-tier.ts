@@ -2,11 +2,12 @@ import { fingerprint, type Key } from '../keys/key.js'
 import type { MissReason, RemovalReason } from '../options/events.js'
 import type { Settings } from '../options/settings.js'
 import type { Clock } from '../runtime/clock.js'
-import { Entry, MAIN, NOT_LOCAL, type Extras, type Group, type Table } from './entry.js'
+import type { Entry, Extras, Group, Table } from './entry.js'
 import { Eviction } from './eviction.js'
 import { ExpiryHeap } from './expiry-heap.js'
 import { History } from './history.js'
-import { Recency } from './recency.js'
+import { Order, type Row } from './order.js'
+import { Rows } from './rows.js'
 import { TagIndex } from './tag-index.js'
 import { Trust } from './trust.js'
 
@@ -33,17 +34,21 @@ export interface Departures<Owner> {
   evicted(bound: Bound): void
 }
 
+/** An empty tier keeps columns up to this length, as it may well fill again. */
+const MOST_IDLE_ROWS = 1000
+
 /** The entries in memory: fresh ones, and last good values kept as a fallback. */
 export class LocalTier<Owner> {
   readonly trust = new Trust()
-  private eviction = new Eviction<Entry<Owner>>()
-  private expiry = new ExpiryHeap<Entry<Owner>>()
+  readonly rows: Rows<Owner>
+  private eviction = new Eviction()
+  private expiry = new ExpiryHeap()
   private readonly history = new History()
-  private tags = new TagIndex<Owner>()
-  /** An entry holds its place, so a hit looks nothing up. */
-  private fallbacks = new Recency<Entry<Owner>>()
+  private tags = new TagIndex()
+  /** In the order of their last use. */
+  private fallbacks = new Order()
   /** What is left to clear away of the groups that were invalidated. */
-  private readonly doomed = new Set<Iterator<Entry<Owner>>>()
+  private readonly doomed = new Set<Iterator<Row>>()
   private dooms = 0
   private bytes = 0
 
@@ -51,7 +56,9 @@ export class LocalTier<Owner> {
     private readonly settings: Settings,
     private readonly clock: Clock,
     private readonly departures: Departures<Owner>,
-  ) {}
+  ) {
+    this.rows = new Rows(clock, Boolean(settings.advise))
+  }
 
   get fallbackCount(): number {
     return this.fallbacks.size
@@ -67,25 +74,42 @@ export class LocalTier<Owner> {
   }
 
   /** Whether the entry may answer a call. A negative age means that the clock was set back. */
-  isFresh(entry: Entry<Owner>, now: number): boolean {
-    const age = now - this.clock.origin - entry.sinceOrigin
-    return age < entry.life && age >= 0 && entry.place !== NOT_LOCAL && !this.isVoid(entry, now)
+  isFresh(row: Row, now: number): boolean {
+    const age = this.rows.ageOf(row, now)
+    return age < this.rows.lives[row] && age >= 0 && this.eviction.has(row) && !this.isVoid(row, now)
   }
 
-  /** The key's entry, fresh or kept as a fallback, after removing it if it is neither. */
-  current(table: Table<Owner>, key: Key, now: number): Entry<Owner> | undefined {
-    const entry = table.get(key)
-    if (!entry || this.isFresh(entry, now)) return entry
-    if (this.isVoid(entry, now)) this.remove(entry, 'invalidated')
-    else if (entry.place !== NOT_LOCAL) this.leaveLocal(entry, 'expired')
-    if (entry.extras?.fallback && now - entry.createdAt >= entry.life) this.runOut(entry)
+  /** The key's entry, if it may answer a call. */
+  fresh(table: Table<Owner>, key: Key, now: number): Entry<Owner> | undefined {
+    const row = table.get(key)
+    return row !== undefined && this.isFresh(row, now) ? this.rows.entry(row) : undefined
+  }
+
+  /** The key's row, fresh or kept as a fallback, after removing it if it is neither. */
+  current(table: Table<Owner>, key: Key, now: number): Row | undefined {
+    const row = table.get(key)
+    if (row === undefined || this.isFresh(row, now)) return row
+    if (this.isVoid(row, now)) this.remove(row, 'invalidated')
+    else if (this.eviction.has(row)) this.leaveLocal(row, 'expired')
+    if (this.fallbacks.has(row) && this.rows.ageOf(row, now) >= this.rows.lives[row]) this.runOut(row)
     return table.get(key)
   }
 
+  /** Counts a hit for the eviction policy. */
+  use(row: Row): void {
+    this.eviction.use(row)
+  }
+
+  isHot(row: Row): boolean {
+    return this.eviction.isHot(row)
+  }
+
   /** Marks the entry as the most recently used fallback, and says whether it is one. */
-  useFallback({ extras }: Entry<Owner>): boolean {
-    if (extras === undefined || extras.fallback === 0) return false
-    this.fallbacks.use(extras.fallback)
+  useFallback(row: Row): boolean {
+    const { fallbacks } = this
+    if (!fallbacks.has(row)) return false
+    fallbacks.remove(row)
+    fallbacks.add(row)
     return true
   }
 
@@ -94,19 +118,22 @@ export class LocalTier<Owner> {
     if (exit) return exit === 'probation' || exit === 'main' ? 'evicted' : exit
     // A key with a fallback copy has been here, even if the history has forgotten it.
     const copy = table.get(key)
-    if (!copy) return 'cold'
-    return Date.now() - copy.createdAt + this.settings.fallbackTtl < copy.life ? 'evicted' : 'expired'
+    if (copy === undefined) return 'cold'
+    const { rows, settings } = this
+    return rows.ageOf(copy, Date.now()) + settings.fallbackTtl < rows.lives[copy] ? 'evicted' : 'expired'
   }
 
   put(table: Table<Owner>, key: Key, arrival: Arrival, now: number): void {
-    const { value, createdAt, localLife, fallbackLife, bytes } = arrival
+    const { value, createdAt, localLife, fallbackLife, bytes, cost } = arrival
+    const { rows } = this
     const print = fingerprint(key, table.seed)
     const previous = this.current(table, key, now)
-    const proven =
-      previous && previous.place !== NOT_LOCAL
-        ? previous.place === MAIN || previous.uses > 0
+    const isProven =
+      previous !== undefined && this.eviction.has(previous)
+        ? this.eviction.isProven(previous)
         : this.eviction.welcomeBack(this.history.recall(print))
-    if (previous) this.remove(previous, 'replaced')
+    const uses = previous === undefined ? 0 : this.eviction.usesOf(previous)
+    if (previous !== undefined) this.remove(previous, 'replaced')
 
     const isLocal = now - createdAt < localLife && bytes <= this.settings.localMaxBytes
     const isFallback = fallbackLife > 0 && now - createdAt < fallbackLife
@@ -114,34 +141,35 @@ export class LocalTier<Owner> {
     if (isLocal) this.makeRoom(bytes, now)
 
     const life = isLocal ? localLife : fallbackLife
-    const entry = new Entry(table, key, print, value, createdAt, life, arrival.cost)
-    entry.extras = this.extrasOf(entry, arrival)
-    entry.uses = previous?.uses ?? 0
-    table.add(entry)
-    this.expiry.add(entry)
+    const row = rows.add({ table, key, print, value, createdAt, life, cost })
+    rows.extras[row] = this.extrasOf(row, arrival)
+    table.add(row)
+    this.expiry.add(row, rows.births[row] + life)
+    this.eviction.open(row, uses)
     if (isLocal) {
-      this.eviction.add(entry, proven)
+      this.eviction.add(row, isProven)
       table.localCount++
       this.bytes += bytes
     }
-    if (isFallback) this.addFallback(entry)
+    if (isFallback) this.addFallback(row)
   }
 
-  /** Takes the entry out of the local tier and the fallback. */
-  remove(entry: Entry<Owner>, reason: RemovalReason): void {
-    this.dropFallback(entry)
-    if (entry.place === NOT_LOCAL) this.forget(entry)
-    else this.leaveLocal(entry, reason)
+  /** Takes the key's entry, if it has one, out of the local tier and the fallback. */
+  delete(table: Table<Owner>, key: Key, reason: RemovalReason): void {
+    const row = table.get(key)
+    if (row !== undefined) this.remove(row, reason)
   }
 
-  /** Ends the entry's freshness now, which starts its time as a fallback. */
-  expire(entry: Entry<Owner>, now: number): void {
-    const { extras } = entry
-    if (extras) {
-      extras.fallbackLife = Math.min(extras.fallbackLife, now - entry.createdAt + this.settings.fallbackTtl)
-    }
-    if (entry.place === NOT_LOCAL) this.keepAsFallback(entry)
-    else this.leaveLocal(entry, 'invalidated')
+  /** Ends the freshness of the key's entry now, which starts its time as a fallback. Says whether there was one. */
+  expire(table: Table<Owner>, key: Key, now: number): boolean {
+    const row = this.current(table, key, now)
+    if (row === undefined) return false
+    const extras = this.rows.extras[row]
+    const fromNow = this.rows.ageOf(row, now) + this.settings.fallbackTtl
+    if (extras) extras.fallbackLife = Math.min(extras.fallbackLife, fromNow)
+    if (this.eviction.has(row)) this.leaveLocal(row, 'invalidated')
+    else this.keepAsFallback(row)
+    return true
   }
 
   invalidateTag(name: string): void {
@@ -149,7 +177,7 @@ export class LocalTier<Owner> {
   }
 
   /** Ends a group's entries at once. `clean` then clears them away. */
-  doom(group: Group<Owner>): void {
+  doom(group: Group): void {
     group.dead = true
     this.dooms++
     this.doomed.add(group.values())
@@ -157,52 +185,70 @@ export class LocalTier<Owner> {
 
   /** Clears away up to `most` doomed entries, then those expired by `now`. Says whether more may be left. */
   clean(most: number, now: number): boolean {
-    for (const entries of this.doomed) {
-      for (let next = entries.next(); !next.done; next = entries.next()) {
-        most -= workOf(next.value)
-        this.remove(next.value, 'invalidated')
+    for (const group of this.doomed) {
+      for (let next = group.next(); !next.done; next = group.next()) {
+        most -= this.workOf(next.value)
+        // A dead group keeps the rows that have gone since, and those may be other entries' by now.
+        if (this.isDoomed(next.value)) this.remove(next.value, 'invalidated')
         if (most <= 0) return true
       }
-      this.doomed.delete(entries)
+      this.doomed.delete(group)
     }
     const sinceOrigin = now - this.clock.origin
-    for (let entry = this.expiry.due(sinceOrigin); entry; entry = this.expiry.due(sinceOrigin)) {
-      most -= workOf(entry)
-      if (entry.place === NOT_LOCAL) this.runOut(entry)
-      else this.leaveLocal(entry, 'expired')
+    for (let row = this.expiry.due(sinceOrigin); row !== undefined; row = this.expiry.due(sinceOrigin)) {
+      most -= this.workOf(row)
+      if (this.eviction.has(row)) this.leaveLocal(row, 'expired')
+      else this.runOut(row)
       if (most <= 0) return true
     }
     return false
   }
 
-  /** Lets go of every entry, and tells nobody. The tables that held them must not be used again. */
+  /** Gives the columns' memory back, if no entry is left. */
+  shrink(): void {
+    if (this.isEmpty && this.rows.capacity > MOST_IDLE_ROWS) this.forgetAll()
+  }
+
+  /** Lets go of every entry, and tells nobody. The tables that held any must not be used again. */
   forgetAll(): void {
-    this.eviction = new Eviction()
+    this.rows.clear()
+    this.eviction = this.eviction.emptied()
     this.expiry = new ExpiryHeap()
     this.tags = new TagIndex()
-    this.fallbacks = new Recency()
+    this.fallbacks = new Order()
     this.doomed.clear()
     this.bytes = 0
   }
 
-  private isVoid(entry: Entry<Owner>, now: number): boolean {
+  private remove(row: Row, reason: RemovalReason): void {
+    if (this.fallbacks.has(row)) this.fallbacks.remove(row)
+    if (this.eviction.has(row)) this.leaveLocal(row, reason)
+    else this.forget(row)
+  }
+
+  private isVoid(row: Row, now: number): boolean {
     if (!this.trust.holds(now)) return true
-    return this.doomed.size > 0 && this.hasDeadTag(entry)
+    return this.doomed.size > 0 && this.hasDeadTag(row)
+  }
+
+  private isDoomed(row: Row): boolean {
+    return this.rows.tables[row]?.dead === true || this.hasDeadTag(row)
   }
 
   /** It looks once after each invalidation, as an entry of a group may have thousands. */
-  private hasDeadTag({ extras }: Entry<Owner>): boolean {
+  private hasDeadTag(row: Row): boolean {
+    const extras = this.rows.extras[row]
     if (!extras?.tags || extras.aliveAt === this.dooms) return false
     if (extras.tags.some((tag) => tag.dead)) return true
     extras.aliveAt = this.dooms
     return false
   }
 
-  private extrasOf(entry: Entry<Owner>, arrival: Arrival): Extras<Owner> | undefined {
+  private extrasOf(row: Row, arrival: Arrival): Extras | undefined {
     const { tags, args, bytes, fallbackLife, refreshAfter } = arrival
     if (!tags && !args && bytes === 0 && fallbackLife === 0 && refreshAfter === Infinity) return undefined
-    const own = tags?.map((name) => this.tags.add(name, entry))
-    return { fallback: 0, tags: own, args, bytes, fallbackLife, refreshAfter, aliveAt: this.dooms }
+    const own = tags?.map((name) => this.tags.add(name, row))
+    return { tags: own, args, bytes, fallbackLife, refreshAfter, aliveAt: this.dooms }
   }
 
   private makeRoom(bytes: number, now: number): void {
@@ -215,53 +261,53 @@ export class LocalTier<Owner> {
     }
   }
 
-  private leaveLocal(entry: Entry<Owner>, reason: RemovalReason): void {
-    if (reason !== 'replaced') {
-      this.history.record(entry.print, this.eviction.exitOf(entry, reason), this.eviction.size)
-    }
-    this.eviction.remove(entry)
+  private leaveLocal(row: Row, reason: RemovalReason): void {
+    const { eviction } = this
+    const entry = this.rows.entry(row)
+    if (reason !== 'replaced') this.history.record(entry.print, eviction.exitOf(row, reason), eviction.size)
+    eviction.remove(row)
     entry.table.localCount--
     this.bytes -= entry.extras?.bytes ?? 0
-    if (entry.extras?.fallback) this.keepAsFallback(entry)
-    else this.forget(entry)
+    if (this.fallbacks.has(row)) this.keepAsFallback(row)
+    else this.forget(row)
     this.departures.leftLocal(entry, reason)
   }
 
-  private keepAsFallback(entry: Entry<Owner>): void {
-    this.expiry.remove(entry)
-    entry.life = entry.extras!.fallbackLife
-    this.expiry.add(entry)
+  private keepAsFallback(row: Row): void {
+    const { births, lives, extras } = this.rows
+    lives[row] = extras[row]!.fallbackLife
+    this.expiry.remove(row)
+    this.expiry.add(row, births[row] + lives[row])
   }
 
-  private runOut(entry: Entry<Owner>): void {
-    this.remove(entry, 'expired')
+  private runOut(row: Row): void {
+    const entry = this.rows.entry(row)
+    this.remove(row, 'expired')
     this.departures.fallbackExpired(entry)
   }
 
-  private addFallback(entry: Entry<Owner>): void {
-    entry.extras!.fallback = this.fallbacks.add(entry)
-    if (this.fallbacks.size <= this.settings.fallbackMax) return
-    const oldest = this.fallbacks.oldest!
-    this.dropFallback(oldest)
+  private addFallback(row: Row): void {
+    const { fallbacks } = this
+    fallbacks.add(row)
+    if (fallbacks.size <= this.settings.fallbackMax) return
+    const { oldest } = fallbacks
+    fallbacks.remove(oldest)
     this.departures.evicted('fallbackMax')
-    if (oldest.place === NOT_LOCAL) this.forget(oldest)
+    if (!this.eviction.has(oldest)) this.forget(oldest)
   }
 
-  private dropFallback({ extras }: Entry<Owner>): void {
-    if (!extras?.fallback) return
-    this.fallbacks.remove(extras.fallback)
-    extras.fallback = 0
-  }
-
-  private forget(entry: Entry<Owner>): void {
+  private forget(row: Row): void {
+    const { rows } = this
+    const table = rows.tables[row]!
     // A dead table is dropped whole.
-    if (!entry.table.dead) entry.table.remove(entry)
-    this.expiry.remove(entry)
-    entry.extras?.tags?.forEach((tag) => this.tags.remove(tag, entry))
+    if (!table.dead) table.remove(row)
+    this.expiry.remove(row)
+    rows.extras[row]?.tags?.forEach((tag) => this.tags.remove(tag, row))
+    rows.remove(row)
   }
-}
 
-/** In entries. One with many tags, as in a group, takes as long to clear away as several. */
-function workOf({ extras }: Entry<unknown>): number {
-  return 1 + ((extras?.tags?.length ?? 0) >> 3)
+  /** In entries. One with many tags, as in a group, takes as long to clear away as several. */
+  private workOf(row: Row): number {
+    return 1 + ((this.rows.extras[row]?.tags?.length ?? 0) >> 3)
+  }
 }

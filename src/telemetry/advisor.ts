@@ -7,8 +7,6 @@ import type { Counts } from '../engine/counts.js'
 import type { Method } from '../engine/method.js'
 import type { Sampler } from '../engine/recorder.js'
 import { fingerprint, type Key } from '../keys/key.js'
-import type { Entry } from '../local/entry.js'
-import { MOST_USES } from '../local/eviction.js'
 import { Miniature } from './miniature.js'
 
 export const FACTORS = [0.25, 0.5, 1, 2, 4, 8]
@@ -74,15 +72,17 @@ export class Advisor implements Sampler {
     })
   }
 
-  requested(method: Method, print: number, time: number, hit?: Entry<Method>): void {
+  missed(method: Method, print: number, time: number): void {
+    this.followTable(method)
+    this.requested(method, print, time, -Infinity)
+  }
+
+  requested(method: Method, print: number, time: number, calmUntil: number): number {
     const now = Math.floor(time - this.origin)
-    if (!hit) this.followTable(method)
     // A hot entry is hot in the miniature too, and there is nothing to note until one of the ttls runs out.
-    if (!hit || hit.uses < MOST_USES || now >= hit.calmUntil) {
-      const calmUntil = this.tryTtls(method, print, now)
-      if (hit) hit.calmUntil = calmUntil
-    }
+    if (now >= calmUntil) calmUntil = this.tryTtls(method, print, now)
     if (print >>> 0 < this.sizes[TODAY].threshold) this.trySizes(method, print, now)
+    return calmUntil
   }
 
   /** Returns when the first of the ttls runs out. */

@@ -1,29 +1,24 @@
-import { NOT_LOCAL } from '../local/entry.js'
-import { Eviction, MOST_USES } from '../local/eviction.js'
+import { Eviction } from '../local/eviction.js'
 import { ExpiryHeap } from '../local/expiry-heap.js'
 import { History } from '../local/history.js'
+import type { Row } from '../local/order.js'
 
-class Stand {
-  place = NOT_LOCAL
-  uses = 0
-  older: Stand | undefined = undefined
-  newer: Stand | undefined = undefined
-  heapIndex = -1
-  notes: number[] | undefined = undefined
-
-  constructor(
-    readonly owner: object,
-    readonly print: number,
-    readonly sinceOrigin: number,
-    public life: number,
-  ) {}
+interface Stand {
+  readonly row: Row
+  readonly owner: object
+  readonly print: number
+  readonly since: number
+  life: number
+  notes: number[] | undefined
 }
 
 /** A local tier in miniature: the real eviction policy, over fingerprints that stand for entries. */
 export class Miniature {
   private readonly stands = new Map<number, Stand>()
-  private readonly eviction = new Eviction<Stand>()
-  private readonly expiry = new ExpiryHeap<Stand>()
+  private readonly byRow: (Stand | undefined)[] = [undefined]
+  private readonly freeRows: Row[] = []
+  private readonly eviction = new Eviction()
+  private readonly expiry = new ExpiryHeap()
   private readonly history = new History()
 
   private readonly max: number
@@ -35,12 +30,12 @@ export class Miniature {
   /** Says whether the request hits. If not, the key is stored for `life` ms. */
   request(owner: object, print: number, now: number, life: number): boolean {
     const stand = this.stands.get(print)
-    if (stand && now - stand.sinceOrigin < stand.life) {
-      if (stand.uses < MOST_USES) stand.uses++
+    if (stand && now - stand.since < stand.life) {
+      this.eviction.use(stand.row)
       return true
     }
-    for (let due = this.expiry.due(now); due; due = this.expiry.due(now)) this.remove(due, 'expired')
-    if (life > 0) this.add(new Stand(owner, print, now, life))
+    for (let due = this.due(now); due; due = this.due(now)) this.remove(due, 'expired')
+    if (life > 0) this.add(owner, print, now, life)
     return false
   }
 
@@ -52,13 +47,13 @@ export class Miniature {
     let stand = this.stands.get(print)
     if (!stand) {
       // A hit leaves the heap alone, so a key that is due may have been given longer since.
-      for (let due = this.expiry.due(now); due; due = this.expiry.due(now)) {
+      for (let due = this.due(now); due; due = this.due(now)) {
         const until = due.notes![count - 1]
         if (until > now) this.setLife(due.print, until)
         else this.remove(due, 'expired')
       }
-      this.add((stand = new Stand(owner, print, 0, 0)))
-    } else if (stand.uses < MOST_USES) stand.uses++
+      stand = this.add(owner, print, 0, 0)
+    } else this.eviction.use(stand.row)
     return (stand.notes ??= new Array<number>(count).fill(-Infinity))
   }
 
@@ -70,9 +65,9 @@ export class Miniature {
   setLife(print: number, life: number): void {
     const stand = this.stands.get(print)
     if (!stand || stand.life === life) return
-    this.expiry.remove(stand)
+    this.expiry.remove(stand.row)
     stand.life = life
-    this.expiry.add(stand)
+    this.expiry.add(stand.row, stand.since + life)
   }
 
   invalidateAll(owner: object): void {
@@ -84,18 +79,30 @@ export class Miniature {
     if (stand) this.remove(stand, 'invalidated')
   }
 
-  private add(stand: Stand): void {
-    const isProven = this.eviction.welcomeBack(this.history.recall(stand.print))
-    if (this.stands.size >= this.max) this.remove(this.eviction.victim(), 'evicted')
-    this.stands.set(stand.print, stand)
-    this.eviction.add(stand, isProven)
-    this.expiry.add(stand)
+  private due(now: number): Stand | undefined {
+    const row = this.expiry.due(now)
+    return row === undefined ? undefined : this.byRow[row]
   }
 
-  private remove(stand: Stand, reason: 'expired' | 'evicted' | 'invalidated'): void {
-    this.history.record(stand.print, this.eviction.exitOf(stand, reason), this.stands.size)
-    this.stands.delete(stand.print)
-    this.eviction.remove(stand)
-    this.expiry.remove(stand)
+  private add(owner: object, print: number, since: number, life: number): Stand {
+    const { eviction, byRow } = this
+    const isProven = eviction.welcomeBack(this.history.recall(print))
+    if (this.stands.size >= this.max) this.remove(byRow[eviction.victim()]!, 'evicted')
+    const row = this.freeRows.pop() ?? byRow.length
+    const stand = (byRow[row] = { row, owner, print, since, life, notes: undefined })
+    this.stands.set(print, stand)
+    eviction.open(row, 0)
+    eviction.add(row, isProven)
+    this.expiry.add(row, since + life)
+    return stand
+  }
+
+  private remove({ row, print }: Stand, reason: 'expired' | 'evicted' | 'invalidated'): void {
+    this.history.record(print, this.eviction.exitOf(row, reason), this.stands.size)
+    this.stands.delete(print)
+    this.eviction.remove(row)
+    this.expiry.remove(row)
+    this.byRow[row] = undefined
+    this.freeRows.push(row)
   }
 }

@@ -72,12 +72,11 @@ export class Audits {
     const { settings, states, tags, recorder, life } = this.parts
     if (Math.random() >= settings.audit || !plan.invoke) return
     if (!this.hasRoom(method, key, this.running) || states.get(method, key)?.audit) return
-    const entry = method.table.get(key)
     const request = new Request(method, key, args, plan)
     const hit: Hit = {
       booking: states.startLoad('audit', request, undefined, undefined, tags.version),
       served,
-      tags: entry && (entry.extras?.tags?.map(({ name }) => name) ?? []),
+      tags: method.table.tagsOf(key),
       startStep: recorder.prepareBackground('cache.audit', method, key, trigger),
     }
     this.running++

@@ -81,6 +81,7 @@ export class Sweeper {
       if (!this.isStopped) this.continuation ??= weakTimer(this, 0, sweep)
       return
     }
+    local.shrink()
   }
 }
 

@@ -5,8 +5,8 @@
 import { fingerprint, type Key } from '../../keys/key.js'
 import { signalsIn } from '../../keys/signals.js'
 import type { Entry } from '../../local/entry.js'
-import { MOST_USES } from '../../local/eviction.js'
 import type { LocalTier } from '../../local/local-tier.js'
+import type { Row } from '../../local/order.js'
 import type { Group } from '../groups/group.js'
 import { isUnique, type Method } from '../method.js'
 import type { Plan } from '../plan.js'
@@ -53,16 +53,16 @@ export class Calls {
     sources?.addKey(method, key)
     // Arguments that are their own key are primitives, and hold no signal.
     const signals = key === args[0] && args.length === 1 ? undefined : signalsIn(args)
-    const entry = method.table.get(key)
-    if (entry !== undefined && !signals?.some(isAborted)) {
+    const row = method.table.get(key)
+    if (row !== undefined && !signals?.some(isAborted)) {
       const now = Date.now()
-      if (this.local.isFresh(entry, now)) {
-        if (sources) noteEntry(sources, entry)
-        return this.hit(method, entry, args, plan, now)
+      if (this.local.isFresh(row, now)) {
+        if (sources) noteEntry(sources, this.local.rows.entry(row))
+        return this.hit(method, row, args, plan, now)
       }
     }
     if (this.isOff(method)) return this.pass(method, args, plan)
-    return this.miss(new Request(method, key, args, plan), args, signals, entry !== undefined)
+    return this.miss(new Request(method, key, args, plan), args, signals, row !== undefined)
   }
 
   /** Goes on with a call that was taken down in an earlier turn of the event loop. */
@@ -83,9 +83,8 @@ export class Calls {
     const sources = this.group?.surroundings()?.sources
     if (!isUnique(key)) sources?.addKey(method, key)
     else if (sources) noteUncached(sources, method)
-    const entry = method.table.get(key)
-    if (!entry || !this.local.isFresh(entry, Date.now())) return undefined
-    if (sources) noteEntry(sources, entry)
+    const entry = this.local.fresh(method.table, key, Date.now())
+    if (entry && sources) noteEntry(sources, entry)
     return entry
   }
 
@@ -112,24 +111,26 @@ export class Calls {
     return this.parts.life.isClosed || !method.settings.enabled
   }
 
-  private hit(
-    method: Method,
-    entry: Entry<Method>,
-    args: unknown[],
-    plan: Plan,
-    now: number,
-  ): Promise<unknown> {
+  private hit(method: Method, row: Row, args: unknown[], plan: Plan, now: number): Promise<unknown> {
     const { recorder, local, sampler } = this
+    const { rows } = local
     const { counts } = method
-    if (sampler && isSampled(sampler, entry.print)) sampler.requested(method, entry.print, now, entry)
-    if (entry.uses < MOST_USES) entry.uses++
+    const value = rows.values[row]
+    if (sampler && isSampled(sampler, rows.prints[row])) this.sample(sampler, method, row, now)
+    local.use(row)
     counts.local++
-    counts.savedMicroseconds += entry.cost
-    if (method.keepsFallbacks) local.useFallback(entry)
-    const mayBeDue = now - entry.createdAt >= (plan.refreshAfter ?? method.soonestRefresh)
-    if (method.followsHits || (mayBeDue && isDue(entry, plan, now)) || recorder.wantsHit(now))
-      this.followHit(method, entry, args, plan, now)
-    return method.clones ? cloneOf(method, entry) : Promise.resolve(entry.value)
+    counts.savedMicroseconds += rows.costs[row]
+    if (method.keepsFallbacks) local.useFallback(row)
+    const mayBeDue = rows.ageOf(row, now) >= (plan.refreshAfter ?? method.soonestRefresh)
+    if (method.followsHits || (mayBeDue && isDue(rows.entry(row), plan, now)) || recorder.wantsHit(now))
+      this.followHit(method, rows.entry(row), args, plan, now)
+    return method.clones ? cloneOf(method, value) : Promise.resolve(value)
+  }
+
+  private sample(sampler: Sampler, method: Method, row: Row, now: number): void {
+    const { prints, calmUntil } = this.local.rows
+    const calm = this.local.isHot(row) ? calmUntil[row] : -Infinity
+    calmUntil[row] = sampler.requested(method, prints[row], now, calm)
   }
 
   /** Records a hit, and starts the background work that it calls for. */
@@ -153,14 +154,14 @@ export class Calls {
     const { method, key, plan } = request
     if (sampler && !plan.describes) {
       const print = fingerprint(key, method.table.seed)
-      if (isSampled(sampler, print)) sampler.requested(method, print, Date.now())
+      if (isSampled(sampler, print)) sampler.missed(method, print, Date.now())
     }
     return misses.admit(request, args, signals, hasEntry).promise
   }
 }
 
-async function cloneOf(method: Method, entry: Entry<Method>): Promise<unknown> {
-  return method.handOut(entry.value)
+async function cloneOf(method: Method, value: unknown): Promise<unknown> {
+  return method.handOut(value)
 }
 
 function isAborted(signal: AbortSignal): boolean {

@@ -155,8 +155,7 @@ export class Pauses {
     this.remove(method, last)
     // Forgetting costs each key one early try, and the method's own pause still holds.
     if (pauses.keyCount >= MOST_KEYS) this.liftAllKeys(method)
-    const entry = method.table.get(key)
-    const tags = entry && (entry.extras?.tags?.map(({ name }) => name) ?? [])
+    const tags = method.table.tagsOf(key)
     const label = method.settings.coordinator && request.address().key
     pauses.keys.add({ ...nextPause(method, error, last), key, label, since, tags })
     pauses.keyCount++

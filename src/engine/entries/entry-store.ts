@@ -48,14 +48,13 @@ export class EntryStore {
     const { local, events } = this.parts
     const now = Date.now()
     events.after(() => local.current(method.table, key, now))
-    const entry = method.table.get(key)
-    return entry && local.isFresh(entry, now) ? entry : undefined
+    return local.fresh(method.table, key, now)
   }
 
   fallback(method: Method, key: Key): Entry<Method> | undefined {
     const { local } = this.parts
-    const entry = local.current(method.table, key, Date.now())
-    return entry && local.useFallback(entry) ? entry : undefined
+    const row = local.current(method.table, key, Date.now())
+    return row !== undefined && local.useFallback(row) ? local.rows.entry(row) : undefined
   }
 
   /** Goes through the remote tiers. Never rejects. */
@@ -161,8 +160,7 @@ export class EntryStore {
         return local.put(method.table, key, arrival, now ?? clock.now())
       }
     }
-    const entry = method.table.get(key)
-    if (entry) local.remove(entry, 'replaced')
+    local.delete(method.table, key, 'replaced')
   }
 
   /** Invalidates the key in every process, in favour of what a load has brought. */

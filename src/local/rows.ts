@@ -1,0 +1,98 @@
+// The entries of a cache, with one array for each of their fields. What a hit reads then lies close together and
+// stays in the processor's cache, which halves its time against an object for each entry.
+import type { Key } from '../keys/key.js'
+import type { Clock } from '../runtime/clock.js'
+import { widened } from './column.js'
+import type { Entry, Extras, Table } from './entry.js'
+import type { Row } from './order.js'
+
+/** The columns have the meanings of `Entry`'s fields. */
+export class Rows<Owner> {
+  tables!: (Table<Owner> | undefined)[]
+  keys!: Key[]
+  values!: unknown[]
+  extras!: (Extras | undefined)[]
+  prints!: Int32Array
+  /** When each was made, counted from the clock's origin, so that it survives a step of the time of day. */
+  births!: Float64Array
+  lives!: Float64Array
+  costs!: Float64Array
+  /** The notes of the sampler behind `advise`. Empty without one. */
+  calmUntil!: Float64Array
+  private free!: Row[]
+
+  constructor(
+    private readonly clock: Clock,
+    private readonly isSampled: boolean,
+  ) {
+    this.clear()
+  }
+
+  /** The most that it has held at once since it was cleared. */
+  get capacity(): number {
+    return this.tables.length - 1
+  }
+
+  add({ table, key, print, value, createdAt, life, cost }: Omit<Entry<Owner>, 'extras'>): Row {
+    const row = this.free.pop() ?? this.append()
+    this.tables[row] = table
+    this.keys[row] = key
+    this.values[row] = value
+    this.prints[row] = print
+    this.births[row] = Math.floor(createdAt - this.clock.origin)
+    this.lives[row] = life
+    this.costs[row] = cost
+    if (this.isSampled) this.calmUntil[row] = 0
+    return row
+  }
+
+  remove(row: Row): void {
+    this.tables[row] = this.keys[row] = this.values[row] = this.extras[row] = undefined
+    this.free.push(row)
+  }
+
+  ageOf(row: Row, now: number): number {
+    return now - this.clock.origin - this.births[row]
+  }
+
+  entry(row: Row): Entry<Owner> {
+    return {
+      table: this.tables[row]!,
+      key: this.keys[row],
+      print: this.prints[row],
+      value: this.values[row],
+      createdAt: this.clock.origin + this.births[row],
+      life: this.lives[row],
+      cost: this.costs[row],
+      extras: this.extras[row],
+    }
+  }
+
+  clear(): void {
+    this.tables = [undefined]
+    this.keys = [undefined]
+    this.values = [undefined]
+    this.extras = [undefined]
+    this.prints = new Int32Array(0)
+    this.births = new Float64Array(0)
+    this.lives = new Float64Array(0)
+    this.costs = new Float64Array(0)
+    this.calmUntil = new Float64Array(0)
+    this.free = []
+  }
+
+  private append(): Row {
+    const row = this.tables.push(undefined) - 1
+    this.keys.push(undefined)
+    this.values.push(undefined)
+    this.extras.push(undefined)
+    if (row >= this.prints.length) {
+      this.prints = widened(this.prints, row)
+      this.births = widened(this.births, row)
+      this.lives = widened(this.lives, row)
+      this.costs = widened(this.costs, row)
+      if (this.isSampled) this.calmUntil = widened(this.calmUntil, row)
+    }
+    return row
+  }
+}
