@@ -7,6 +7,7 @@
 import type { UnstoredReason } from '../../options/events.js'
 import type { Found, Reading } from '../../remote/remote-tiers.js'
 import type { Step } from '../../runtime/step.js'
+import type { Timer } from '../../runtime/timers.js'
 import type { Prepared } from '../entries/prepare-entry.js'
 import type { Sources } from '../groups/sources.js'
 import type { Life } from '../life.js'
@@ -183,25 +184,37 @@ export class Misses {
   }
 
   /** Never rejects. Resolves to whether the load brought a value. */
-  private async run(load: Load, route: Route): Promise<boolean> {
-    const { leases, pauses, events } = this.parts
+  private run(load: Load, route: Route): Promise<boolean> {
+    const { leases } = this.parts
     const softTimer = softDeadline(this.parts, load)
-    const lease = leases && !route.isAlone ? new LeaseSeeker(leases, load, route.reading) : undefined
+    if (leases && !route.isAlone)
+      return this.runLeased(load, new LeaseSeeker(leases, load, route.reading), softTimer)
+    return Promise.resolve(callBackend(this.parts, load, route.isLate, undefined)).then((result) => {
+      softTimer?.cancel()
+      return this.conclude(load, result, route.reading, false)
+    })
+  }
+
+  private async runLeased(load: Load, lease: LeaseSeeker, softTimer: Timer | undefined): Promise<boolean> {
     let result: Result = DEFERRED
     while (result.is === 'deferred') {
-      if (lease) await lease.prepare()
-      if (lease && (lease.reading?.fresh || lease.mustStartOver())) break
-      result = await callBackend(this.parts, load, route.isLate || lease !== undefined, lease)
+      await lease.prepare()
+      if (lease.reading?.fresh || lease.mustStartOver()) break
+      result = await callBackend(this.parts, load, true, lease)
     }
     softTimer?.cancel()
-    lease?.end()
+    lease.end()
+    return this.conclude(load, result, lease.reading, lease.hasWaited)
+  }
 
-    const reading = lease ? lease.reading : route.reading
+  /** Says whether the load brought a value. */
+  private conclude(load: Load, result: Result, reading: Reading | undefined, hasWaited: boolean): boolean {
+    const { pauses, events } = this.parts
     if (result.is === 'value') this.succeed(load, result.value, result.duration, reading)
     else if (result.is === 'error') this.fail(load, result)
     else if (result.is === 'shed') this.shed(load, result)
     else if (result.is === 'dropped') this.drop(load, result)
-    else if (reading?.fresh) this.found(load, reading.fresh, reading, lease!.hasWaited)
+    else if (reading?.fresh) this.found(load, reading.fresh, reading, hasWaited)
     else events.after(() => this.settle(load, false, (waiter) => this.startOver(waiter)))
     pauses.ended(load)
     load.sources?.release()
