@@ -43,6 +43,8 @@ export function marksOf(owner: Owner, { key, methodMarker, tags = [] }: Identity
 /** The marks of an unbroken run of the log, which began after the position `since`. */
 export class HeardMarks {
   private readonly seen = new LastSeen(MARKS_PER_GENERATION)
+  /** The tags among them, of whatever subject or group. */
+  private readonly tags = new LastSeen(MARKS_PER_GENERATION)
   private readonly latestOf: Record<Notice[0], number> = { key: 0, tag: 0, method: 0, all: 0 }
   private position: number
 
@@ -56,6 +58,8 @@ export class HeardMarks {
   note(message: Message, position: number): void {
     this.position = this.latestOf[message.notice[0]] = position
     for (const mark of marksSetBy(message)) this.seen.note(mark, position)
+    if (message.notice[0] === 'tag') this.tags.note(message.notice[1], position)
+    for (const tag of message.group?.tags ?? []) this.tags.note(tag, position)
   }
 
   /** Whether no invalidation up to `latest` has overtaken the entry, or `undefined` if only Redis can tell. */
@@ -71,6 +75,6 @@ export class HeardMarks {
     if (latestOf.key > position && isLater(entry.key)) return false
     if (latestOf.method > position && isLater(entry.methodMarker)) return false
     if (latestOf.all > position && isLater(markOf(owner.subject, ['all', '']))) return false
-    return !entry.tags?.some((tag) => isLater(tagMark(owner, tag)))
+    return !entry.tags?.some((tag) => this.tags.of(tag) > position && isLater(tagMark(owner, tag)))
   }
 }

@@ -246,6 +246,7 @@ export class KeyState {
   read: Read | undefined = undefined
   load: Load | undefined = undefined
   audit: Load | undefined = undefined
+  isGone = false
 
   constructor(
     private readonly table: KeyTable<KeyState>,

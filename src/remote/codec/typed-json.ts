@@ -20,6 +20,7 @@ export const MARKS = {
 } as const
 
 const TILDE = 126
+const DATE_LETTER = MARKS.date.charCodeAt(1)
 const ZERO = 48
 /** Inside `for…in`, V8 makes this one free, unlike `Object.hasOwn`. */
 const { hasOwnProperty } = Object.prototype
@@ -61,8 +62,9 @@ class Reviver {
     return object
   }
 
+  /** For one that begins with a tilde. */
   private text(text: string): unknown {
-    if (text.startsWith(MARKS.date)) return this.noted(new Date(timeIn(text)))
+    if (text.charCodeAt(1) === DATE_LETTER) return this.noted(new Date(timeIn(text)))
     return text === MARKS.undefined ? undefined : text
   }
 
