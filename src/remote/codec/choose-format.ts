@@ -37,15 +37,22 @@ export interface Format {
 
 type Fields = Record<string, unknown>
 
+/** Holds the latest walk, emptied. V8 drops the optimized code of a class once no instance of it is alive. */
+const latest = new WeakMap<Classes, ValueWalk>()
+
 /** Says which form keeps the value, and runs its converters. Throws, saying why, if none does. */
 export function chooseFormat(value: unknown, classes: Classes): Format {
   const walk = new ValueWalk(classes)
-  let typed: unknown
   try {
-    typed = walk.visit(value, 0)
+    return formatOf(walk, walk.visit(value, 0))
   } catch (error) {
     throw error instanceof Obstacle ? error.within('result', value) : error
+  } finally {
+    latest.set(classes, walk.emptied())
   }
+}
+
+function formatOf(walk: ValueWalk, typed: unknown): Format {
   // An old library may have given all arrays a `toJSON`.
   const suitsTyped = walk.isTypedJson && walk.pieces >= FEWEST_TYPED_PIECES && !('toJSON' in [])
   const form = walk.isJson ? 'j' : suitsTyped ? 't' : 'd'
@@ -80,6 +87,14 @@ class ValueWalk {
     else if (value === undefined) return this.marked(MARKS.undefined)
     else throw new Obstacle(`it holds a ${typeof value}`, value)
     return value
+  }
+
+  /** Lets go of the value. */
+  emptied(): this {
+    this.conversions = undefined
+    this.seen?.clear()
+    this.shapes.length = 0
+    return this
   }
 
   private marked(standIn: unknown): unknown {

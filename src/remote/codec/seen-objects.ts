@@ -14,4 +14,10 @@ export class SeenObjects {
     while (!places.has(object)) places.set(this.unlisted.next().value as object, places.size)
     return places.get(object)
   }
+
+  clear(): void {
+    this.all.clear()
+    this.places.clear()
+    this.unlisted = undefined
+  }
 }
