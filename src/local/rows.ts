@@ -19,7 +19,10 @@ export class Rows<Owner> {
   costs!: Float64Array
   /** The notes of the sampler behind `advise`. Empty without one. */
   calmUntil!: Float64Array
-  private free!: Row[]
+  /** The most that it has held at once since it was cleared. */
+  capacity = 0
+  /** The first row that is free, or 0. The print of each is the next. */
+  private free: Row = 0
 
   constructor(
     private readonly clock: Clock,
@@ -28,13 +31,9 @@ export class Rows<Owner> {
     this.clear()
   }
 
-  /** The most that it has held at once since it was cleared. */
-  get capacity(): number {
-    return this.tables.length - 1
-  }
-
+  /** Its `extras` must be set next. */
   add({ table, key, print, value, createdAt, life, cost }: Omit<Entry<Owner>, 'extras'>): Row {
-    const row = this.free.pop() ?? this.append()
+    const row = this.take()
     this.tables[row] = table
     this.keys[row] = key
     this.values[row] = value
@@ -48,7 +47,8 @@ export class Rows<Owner> {
 
   remove(row: Row): void {
     this.tables[row] = this.keys[row] = this.values[row] = this.extras[row] = undefined
-    this.free.push(row)
+    this.prints[row] = this.free
+    this.free = row
   }
 
   ageOf(row: Row, now: number): number {
@@ -68,31 +68,33 @@ export class Rows<Owner> {
     }
   }
 
+  /** The columns start at different lengths, so that they grow one at a time. A large one takes a while to copy. */
   clear(): void {
-    this.tables = [undefined]
-    this.keys = [undefined]
-    this.values = [undefined]
-    this.extras = [undefined]
-    this.prints = new Int32Array(0)
-    this.births = new Float64Array(0)
-    this.lives = new Float64Array(0)
-    this.costs = new Float64Array(0)
+    const blanks = (length: number): undefined[] => Array.from({ length })
+    this.tables = blanks(1)
+    this.keys = blanks(2)
+    this.values = blanks(3)
+    this.extras = blanks(4)
+    this.prints = new Int32Array(2)
+    this.births = new Float64Array(4)
+    this.lives = new Float64Array(6)
+    this.costs = new Float64Array(8)
     this.calmUntil = new Float64Array(0)
-    this.free = []
+    this.capacity = this.free = 0
   }
 
-  private append(): Row {
-    const row = this.tables.push(undefined) - 1
-    this.keys.push(undefined)
-    this.values.push(undefined)
-    this.extras.push(undefined)
-    if (row >= this.prints.length) {
-      this.prints = widened(this.prints, row)
-      this.births = widened(this.births, row)
-      this.lives = widened(this.lives, row)
-      this.costs = widened(this.costs, row)
-      if (this.isSampled) this.calmUntil = widened(this.calmUntil, row)
+  private take(): Row {
+    const { free } = this
+    if (free !== 0) {
+      this.free = this.prints[free]
+      return free
     }
+    const row = ++this.capacity
+    if (row >= this.prints.length) this.prints = widened(this.prints, row)
+    if (row >= this.births.length) this.births = widened(this.births, row)
+    if (row >= this.lives.length) this.lives = widened(this.lives, row)
+    if (row >= this.costs.length) this.costs = widened(this.costs, row)
+    if (this.isSampled && row >= this.calmUntil.length) this.calmUntil = widened(this.calmUntil, row)
     return row
   }
 }
