@@ -4,6 +4,7 @@ import { expect } from 'chai'
 import { cacheProxy } from 'glasscache'
 import { CountingService, settle } from '../support/backend.js'
 import { useProxies } from '../support/proxies.js'
+import { keyvOver } from '../support/stores.js'
 
 async function isCollected(reference: WeakRef<object>) {
   for (let attempt = 0; attempt < 10; attempt++) {
@@ -42,6 +43,17 @@ describe('what a cache holds on to', () => {
       await clock.tick(10)
       expect([await isCollected(reference), kept.length]).to.eql([true, 1])
     })
+  })
+
+  it('is not the last value that it encoded', async () => {
+    const svc = cacheProxy(new CountingService(() => [{ at: new Date() }]), {
+      localTtl: 0,
+      remoteCache: keyvOver(),
+    })
+    const reference = await svc.get(1).then(([row]: object[]) => new WeakRef(row))
+    await svc.channel.flush()
+    expect(await isCollected(reference)).to.equal(true)
+    await svc.channel.close()
   })
 
   describe('a value is freed', () => {
@@ -98,6 +110,27 @@ describe('what a cache holds on to', () => {
         await svc.channel.flush()
         console.log('flushed')`)
       expect(printed).to.equal('TimeoutError 0\nflushed')
+    })
+
+    it('gives back the room for its entries once none is left', async () => {
+      const printed = await run(`
+        const svc = cacheProxy({ get: async (id) => id }, { localMax: Infinity })
+        async function inUse() {
+          for (let i = 0; i < 3; i++) await new Promise(setImmediate).then(() => gc())
+          const { heapUsed, arrayBuffers } = process.memoryUsage()
+          return heapUsed + arrayBuffers
+        }
+        const before = await inUse()
+        for (let id = 0; id < 100_000; id++) await svc.get(id)
+        const full = await inUse()
+        let left = 100_000
+        svc.channel.on('removed', () => left--).clear()
+        while (left > 0) await new Promise(setImmediate)
+        console.log(String(((await inUse()) - before) / (full - before)), String(svc.channel.size()))`)
+      const [share, size] = printed.split(' ').map(Number)
+      expect(size).to.equal(0)
+      // Compiled code and the history of evictions stay.
+      expect(share).to.be.below(0.4)
     })
 
     it('keeps the heap flat over distinct keys', async () => {
