@@ -64,12 +64,16 @@ export class Events {
     }
   }
 
+  /** Runs `work` in its turn among the events that are held back. It must not throw. */
+  inTurn(work: () => void): void {
+    if (this.held > 0) this.outbox.push(work)
+    else work()
+  }
+
   private deliver(given: () => unknown, isAboutError: boolean): void {
     const { group } = this
     const listener = group ? (): unknown => group.outsideLoads(given) : given
-    const send = (): void => shielded(listener, (error) => this.listenerFailed(error, isAboutError))
-    if (this.held > 0) this.outbox.push(send)
-    else send()
+    this.inTurn(() => shielded(listener, (error) => this.listenerFailed(error, isAboutError)))
   }
 
   private listenerFailed(error: unknown, isAboutError: boolean): void {

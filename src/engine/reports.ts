@@ -27,13 +27,13 @@ export function departures(
       if (!isHeard && !events.isObserved) return
       const method = entry.table.owner
       const age = Date.now() - entry.createdAt
-      if (isHeard)
-        events.emit('removed', {
-          key: method.shownKey(entry.key, entry.extras?.args),
-          value: method.handOut(entry.value),
-          age,
-          reason,
-        })
+      if (isHeard) {
+        const event = { key: method.shownKey(entry.key, entry.extras?.args), value: entry.value, age, reason }
+        // A converter may call the cache, so it runs when the tier is whole again.
+        if (method.clones)
+          events.inTurn(() => events.reporting(() => (event.value = method.handOut(entry.value))))
+        events.emit('removed', event)
+      }
       if (events.isObserved) events.observe({ type: 'removed', method: method.name, reason, age })
     },
     fallbackExpired: (entry) => ranOut(entry, 'fallbackExpired'),

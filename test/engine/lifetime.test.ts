@@ -56,6 +56,19 @@ describe('what a cache holds on to', () => {
     await svc.channel.close()
   })
 
+  describe('with `backoff`', () => {
+    const { counting } = useProxies()
+
+    it('is not the error of a pause that was lifted', async () => {
+      const { svc } = counting({ backoff: 1000 }, () => Promise.reject(new Error('down')))
+      const references = []
+      for (const id of [1, 2, 3])
+        references.push(await svc.get(id).catch((error: Error) => new WeakRef(error)))
+      await svc.get.delete(2)
+      expect(await isCollected(references[1])).to.equal(true)
+    })
+  })
+
   describe('a value is freed', () => {
     const { counting, clock } = useProxies()
     const ways: Record<string, (svc: any) => unknown> = {

@@ -37,6 +37,36 @@ describe('entries that take the place of others', () => {
     })
   }
 
+  it('stay when a converter stores them while an expired entry is cleared away', async () => {
+    class Money {
+      #cents = 1
+      toJSON() {
+        return this.#cents
+      }
+    }
+    let onDecode = () => {}
+    const converter = {
+      name: 'Money',
+      class: Money,
+      encode: () => 1,
+      decode: () => (onDecode(), new Money()),
+    }
+    const options = { ttl: 100, fallback: true, results: 'cloned', classes: [converter] } as const
+    const { svc, channel, prime } = manual(options)
+    await prime(new Money(), 1)
+    channel.on('removed', () => {})
+    onDecode = () => {
+      onDecode = () => {}
+      channel.clear()
+      void svc.get.set([2], 'of another key')
+    }
+
+    clock.jump(100)
+    await svc.get.expire(1)
+
+    expect([svc.get.peek(1), svc.get.peek(2).value]).to.eql([undefined, 'of another key'])
+  })
+
   it('inherit nothing of an entry that has gone', async () => {
     const ttl = (_: unknown, [id]: any[]) => (id < 1000 ? 100 : 5000)
     const { svc, channel } = counting({ localMax: 1, methods: { get: { tags, ttl } } }, (id) => id)

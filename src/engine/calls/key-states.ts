@@ -246,7 +246,6 @@ export class KeyState {
   read: Read | undefined = undefined
   load: Load | undefined = undefined
   audit: Load | undefined = undefined
-  isGone = false
 
   constructor(
     private readonly table: KeyTable<KeyState>,

@@ -27,7 +27,6 @@ interface KeyPause extends Pause {
   /** The version of the tags when the load began, and the key's tags if an entry has told them. */
   since: number
   tags: string[] | undefined
-  isGone: boolean
 }
 
 /** The pauses of one method. */
@@ -158,7 +157,7 @@ export class Pauses {
     if (pauses.keyCount >= MOST_KEYS) this.liftAllKeys(method)
     const tags = method.table.tagsOf(key)
     const label = method.settings.coordinator && request.address().key
-    pauses.keys.add({ ...nextPause(method, error, last), key, label, since, tags, isGone: false })
+    pauses.keys.add({ ...nextPause(method, error, last), key, label, since, tags })
     pauses.keyCount++
   }
 
