@@ -1,7 +1,6 @@
 import { digest, fingerprint, type Key, type Token } from '../keys/key.js'
 import { isToken, SCOPE, Tokenizer } from '../keys/tokenize.js'
-import { Table } from '../local/entry.js'
-import type { Rows } from '../local/rows.js'
+import { Table, type TableRows } from '../local/entry.js'
 import type { MethodSettings } from '../options/settings.js'
 import type { Address, Names } from '../remote/names.js'
 import { warn } from '../runtime/errors.js'
@@ -23,7 +22,7 @@ interface MethodParts {
   index: number
   counts: Counts
   names: Names
-  rows: Rows<Method>
+  rows: TableRows
 }
 
 const UNIQUE = 'unique'

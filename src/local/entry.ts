@@ -1,12 +1,17 @@
 import type { Key } from '../keys/key.js'
 import { KeyIndex } from '../keys/key-map.js'
 import type { Row } from './order.js'
-import type { Rows } from './rows.js'
 
 /** Entries that one invalidation ends together. They die at once, and are cleared away in slices. */
 export interface Group {
   dead: boolean
   values(): Iterator<Row>
+}
+
+/** What a table reads of the cache's rows. */
+export interface TableRows {
+  readonly keys: readonly Key[]
+  readonly extras: readonly (Extras | undefined)[]
 }
 
 /** The entries of one method. */
@@ -19,7 +24,7 @@ export class Table<Owner> extends KeyIndex<Row> implements Group {
   constructor(
     readonly owner: Owner,
     readonly seed: number,
-    readonly rows: Rows<Owner>,
+    readonly rows: TableRows,
   ) {
     super()
   }
