@@ -51,24 +51,37 @@ function fromMap(
   keys: unknown[],
   asked: ReadonlyMap<unknown, Key>,
 ): unknown[] {
-  let byContent: KeyMap<{ key: Key; value: unknown }> | undefined
+  let byContent: ((key: unknown) => unknown) | undefined
   const values = keys.map((key) => {
     if (result.has(key)) return result.get(key)
     if (!isObject(key) && !method.settings.key) return ABSENT
-    // A key may come back as an equal one of the backend's making.
-    if (!byContent) {
-      byContent = new KeyMap()
-      for (const [own, value] of result)
-        byContent.add({ key: asked.has(own) ? asked.get(own) : method.keyOrUnique([own]), value })
-    }
-    const found = byContent.get(method.keyOrUnique([key]))
-    return found ? found.value : ABSENT
+    return (byContent ??= contentMatcher(method, result, keys, asked))(key)
   })
   if (result.size > 0 && values.every((value) => value === ABSENT)) {
     const what = 'loadMany returned a Map with none of the keys that it was given, so nothing was cached'
     method.warnOnce('strangers', `${what}. Key it by values of the same type: 1, '1' and 1n differ.`)
   }
   return values
+}
+
+/** A key may come back as an equal one of the backend's making. */
+function contentMatcher(
+  method: Method,
+  result: ReadonlyMap<unknown, unknown>,
+  keys: unknown[],
+  asked: ReadonlyMap<unknown, Key>,
+): (key: unknown) => unknown {
+  const askedAs = (key: unknown): Key => (asked.has(key) ? asked.get(key) : method.keyOrUnique([key]))
+  const byContent = new KeyMap<{ key: Key; value: unknown }>()
+  for (const [own, value] of result) byContent.add({ key: askedAs(own), value })
+  const taken = new Set(keys.map((key) => byContent.get(askedAs(key))))
+  return (key) => {
+    const own = byContent.get(askedAs(key))
+    if (own) return own.value
+    // The backend may have read it after its caller changed it. But what answers another key is not for this one.
+    const changed = byContent.get(method.keyOrUnique([key]))
+    return changed && !taken.has(changed) ? changed.value : ABSENT
+  }
 }
 
 function fromRecord({ title }: Method, result: unknown, keys: unknown[]): unknown[] {

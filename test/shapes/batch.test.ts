@@ -182,6 +182,35 @@ describe('cacheBatch', () => {
       expect(await answers).to.eql(['two', undefined])
     })
 
+    for (const [what, keyOf] of Object.entries({
+      itself: (key: object) => key,
+      'a copy': (key: object) => ({ ...key }),
+    })) {
+      it(`gives a key that was left out, and then changed, nothing of another that comes back as ${what}`, async () => {
+        const gate = deferred()
+        const load = ([first]: object[]) => gate.promise.then(() => new Map([[keyOf(first), 'one']]))
+        const user = keep(cacheBatch(load))
+        const query = { id: 2 }
+        const answers = Promise.all([user({ id: 1 }), user(query)])
+        await settle()
+        query.id = 1
+        gate.resolve(undefined)
+        expect(await answers).to.eql(['one', undefined])
+      })
+    }
+
+    it('gives a key what the backend read for it after its caller changed it, and stores none of that', async () => {
+      const gate = deferred()
+      const load = ([key]: any[]) => gate.promise.then(() => new Map([[{ ...key }, key.id]]))
+      const user = keep(cacheBatch(load))
+      const query = { id: 2 }
+      const answer = user(query)
+      await settle()
+      query.id = 5
+      gate.resolve(undefined)
+      expect([await answer, user.channel.size()]).to.eql([5, 0])
+    })
+
     it('matches keys that come back as equal ones', async () => {
       const objects = instant({}, (keys) => new Map(keys.slice(1).map((key) => [{ ...key }, key.id])))
       expect(await objects.user.many([{ id: 1 }, { id: 2 }])).to.deep.equal([undefined, 2])
