@@ -1,5 +1,5 @@
 // The entries of a cache, with one array for each of their fields. What a hit reads then lies close together and
-// stays in the processor's cache, which halves its time against an object for each entry.
+// stays in the processor's cache. Where other work competes for that, an object for each entry takes far longer.
 import type { Key } from '../keys/key.js'
 import type { Clock } from '../runtime/clock.js'
 import { widened } from './column.js'
