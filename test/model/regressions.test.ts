@@ -149,4 +149,26 @@ describe('the model, on fixed schedules', () => {
       expect(await outcomesOf(steps, settings)).to.eql(['miss', 'miss', 'miss'])
     })
   }
+
+  it('lets a reload wait on while the leaders before it succeed', async () => {
+    const steps = [
+      step('backend', { pace: 'held', fails: false }),
+      call,
+      deliver(99),
+      at(1, call),
+      deliver(99),
+      step('release', { at: 0, nth: 0 }),
+      call,
+      at(2, call),
+      deliver(99),
+    ]
+    const settings = {
+      fleet: { ...FLEET, size: 3 },
+      order: 1309816178,
+      storePace: 'slow',
+      backendPace: 'held',
+      options: { refreshAfter: 0 },
+    }
+    expect(await outcomesOf(steps, settings)).to.eql(['miss', 'wait', 'local', 'remote'])
+  })
 })

@@ -32,6 +32,8 @@ export class LeaseSeeker {
   hasWaited = false
   private readonly startedAt = performance.now()
   private readonly leaders = new Set<string>()
+  /** When the newest entry that a reload has passed over was made. */
+  private newestSeen = -Infinity
   /** Resolves when another process's load is worth another look. */
   private changed: Promise<void> | undefined = undefined
   private isPrepared = false
@@ -163,8 +165,12 @@ export class LeaseSeeker {
   private async read(): Promise<Reading> {
     const { request, step, policy } = this.load
     const reading = await this.parts.entries.read(request, step)
-    const isOfNoUse = policy.isBackground && reading.fresh && !this.isRecent(reading.fresh)
-    return isOfNoUse ? { ...reading, fresh: undefined } : reading
+    if (!policy.isBackground || !reading.fresh || this.isRecent(reading.fresh)) return reading
+    // It is due again already. But a new entry shows that the leaders so far have not all failed.
+    const { createdAt } = reading.fresh.encoded.facts
+    if (createdAt > this.newestSeen) this.leaders.clear()
+    this.newestSeen = Math.max(this.newestSeen, createdAt)
+    return { ...reading, fresh: undefined }
   }
 
   /** Whether another process has made the reload that this one was about to. */
