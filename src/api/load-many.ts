@@ -74,9 +74,10 @@ function contentMatcher(
   const askedAs = (key: unknown): Key => (asked.has(key) ? asked.get(key) : method.keyOrUnique([key]))
   const byContent = new KeyMap<{ key: Key; value: unknown }>()
   for (const [own, value] of result) byContent.add({ key: askedAs(own), value })
-  const taken = new Set(keys.map((key) => byContent.get(askedAs(key))))
+  const matches = new Map(keys.map((key) => [key, byContent.get(askedAs(key))]))
+  const taken = new Set(matches.values())
   return (key) => {
-    const own = byContent.get(askedAs(key))
+    const own = matches.get(key)
     if (own) return own.value
     // The backend may have read it after its caller changed it. But what answers another key is not for this one.
     const changed = byContent.get(method.keyOrUnique([key]))

@@ -5,7 +5,7 @@
 //
 // A fixed probation share loses to LRU where only recency counts, so the share adapts: a key that comes back
 // just after a queue evicted it would have been a hit, and wins that queue one more place.
-import { widened } from './column.js'
+import { grown } from './column.js'
 import type { Departure, Exit } from './history.js'
 import { Order, type Row } from './order.js'
 
@@ -56,8 +56,8 @@ export class Eviction {
   /** Starts a row that is in no queue yet. */
   open(row: Row, uses: number): void {
     if (row >= this.uses.length) {
-      this.places = widened(this.places, row)
-      this.uses = widened(this.uses, row)
+      this.places = grown(this.places, row)
+      this.uses = grown(this.uses, row)
     }
     this.uses[row] = uses
   }

@@ -1,4 +1,4 @@
-import { widened } from './column.js'
+import { grown } from './column.js'
 import type { Row } from './order.js'
 
 /** Each move touches a row's index somewhere in memory, and a wide heap needs few of them. */
@@ -26,10 +26,10 @@ export class ExpiryHeap {
     if (due === Infinity) return
     const index = this.size++
     if (index === this.rows.length) {
-      this.rows = widened(this.rows, index)
-      this.dues = widened(this.dues, index)
+      this.rows = grown(this.rows, index)
+      this.dues = grown(this.dues, index)
     }
-    if (row >= this.places.length) this.places = widened(this.places, row)
+    if (row >= this.places.length) this.places = grown(this.places, row)
     this.settle(row, due, index)
   }
 

@@ -209,7 +209,7 @@ export class LocalTier<Owner> {
     if (this.isEmpty && this.rows.capacity > MOST_IDLE_ROWS) this.forgetAll()
   }
 
-  /** Lets go of every entry, and tells nobody. The tables that held any must not be used again. */
+  /** Lets go of every entry, and tells nobody. A table that still lists any must not be used again. */
   forgetAll(): void {
     this.rows.clear()
     this.eviction = this.eviction.emptied()

@@ -1,4 +1,4 @@
-import { widened } from './column.js'
+import { grown } from './column.js'
 
 /** A number that stands for an entry. It is never 0, and is given to another entry once its own has gone. */
 export type Row = number
@@ -22,7 +22,7 @@ export class Order {
   }
 
   add(row: Row): void {
-    if (2 * row + 1 >= this.links.length) this.links = widened(this.links, 2 * row + 1)
+    if (2 * row + 1 >= this.links.length) this.links = grown(this.links, 2 * row + 1)
     const { links } = this
     const newest = links[2 * ENDS]
     links[2 * row] = newest

@@ -2,7 +2,7 @@
 // stays in the processor's cache. Where other work competes for that, an object for each entry takes far longer.
 import type { Key } from '../keys/key.js'
 import type { Clock } from '../runtime/clock.js'
-import { widened } from './column.js'
+import { grown } from './column.js'
 import type { Entry, Extras, Table } from './entry.js'
 import type { Row } from './order.js'
 
@@ -90,11 +90,11 @@ export class Rows<Owner> {
       return free
     }
     const row = ++this.capacity
-    if (row >= this.prints.length) this.prints = widened(this.prints, row)
-    if (row >= this.births.length) this.births = widened(this.births, row)
-    if (row >= this.lives.length) this.lives = widened(this.lives, row)
-    if (row >= this.costs.length) this.costs = widened(this.costs, row)
-    if (this.isSampled && row >= this.calmUntil.length) this.calmUntil = widened(this.calmUntil, row)
+    if (row >= this.prints.length) this.prints = grown(this.prints, row)
+    if (row >= this.births.length) this.births = grown(this.births, row)
+    if (row >= this.lives.length) this.lives = grown(this.lives, row)
+    if (row >= this.costs.length) this.costs = grown(this.costs, row)
+    if (this.isSampled && row >= this.calmUntil.length) this.calmUntil = grown(this.calmUntil, row)
     return row
   }
 }
