@@ -79,12 +79,12 @@ export default tseslint.config(
     },
   },
   {
-    files: ['test/**', 'test-nest/**', 'test-stores/**', 'test-stacks/**', 'test-values/**'],
+    files: ['test/**'],
     languageOptions: { globals: globals.mocha },
     rules: { '@typescript-eslint/no-explicit-any': 'off' },
   },
   {
-    files: ['test-stacks/plain-jest/**'],
+    files: ['test/stacks/plain-jest/**'],
     languageOptions: { globals: globals.jest },
     rules: { '@typescript-eslint/no-require-imports': 'off' },
   },

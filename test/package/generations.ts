@@ -29,6 +29,7 @@ const GENERATIONS: Record<string, { node: string; packages: string[] }> = {
 
 // Neither src nor the tsconfig.json that maps `glasscache` to it: a test that reaches for src fails to load.
 const COPIED = ['.mocharc.json', 'test', 'otel', 'bench/probes']
+const OWN_PACKAGES = ['test/nest', 'test/stacks'].map((path) => join(ROOT, path))
 const SPECS = [
   'test/package/generation.check.ts',
   'test/{remote,fleet,telemetry}/*.test.ts',
@@ -47,7 +48,8 @@ function passes(name: string) {
     GENERATION: JSON.stringify({ node, packages }),
   }
   const cwd = project([tarball().file, ...packages, ...TOOLS], env)
-  for (const path of COPIED) cpSync(join(ROOT, path), join(cwd, path), { recursive: true })
+  const filter = (path: string) => !OWN_PACKAGES.includes(path)
+  for (const path of COPIED) cpSync(join(ROOT, path), join(cwd, path), { recursive: true, filter })
   const mocha = ['node_modules/mocha/bin/mocha.js', ...SPECS]
   return spawnSync(join(bin, 'node'), mocha, { cwd, env, stdio: 'inherit' }).status === 0
 }

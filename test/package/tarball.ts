@@ -89,7 +89,7 @@ export function tarball() {
   return (packed = { file, paths: paths.map((path) => path.replace(/^package\//, '')) })
 }
 
-/** What `glasscache/nest` loads, of the last major that Jest can `require`. test-nest has the other majors. */
+/** What `glasscache/nest` loads, of the last major that Jest can `require`. test/nest has the other majors. */
 export const NEST = ['@nestjs/common@11.2.14', '@nestjs/core@11.2.14']
 
 let withPeers: string | undefined

@@ -1,5 +1,5 @@
 // Postgres and Redis: those that the environment names, or else the driver's own, on free loopback ports.
-import { POSTGRES_FOLDERS, startPostgres } from '../../../test-stores/postgres-server.js'
+import { POSTGRES_FOLDERS, startPostgres } from '../../../test/support/postgres.js'
 import { MASTER_NAME } from '../../../test/support/sentinel.js'
 import { findBinary } from '../../../test/support/servers.js'
 import { WatchedPair } from '../../../test/support/watched-pair.js'

@@ -1,6 +1,6 @@
 // The short version of `npm start`. It asserts no speed, and no figure that a race decides.
 import { expect } from 'chai'
-import { POSTGRES_FOLDERS } from '../../../test-stores/postgres-server.js'
+import { POSTGRES_FOLDERS } from '../../../test/support/postgres.js'
 import { needsBinary } from '../../../test/support/servers.js'
 import { withFleet } from './fleet.js'
 import { calmRun, faultyRun } from './runs.js'
