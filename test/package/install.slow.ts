@@ -1,15 +1,34 @@
+import { spawnSync } from 'node:child_process'
 import { existsSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import { expect } from 'chai'
 import ts from 'typescript'
-import { locked, project, readJson, ROOT, run, tarball, write } from './tarball.js'
+import { cleanEnv, locked, project, readJson, ROOT, run, scratch, tarball, write } from './tarball.js'
 
 const example = /^```ts\n(.*?)^```/ms.exec(readFileSync(join(ROOT, 'README.md'), 'utf8'))![1]
 const compilerOptions = { target: ts.ScriptTarget.ES2023, module: ts.ModuleKind.ESNext }
 const asModule = ts.transpileModule(example, { compilerOptions }).outputText
 const required = asModule.replace(/^import (\{.*\}) from (.*);$/gm, 'const $1 = require($2);')
 const asCommonJs = `(async () => {\n${required}\n})()`
+
+// npm warns of a `prepare` script in a tarball, so the package has none. `prepack` builds the tarball. For a git URL,
+// npm runs no `prepack`, but it does run `npm install` in its clone, and with that `preprepare`.
+describe('installing the tarball', function () {
+  this.timeout(600_000)
+
+  it('gives no warning, and has no script to run', () => {
+    const cwd = scratch()
+    write(join(cwd, 'package.json'), '{}')
+    const args = ['install', '--no-audit', '--no-fund', '--prefer-offline', '--loglevel=warn', tarball().file]
+    const { status, stderr } = spawnSync('npm', args, { cwd, env: cleanEnv, encoding: 'utf8' })
+    expect(status, stderr).to.equal(0)
+    expect(stderr).not.to.match(/^npm warn (?!Unknown \w+ config)/im)
+    // An npm before version 11 would not warn.
+    const { scripts } = readJson(cwd, 'node_modules/glasscache/package.json')
+    expect(scripts).not.to.have.any.keys('preinstall', 'install', 'postinstall', 'prepare')
+  })
+})
 
 const sources = {
   'the tarball': () => tarball().file,
