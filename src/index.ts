@@ -8,17 +8,17 @@ export { RemoteCache } from './remote/stores/remote-cache.js'
 export { TimeoutError } from './runtime/errors.js'
 
 export type { CacheBatchOptions, CachedBatch } from './api/batch.js'
-export type { CacheableOptions, CachedOptions, CacheOf } from './api/decorator-types.js'
+export type { CacheableOptions, CachedOptions, CacheOf } from './api/decorators.js'
 export type { CachedFunction, CacheFunctionOptions } from './api/function.js'
-export type { CacheGroup, CacheGroupOptions } from './api/group-types.js'
-export type { CallOptions, CreateCacheOptions, KeyValueCache } from './api/key-value-types.js'
-export type { BatchLoader, BatchResult } from './api/load-many.js'
+export type { CacheGroup, CacheGroupOptions } from './api/group.js'
+export type { CallOptions, CreateCacheOptions, KeyValueCache } from './api/key-value.js'
+export type { BatchLoader, BatchResult } from './api/batch.js'
 export type { Channel, ChannelEvents, Removal, RoundStats, Selector } from './api/channel.js'
 export type { CacheEntry, CacheMembers } from './api/members.js'
 export type { Cached, CacheProxyOptions, CacheProxyOptionsType, MethodOptions } from './api/proxy-types.js'
 export type { Converter } from './options/classes.js'
 export type { CacheEvent, MissReason, Outcome, RemovalReason, TierName } from './options/events.js'
-export type { Time } from './options/time.js'
+export type { Time } from './options/rules.js'
 export type {
   CacheOptions,
   Codec,

@@ -7,7 +7,7 @@ import { adviceOf, type Advice } from '../telemetry/advice.js'
 import { Advisor } from '../telemetry/advisor.js'
 import { Intervals, type Stats } from '../telemetry/stats.js'
 import { Telemetry } from '../telemetry/telemetry.js'
-import { linkOf } from './membership.js'
+import { linkOf } from './settings.js'
 
 /** One round of `bgUpdate`. Times are in milliseconds. */
 export interface RoundStats {

@@ -7,8 +7,7 @@ import { sharedByCopies } from '../runtime/copies.js'
 import { EngineChannel } from './channel.js'
 import { isMethod, methodNames, type Callable } from './facade.js'
 import { membersOf, notCached } from './members.js'
-import { settingsOf } from './membership.js'
-import { checkDefaultSubject, defaultSubject } from './subjects.js'
+import { checkDefaultSubject, defaultSubject, settingsOf } from './settings.js'
 import { writeMethod, type WriteTags } from './write.js'
 
 /** What a decorator says of one method. */

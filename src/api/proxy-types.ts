@@ -1,4 +1,4 @@
-import type { Time } from '../options/time.js'
+import type { Time } from '../options/rules.js'
 import type { CacheOptions, EntryOptions, IdentityOptions } from '../options/types.js'
 import type { Channel } from './channel.js'
 import type { CacheMembers } from './members.js'

@@ -4,7 +4,7 @@ import type { Plan } from '../engine/plan.js'
 import { invalid, type Parsed } from '../options/rules.js'
 import { cacheRules, identityRules } from '../options/settings.js'
 import { EngineChannel } from './channel.js'
-import { linkOf, settingsOf } from './membership.js'
+import { linkOf, settingsOf } from './settings.js'
 
 export const singleRules = { ...cacheRules, ...identityRules }
 

@@ -4,13 +4,12 @@
 // one is refused, or a value on its way is overtaken, its names lead to that invalidation, which is then kept for the
 // key until it is stored again.
 import { fingerprint, type Key } from '../keys/key.js'
-import type { Entry } from '../local/entry.js'
+import type { Entry } from '../local/rows.js'
 import type { RemovalReason } from '../options/events.js'
-import { isGroupTag, methodMarkerIn, methodTag, userTag } from '../remote/group-tags.js'
-import type { Target } from '../remote/names.js'
+import { isGroupTag, methodMarkerIn, methodTag, userTag, type Target } from '../remote/names.js'
 import type { Reading } from '../remote/remote-tiers.js'
 import { boundedMap, type BoundedMap } from '../runtime/bounded-map.js'
-import type { Cause } from '../runtime/cause.js'
+import type { Cause } from '../runtime/step.js'
 import { dependencyOf, type Known } from './dependency.js'
 import type { Method } from './method.js'
 import type { Request } from './request.js'

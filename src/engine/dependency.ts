@@ -1,5 +1,5 @@
 // Names the dependency through which an invalidation reached an entry.
-import { methodMarkerIn, subjectMarkerIn } from '../remote/group-tags.js'
+import { methodMarkerIn, subjectMarkerIn } from '../remote/names.js'
 import { boundedMap } from '../runtime/bounded-map.js'
 import type { Method } from './method.js'
 

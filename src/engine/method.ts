@@ -1,6 +1,6 @@
 import { digest, fingerprint, type Key, type Token } from '../keys/key.js'
 import { isToken, SCOPE, Tokenizer } from '../keys/tokenize.js'
-import { Table, type TableRows } from '../local/entry.js'
+import { Table, type TableRows } from '../local/rows.js'
 import type { MethodSettings } from '../options/settings.js'
 import type { Address, Names } from '../remote/names.js'
 import { warn } from '../runtime/errors.js'

@@ -1,6 +1,6 @@
 // What the engine makes of the reports of its tiers.
-import type { Entry } from '../local/entry.js'
 import type { Departures } from '../local/local-tier.js'
+import type { Entry } from '../local/rows.js'
 import type { RemoteWatcher } from '../remote/guarded-connection.js'
 import type { Causes } from './causes.js'
 import { bump, type Ledger } from './counts.js'

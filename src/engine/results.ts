@@ -1,13 +1,12 @@
 import { isProxy } from 'node:util/types'
-import { estimateSize } from '../local/size.js'
 import { amount } from '../options/rules.js'
 import type { MethodSettings } from '../options/settings.js'
 import { messageOf } from '../runtime/errors.js'
 import type { Classes } from '../values/classes.js'
 import { compactString, compactView } from '../values/compact.js'
 import { deepCopy } from '../values/copy.js'
-import { deepFreeze } from '../values/freeze.js'
-import { kindOf } from '../values/kinds.js'
+import { childrenOf, kindOf, type Kind } from '../values/kinds.js'
+import { eachObject, natureOf } from '../values/nature.js'
 import { classRemedy, instanceName, placeOf } from '../values/obstacle.js'
 
 /** The unused bytes that a binary result may keep alive: few where bytes are limited, else Node's Buffer pool. */
@@ -73,4 +72,63 @@ export class Results {
 function nameOf(part: object): string {
   if (isProxy(part)) return 'a Proxy'
   return kindOf(part).type === 'plain' ? 'an object with functions' : instanceName(part)
+}
+
+/**
+ * Freezes the data that `root` reaches through data. Any other object may write to itself when it is read,
+ * or belong to the whole process.
+ * @param onSkipped Told of each such object, unless it has a converter.
+ */
+export function deepFreeze(root: unknown, classes: Classes, onSkipped: (value: object) => void): void {
+  eachObject(root, (value, kind) => {
+    // Freezing a Proxy freezes its target, after which its traps may only throw.
+    const nature = isProxy(value) ? 'opaque' : natureOf(value, kind, classes)
+    if (nature === 'unlisted' || nature === 'opaque') onSkipped(value)
+    if (nature !== 'data') return []
+    // Binary data cannot be frozen, and a frozen RegExp cannot match.
+    const { type } = kind
+    if (!ArrayBuffer.isView(value) && type !== 'regexp' && type !== 'url' && type !== 'params')
+      Object.freeze(value)
+    return childrenOf(value, kind)
+  })
+}
+
+const MEMBER_BYTES = 8
+const HEADER_BYTES = 24
+
+/**
+ * Roughly the bytes that a value holds on to. An instance with a converter counts as its data.
+ * @param onSkipped Told of each opaque instance. What that holds is not counted, and may not be the value's own.
+ */
+export function estimateSize(root: unknown, classes: Classes, onSkipped: (value: object) => void): number {
+  const contentOf = (value: object, kind: Kind): unknown[] => {
+    const nature = kind.type === 'instance' ? natureOf(value, kind, classes) : 'data'
+    // A driver's own class of list still holds its rows.
+    if (nature === 'data' || nature === 'unlisted' || Array.isArray(value)) return childrenOf(value, kind)
+    try {
+      if (nature === 'convertible') return [classes.converterOf(value)!.encode(value)]
+    } catch {
+      // Its size is then as unknown as if it had no converter.
+    }
+    onSkipped(value)
+    return []
+  }
+
+  let bytes = sizeInParent(root)
+  eachObject(root, (value, kind) => {
+    const { type } = kind
+    bytes += HEADER_BYTES
+    if (type === 'view' || type === 'arrayBuffer') bytes += (value as ArrayBuffer).byteLength
+    else if (type === 'url' || type === 'params' || type === 'regexp') bytes += String(value).length
+    // In a dictionary, the names may be most of the data.
+    else if (type === 'plain') for (const name of Object.keys(value)) bytes += name.length
+    const children = contentOf(value, kind)
+    for (const child of children) bytes += sizeInParent(child)
+    return children
+  })
+  return bytes
+}
+
+function sizeInParent(value: unknown): number {
+  return typeof value === 'string' ? HEADER_BYTES + Buffer.byteLength(value) : MEMBER_BYTES
 }

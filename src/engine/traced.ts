@@ -1,6 +1,5 @@
 import type { InvalidationReason } from '../options/events.js'
-import type { Cause } from '../runtime/cause.js'
-import type { Step } from '../runtime/step.js'
+import type { Cause, Step } from '../runtime/step.js'
 import type { InvalidationFacts, Recorder } from './recorder.js'
 
 /** An invalidation under way, and its span. */

@@ -1,6 +1,6 @@
 import type { Outcome } from '../options/events.js'
 import { spanContextOf } from '../telemetry/span-step.js'
-import type { Note, Recording } from '../telemetry/tapped-step.js'
+import type { Note, Recording } from '../telemetry/tap.js'
 import type { CauseView, Decision, Failure, Kind, StepView } from './protocol.js'
 
 export function kindOf({ root }: Recording): Kind {

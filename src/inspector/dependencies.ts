@@ -1,5 +1,5 @@
 import type { Engine } from '../engine/engine.js'
-import type { Recording } from '../telemetry/tapped-step.js'
+import type { Recording } from '../telemetry/tap.js'
 import type { Edge } from './protocol.js'
 
 const MOST_DEPENDENCIES = 200

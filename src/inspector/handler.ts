@@ -1,4 +1,12 @@
-import type { IncomingMessage, OutgoingHttpHeaders, ServerResponse } from 'node:http'
+import { once } from 'node:events'
+import {
+  createServer,
+  type IncomingMessage,
+  type OutgoingHttpHeaders,
+  type Server,
+  type ServerResponse,
+} from 'node:http'
+import { invalid } from '../options/rules.js'
 import { messageOf, warn } from '../runtime/errors.js'
 import { Timer } from '../runtime/timers.js'
 import { pageDocument } from './document.js'
@@ -72,4 +80,21 @@ export function handlerFor(watch: Watch): Handler {
       else send(response, 500, 'text/plain', 'The inspector failed. See the warning of its process.\n')
     }
   }
+}
+
+/** Any port will do, as a tunnel may change it. */
+const OWN_HOST = /^(localhost|127\.0\.0\.1|\[::1\])(:\d{1,5})?$/i
+
+export async function listen(handler: Handler, port: number): Promise<Server> {
+  // Node would take a string for the path of a socket.
+  if (!Number.isInteger(port) || port < 0 || port > 65535) {
+    throw invalid('port', port, 'a whole number from 0 to 65535')
+  }
+  const server = createServer((request, response) => {
+    // Another site can point its own name at 127.0.0.1, and would then be allowed to read the answers.
+    if (OWN_HOST.test(request.headers.host ?? '')) handler(request, response)
+    else send(response, 403, 'text/plain', 'The inspector answers only to localhost, 127.0.0.1 and [::1].\n')
+  })
+  await once(server.listen(port, '127.0.0.1'), 'listening')
+  return server
 }

@@ -1,10 +1,9 @@
 import type { IncomingMessage, Server, ServerResponse } from 'node:http'
 import { engineOf, type Channel } from '../api/channel.js'
-import type { CacheGroup } from '../api/group-types.js'
+import type { CacheGroup } from '../api/group.js'
 import type { Engine } from '../engine/engine.js'
 import { hasMethods, invalid } from '../options/rules.js'
-import { handlerFor } from './handler.js'
-import { listen } from './listen.js'
+import { handlerFor, listen } from './handler.js'
 import { Watch } from './watch.js'
 
 /** The options of `inspector`. */

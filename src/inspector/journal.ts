@@ -1,13 +1,13 @@
-// Recent decisions. Each kind of each method has a lane of its own, with its own room and its own rate, so a
+// Recent decisions. Each kind of each method has a shelf of its own, with its own room and its own rate, so a
 // flood of one outcome can neither push out another nor use up its allowance.
-import type { Recording } from '../telemetry/tapped-step.js'
+import type { Recording } from '../telemetry/tap.js'
 import { describe, kindOf } from './decision.js'
 import type { Decision } from './protocol.js'
 
-const DEEPEST_LANE = 25
-/** With many lanes, each gets shallower, down to one decision. */
+const DEEPEST_SHELF = 25
+/** With many shelves, each gets shallower, down to one decision. */
 const MOST_DECISIONS = 1000
-/** A lane takes this many at once, and then one each `PACE` ms. */
+/** A shelf takes this many at once, and then one each `PACE` ms. */
 const BURST = 10
 const PACE = 500
 
@@ -20,14 +20,14 @@ interface Item {
   decision?: Decision
 }
 
-interface Lane {
+interface Shelf {
   items: Item[]
   allowance: number
   countedAt: number
 }
 
 export class Journal {
-  private readonly lanes = new Map<string, Lane>()
+  private readonly shelves = new Map<string, Shelf>()
   private lastId = 0
 
   constructor(private readonly withMessages: boolean) {}
@@ -35,19 +35,19 @@ export class Journal {
   offer(cache: number, recording: Recording): void {
     const name = `${cache} ${kindOf(recording)} ${recording.method}`
     const now = recording.root.end!
-    let lane = this.lanes.get(name)
-    if (!lane) this.lanes.set(name, (lane = { items: [], allowance: BURST, countedAt: now }))
-    lane.allowance = Math.min(BURST, lane.allowance + Math.max(0, now - lane.countedAt) / PACE)
-    lane.countedAt = now
-    if (lane.allowance < 1) return
-    lane.allowance--
-    lane.items.push({ id: ++this.lastId, cache, recording, version: 0 })
-    this.trim(lane)
+    let shelf = this.shelves.get(name)
+    if (!shelf) this.shelves.set(name, (shelf = { items: [], allowance: BURST, countedAt: now }))
+    shelf.allowance = Math.min(BURST, shelf.allowance + Math.max(0, now - shelf.countedAt) / PACE)
+    shelf.countedAt = now
+    if (shelf.allowance < 1) return
+    shelf.allowance--
+    shelf.items.push({ id: ++this.lastId, cache, recording, version: 0 })
+    this.trim(shelf)
   }
 
   /** Brings the journal to `version`, and gives what has changed after `since`. */
   read(version: number, since: number): { decisions: Decision[]; kept: number[] } {
-    const items = [...this.lanes.values()].flatMap((lane) => this.trim(lane))
+    const items = [...this.shelves.values()].flatMap((shelf) => this.trim(shelf))
     for (const item of items) {
       const { id, cache, recording, decision } = item
       if (decision && !mayHaveChanged(decision, recording)) continue
@@ -60,8 +60,8 @@ export class Journal {
     }
   }
 
-  private trim({ items }: Lane): Item[] {
-    const depth = Math.max(1, Math.min(DEEPEST_LANE, Math.floor(MOST_DECISIONS / this.lanes.size)))
+  private trim({ items }: Shelf): Item[] {
+    const depth = Math.max(1, Math.min(DEEPEST_SHELF, Math.floor(MOST_DECISIONS / this.shelves.size)))
     if (items.length > depth) items.splice(0, items.length - depth)
     return items
   }

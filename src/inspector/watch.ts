@@ -6,9 +6,8 @@ import { Timer } from '../runtime/timers.js'
 import type { Telemetry } from '../telemetry/telemetry.js'
 import { Dependencies } from './dependencies.js'
 import { Journal } from './journal.js'
-import { Meter } from './meter.js'
 import type { Frame, Sample } from './protocol.js'
-import { stateOf } from './state.js'
+import { Meter, stateOf } from './state.js'
 
 const SAMPLE_TIME = 1000
 const MOST_SAMPLES = 120

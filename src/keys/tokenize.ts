@@ -10,9 +10,9 @@ import { classNameInKey } from './class-names.js'
 import { digest, type Key, type Token } from './key.js'
 import { omittedBy, primitiveFields } from './omitted.js'
 
-/** Text counts by its length, binary data by its bytes, and each member of a container as one slot. */
+/** Text counts by its length, binary data by its bytes, and each member of a container as `MEMBER_BYTES`. */
 const MOST_BYTES = 1 << 20
-const SLOT_BYTES = 8
+const MEMBER_BYTES = 8
 const MOST_LEVELS = 64
 /** A larger key is held as its digest, which bounds the memory of an entry. */
 const MOST_HELD_TOKENS = 48
@@ -121,8 +121,8 @@ export class Tokenizer {
     if (Object.getOwnPropertySymbols(value).length > 0)
       throw new Unkeyable('a property keyed by a symbol', value)
     const names = Object.getOwnPropertyNames(value)
-    // Slots are paid for in advance, or a wide cycle would be listed anew on each of its levels.
-    this.spend(SLOT_BYTES * names.length)
+    // Members are paid for in advance, or a wide cycle would be listed anew on each of its levels.
+    this.spend(MEMBER_BYTES * names.length)
     const { tokens } = this
     const sizeAt = tokens.length + 1
     tokens.push(mark, names.length)
@@ -145,7 +145,7 @@ export class Tokenizer {
   }
 
   private addArray(value: unknown[], level: number): void {
-    this.spend(SLOT_BYTES * value.length)
+    this.spend(MEMBER_BYTES * value.length)
     const keys = Reflect.ownKeys(value)
     // `length` comes after the indexes and before any other property.
     const isDense = keys.length === value.length + 1 && keys[value.length] === 'length'
@@ -209,7 +209,7 @@ export class Tokenizer {
     this.tokens.push(BUILT_IN, className)
     if (type === 'map' || type === 'set') {
       const collection = value as Map<unknown, unknown> | Set<unknown>
-      this.spend(SLOT_BYTES * collection.size)
+      this.spend(MEMBER_BYTES * collection.size)
       this.tokens.push(collection.size)
       collection.forEach((item, key) => {
         if (type === 'map') this.add(key, level)

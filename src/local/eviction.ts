@@ -5,9 +5,9 @@
 //
 // A fixed probation share loses to LRU where only recency counts, so the share adapts: a key that comes back
 // just after a queue evicted it would have been a hit, and wins that queue one more place.
-import { grown } from './column.js'
 import type { Departure, Exit } from './history.js'
-import { Order, type Row } from './order.js'
+import { Order } from './order.js'
+import { grown, type Row } from './rows.js'
 
 const MOST_USES = 3
 /** Neither queue's share falls below this. */

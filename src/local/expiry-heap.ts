@@ -1,5 +1,4 @@
-import { grown } from './column.js'
-import type { Row } from './order.js'
+import { grown, type Row } from './rows.js'
 
 /** Each move touches a row's index somewhere in memory, and a wide heap needs few of them. */
 const CHILDREN = 8

@@ -2,12 +2,11 @@ import { fingerprint, type Key } from '../keys/key.js'
 import type { MissReason, RemovalReason } from '../options/events.js'
 import type { Settings } from '../options/settings.js'
 import type { Clock } from '../runtime/clock.js'
-import type { Entry, Extras, Group, Table } from './entry.js'
 import { Eviction } from './eviction.js'
 import { ExpiryHeap } from './expiry-heap.js'
 import { History } from './history.js'
-import { Order, type Row } from './order.js'
-import { Rows } from './rows.js'
+import { Order } from './order.js'
+import { Rows, type Cohort, type Entry, type Extras, type Row, type Table } from './rows.js'
 import { TagIndex } from './tag-index.js'
 import { Trust } from './trust.js'
 
@@ -47,7 +46,7 @@ export class LocalTier<Owner> {
   private tags = new TagIndex()
   /** In the order of their last use. */
   private fallbacks = new Order()
-  /** What is left to clear away of the groups that were invalidated. */
+  /** What is left to clear away of the cohorts that were invalidated. */
   private readonly doomed = new Set<Iterator<Row>>()
   private dooms = 0
   private bytes = 0
@@ -176,23 +175,23 @@ export class LocalTier<Owner> {
     for (const tag of this.tags.take(name)) this.doom(tag)
   }
 
-  /** Ends a group's entries at once. `clean` then clears them away. */
-  doom(group: Group): void {
-    group.dead = true
+  /** Ends a cohort's entries at once. `clean` then clears them away. */
+  doom(cohort: Cohort): void {
+    cohort.dead = true
     this.dooms++
-    this.doomed.add(group.values())
+    this.doomed.add(cohort.values())
   }
 
   /** Clears away up to `most` doomed entries, then those expired by `now`. Says whether more may be left. */
   clean(most: number, now: number): boolean {
-    for (const group of this.doomed) {
-      for (let next = group.next(); !next.done; next = group.next()) {
+    for (const cohort of this.doomed) {
+      for (let next = cohort.next(); !next.done; next = cohort.next()) {
         most -= this.workOf(next.value)
-        // A dead group keeps the rows that have gone since, and those may be other entries' by now.
+        // A dead cohort keeps the rows that have gone since, and those may be other entries' by now.
         if (this.isDoomed(next.value)) this.remove(next.value, 'invalidated')
         if (most <= 0) return true
       }
-      this.doomed.delete(group)
+      this.doomed.delete(cohort)
     }
     const sinceOrigin = now - this.clock.origin
     for (let row = this.expiry.due(sinceOrigin); row !== undefined; row = this.expiry.due(sinceOrigin)) {

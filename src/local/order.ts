@@ -1,7 +1,4 @@
-import { grown } from './column.js'
-
-/** A number that stands for an entry. It is never 0, and is given to another entry once its own has gone. */
-export type Row = number
+import { grown, type Row } from './rows.js'
 
 /** It stands before the oldest row and after the newest. */
 const ENDS = 0

@@ -1,10 +1,85 @@
 // The entries of a cache, with one array for each of their fields. What a hit reads then lies close together and
 // stays in the processor's cache. Where other work competes for that, an object for each entry takes far longer.
 import type { Key } from '../keys/key.js'
+import { KeyIndex } from '../keys/key-map.js'
 import type { Clock } from '../runtime/clock.js'
-import { grown } from './column.js'
-import type { Entry, Extras, Table } from './entry.js'
-import type { Row } from './order.js'
+
+/** A number that stands for an entry. It is never 0, and is given to another entry once its own has gone. */
+export type Row = number
+
+/** Entries that one invalidation ends together. They die at once, and are cleared away in slices. */
+export interface Cohort {
+  dead: boolean
+  values(): Iterator<Row>
+}
+
+/** What a table reads of the cache's rows. */
+export interface TableRows {
+  readonly keys: readonly Key[]
+  readonly extras: readonly (Extras | undefined)[]
+}
+
+/** The entries of one method. */
+export class Table<Owner> extends KeyIndex<Row> implements Cohort {
+  dead = false
+  /** How many of the entries are in the local tier, rather than kept only as a fallback. */
+  localCount = 0
+
+  /** @param seed Tells this table's keys from equal ones of another method in the history. */
+  constructor(
+    readonly owner: Owner,
+    readonly seed: number,
+    readonly rows: TableRows,
+  ) {
+    super()
+  }
+
+  /** The names of the tags of the key's entry, in whatever state that is, or `undefined` if there is none. */
+  tagsOf(key: Key): string[] | undefined {
+    const row = this.get(key)
+    return row === undefined ? undefined : (this.rows.extras[row]?.tags?.map(({ name }) => name) ?? [])
+  }
+
+  protected keyOf(row: Row): Key {
+    return this.rows.keys[row]
+  }
+}
+
+/** Entries that carry one tag. A much used tag has several of these, as a large Set is slow to rehash. */
+export class Tag extends Set<Row> implements Cohort {
+  dead = false
+
+  constructor(readonly name: string) {
+    super()
+  }
+}
+
+/** What most entries do without, kept apart so that those stay small. Ages count from `createdAt`. */
+export interface Extras {
+  tags: Tag[] | undefined
+  /** Kept where events have to show the caller's own key. */
+  args: unknown[] | undefined
+  bytes: number
+  /** The age up to which the value may be served as a fallback; 0 if it is not kept as one. */
+  fallbackLife: number
+  refreshAfter: number
+  /** How many cohorts had been doomed when its tags were last seen to be alive. */
+  aliveAt: number
+}
+
+/** The last value known for a key, as it was when this was made. One entry serves the local tier, the fallback, or both. */
+export interface Entry<Owner> {
+  readonly table: Table<Owner>
+  readonly key: Key
+  readonly print: number
+  readonly value: unknown
+  readonly createdAt: number
+  /** The age at which the entry leaves the local tier or, once it has, the fallback. */
+  readonly life: number
+  /** How long its load took, in whole microseconds. */
+  readonly cost: number
+  readonly extras: Extras | undefined
+}
 
 /** The columns have the meanings of `Entry`'s fields. */
 export class Rows<Owner> {
@@ -97,4 +172,14 @@ export class Rows<Owner> {
     if (this.isSampled && row >= this.calmUntil.length) this.calmUntil = grown(this.calmUntil, row)
     return row
   }
+}
+
+type Column = Float64Array | Int32Array | Uint8Array
+
+/** A longer copy of the column, which has room for `index`. */
+export function grown<Numbers extends Column>(column: Numbers, index: number): Numbers {
+  const Kind = column.constructor as new (length: number) => Numbers
+  const copy = new Kind(index + (index >> 2) + 8)
+  copy.set(column)
+  return copy
 }

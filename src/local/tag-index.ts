@@ -1,6 +1,5 @@
-import { TokenMap } from '../keys/token-map.js'
-import { Tag } from './entry.js'
-import type { Row } from './order.js'
+import { TokenMap } from '../keys/key-map.js'
+import { Tag, type Row } from './rows.js'
 
 const MOST_IN_ONE_SET = 10_000
 

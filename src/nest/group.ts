@@ -1,6 +1,6 @@
 /* eslint-disable @typescript-eslint/no-empty-object-type, @typescript-eslint/no-unsafe-declaration-merging --
    Nest injects by class, and a group is a plain object. So this class is only a token, with the group's type. */
-import type { CacheGroup } from '../api/group-types.js'
+import type { CacheGroup } from '../api/group.js'
 
 export interface GlasscacheGroup extends CacheGroup {}
 

@@ -1,8 +1,7 @@
 import { randomUUID } from 'node:crypto'
 import { ModulesContainer } from '@nestjs/core'
 import { cacheGroup } from '../api/group.js'
-import { Application } from './application.js'
-import { register } from './applications.js'
+import { Application, register } from './application.js'
 import { GlasscacheGroup } from './group.js'
 import { inspectorController } from './inspector-controller.js'
 import {

@@ -1,4 +1,4 @@
-import type { CacheGroupOptions } from '../api/group-types.js'
+import type { CacheGroupOptions } from '../api/group.js'
 import type { InspectorOptions } from '../inspector/index.js'
 import { callback, flag, hasMethods, invalid, listOf, objectOf, rule, text } from '../options/rules.js'
 

@@ -1,7 +1,7 @@
 import type { MeterProvider, TracerProvider } from '@opentelemetry/api'
 import type { ClassEntry } from './classes.js'
 import type { CacheEvent } from './events.js'
-import type { Time } from './time.js'
+import type { Time } from './rules.js'
 
 /** Turns values into text for the remote tiers, and back. `encode` throws for a value that it cannot keep. */
 export interface Codec {

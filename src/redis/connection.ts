@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto'
 import type { Latest } from '../remote/coordinator/protocol.js'
 import { messageOf } from '../runtime/errors.js'
-import { openLink, type Address, type Link, type LinkMaker } from './link.js'
+import { openLink, type Endpoint, type Link, type LinkMaker } from './link.js'
 import { SCRIPT, SCRIPT_HASH, type Keys, type Operation } from './script.js'
 
 const processId = randomBytes(9).toString('base64url')
@@ -46,7 +46,7 @@ export class Connection {
     return this.link.port
   }
 
-  peers(): Address[] {
+  peers(): Endpoint[] {
     return this.link.peers()
   }
 

@@ -1,8 +1,8 @@
 import type { Coordinator } from '../options/types.js'
 import type {
   GroupId,
-  MemberListener,
   Joinable,
+  MemberListener,
   Membership,
   Notice,
   Strictness,
@@ -11,11 +11,10 @@ import type {
 import { Timer, within } from '../runtime/timers.js'
 import type { ClientMaker } from './clients.js'
 import { newId } from './connection.js'
-import { Follower } from './follower.js'
+import { Follower, Pace } from './follower.js'
 import { Leases } from './leases.js'
 import type { Message } from './log-entry.js'
 import { anyTagMark, marksOf, marksSetBy, type Owner } from './marks.js'
-import { Pace } from './pace.js'
 import { Publisher, type Publication } from './publisher.js'
 import type { Keys } from './script.js'
 import { Session } from './session.js'
@@ -33,7 +32,7 @@ export interface CoordinatorSettings {
   retryFor: number
 }
 
-interface Member extends Owner {
+interface JoinedCache extends Owner {
   id: string
   listener: WeakRef<MemberListener>
 }
@@ -41,7 +40,7 @@ interface Member extends Owner {
 /** Serves any number of caches over one session. */
 export class RedisCoordinator implements Coordinator, Joinable {
   // Private names, so that logging a coordinator shows no client and no URL.
-  readonly #members = new Set<Member>()
+  readonly #members = new Set<JoinedCache>()
   readonly #session: Session
   readonly #follower: Follower
   readonly #leases: Leases
@@ -217,7 +216,7 @@ export class RedisCoordinator implements Coordinator, Joinable {
     if (this.#strictMember && this.#trustedUntil !== undefined) this.#trustFor(0)
   }
 
-  #each(tell: (listener: MemberListener, member: Member) => void): void {
+  #each(tell: (listener: MemberListener, member: JoinedCache) => void): void {
     for (const member of this.#members) {
       const listener = member.listener.deref()
       if (listener) tell(listener, member)

@@ -1,20 +1,20 @@
 // The coordinator's links from a client of ioredis or iovalkey.
 import type { Socket } from 'node:net'
 import { senderOf } from '../remote/stores/redis-client.js'
-import type { Address, Link, Locate } from './link.js'
+import type { Endpoint, Link, Locate } from './link.js'
 import { throughSentinels } from './sentinel.js'
 
-interface Options extends Address {
+interface Options extends Endpoint {
   redisOptions?: object
   Connector?: unknown
   name: string
-  sentinels?: Partial<Address>[]
+  sentinels?: Partial<Endpoint>[]
   sentinelUsername?: string
   sentinelPassword?: string
   sentinelTLS?: object
   enableTLSForSentinelMode?: boolean
   tls?: object
-  natMap?: Record<string, Address> | ((address: string) => Address | null)
+  natMap?: Record<string, Endpoint> | ((address: string) => Endpoint | null)
 }
 
 interface Client {

@@ -2,7 +2,7 @@ import type { Claim, Lease, Stamp } from '../remote/coordinator/protocol.js'
 import { Timer, within } from '../runtime/timers.js'
 import { Work } from '../runtime/work.js'
 import { newId } from './connection.js'
-import { outsideRequests } from './context.js'
+import { outsideRequests } from './link.js'
 import { AFTERGLOW } from './script.js'
 import type { Session } from './session.js'
 

@@ -1,8 +1,9 @@
+import { context, createContextKey, ROOT_CONTEXT } from '@opentelemetry/api'
 import type { Send } from '../remote/stores/redis-client.js'
 import { shielded } from '../runtime/callbacks.js'
-import { untraced } from './context.js'
+import { outsideRequests as atImport } from '../runtime/timers.js'
 
-export interface Address {
+export interface Endpoint {
   host: string
   port: number
 }
@@ -21,7 +22,7 @@ export interface Link {
   /** Where a client of one server connects. */
   port?: number
   /** The nodes that a Cluster client knows. */
-  peers(): Address[]
+  peers(): Endpoint[]
 }
 
 /** Makes a link that is not yet connected. */
@@ -35,7 +36,7 @@ export type LinkMaker = () => Link
 export type Locate = (
   signal: AbortSignal,
   onMoved: (reason: Error) => void,
-  via?: Address,
+  via?: Endpoint,
 ) => Promise<LinkMaker>
 
 /** Connects a link, which then lasts until `signal` fires. */
@@ -53,4 +54,25 @@ export async function openLink(
   link.unref()
   // Each command by itself, as the SDK may start after the connection.
   return { ...link, send: (key, command) => untraced(() => link.send(key, command)) }
+}
+
+// The coordinator's work serves all requests, so it belongs to none.
+
+/** What `suppressTracing` of `@opentelemetry/core` sets. The API has no call for it. */
+const SUPPRESSED = ROOT_CONTEXT.setValue(
+  createContextKey('OpenTelemetry SDK Context Key SUPPRESS_TRACING'),
+  true,
+)
+
+/** The timers, sockets and promises that `work` makes keep no request's context. */
+export function outsideRequests<T>(work: () => T): T {
+  return atImport(() => context.with(ROOT_CONTEXT, work))
+}
+
+/**
+ * As `outsideRequests`, and a client's instrumentation makes no span: it would start a trace for each heartbeat,
+ * and record the tags that the script is given. The user's listeners must not run in it.
+ */
+export function untraced<T>(work: () => T): T {
+  return atImport(() => context.with(SUPPRESSED, work))
 }

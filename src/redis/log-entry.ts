@@ -17,7 +17,7 @@ export type LogEntry =
   | { type: 'progress'; id: string; roster: string; acked: number }
   | { type: 'malformed'; id: string }
 
-type Row = [id: unknown, fields: unknown[]]
+type StreamItem = [id: unknown, fields: unknown[]]
 
 const KINDS: unknown[] = ['key', 'tag', 'method', 'all']
 
@@ -25,8 +25,8 @@ const KINDS: unknown[] = ['key', 'tag', 'method', 'all']
 export function entriesIn(reply: unknown, progress: string): LogEntry[] {
   if (!reply) return []
   const streams = Array.isArray(reply) || reply instanceof Map ? [...reply] : Object.entries(reply)
-  return streams.flatMap(([stream, rows]) =>
-    (rows as Row[]).map(String(stream) === progress ? parseProgress : parse),
+  return streams.flatMap(([stream, items]) =>
+    (items as StreamItem[]).map(String(stream) === progress ? parseProgress : parse),
   )
 }
 
@@ -36,7 +36,7 @@ function fieldsOf(list: unknown[]): Map<string, string> {
   return fields
 }
 
-function parseProgress([id, list]: Row): LogEntry {
+function parseProgress([id, list]: StreamItem): LogEntry {
   const fields = fieldsOf(list)
   return {
     type: 'progress',
@@ -46,7 +46,7 @@ function parseProgress([id, list]: Row): LogEntry {
   }
 }
 
-function parse([given, list]: Row): LogEntry {
+function parse([given, list]: StreamItem): LogEntry {
   const id = String(given)
   const fields = fieldsOf(list)
   const key = fields.get('released')

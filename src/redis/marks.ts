@@ -1,7 +1,7 @@
 // A mark names what an invalidation covers. Redis keeps the position of each one's latest, and so does a process,
 // as far back as it has followed the log.
 import type { GroupId, Identity, Latest, Notice, Stamped } from '../remote/coordinator/protocol.js'
-import { isGroupTag } from '../remote/group-tags.js'
+import { isGroupTag } from '../remote/names.js'
 import { LastSeen } from '../runtime/last-seen.js'
 import type { Message } from './log-entry.js'
 

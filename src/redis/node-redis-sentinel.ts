@@ -1,8 +1,7 @@
 // The coordinator's links from a Sentinel client of node-redis. A copy of that client will not do: it has no
 // `unref`, and it sends a command again to a new master without a word.
 import { shielded } from '../runtime/callbacks.js'
-import { untraced } from './context.js'
-import type { Address, LinkMaker, Locate } from './link.js'
+import { untraced, type Endpoint, type LinkMaker, type Locate } from './link.js'
 import {
   duplicates,
   linkOf,
@@ -16,10 +15,10 @@ import { throughSentinels, watchMaster } from './sentinel.js'
 
 interface Options {
   name: string
-  sentinelRootNodes: Address[]
+  sentinelRootNodes: Endpoint[]
   sentinelClientOptions?: ClientOptions
   nodeClientOptions?: ClientOptions
-  nodeAddressMap?: Record<string, Address> | ((address: string) => Address | undefined)
+  nodeAddressMap?: Record<string, Endpoint> | ((address: string) => Endpoint | undefined)
   RESP?: number
 }
 
@@ -31,7 +30,7 @@ interface Sentinel {
   /** From version 6 on. */
   duplicate?(overrides?: object): Sentinel
   on(event: 'error', listener: (error: unknown) => void): unknown
-  getMasterNode(): Address | undefined
+  getMasterNode(): Endpoint | undefined
   _execute<T>(isReadonly: false, use: (master: Client) => T): Promise<T>
   _self: unknown
 }
@@ -61,7 +60,7 @@ function optionsOf(sentinel: Sentinel): Options | undefined {
 function bySettings(sentinel: Sentinel, options: Options): Locate {
   const { name, sentinelRootNodes, sentinelClientOptions, nodeClientOptions, nodeAddressMap, RESP } = options
   let Plain: ClientClass | undefined
-  const to = (address: Address, given: ClientOptions | undefined, signal: AbortSignal): LinkMaker => {
+  const to = (address: Endpoint, given: ClientOptions | undefined, signal: AbortSignal): LinkMaker => {
     const known = `${address.host}:${address.port}`
     const mapped = typeof nodeAddressMap === 'function' ? nodeAddressMap(known) : nodeAddressMap?.[known]
     const own = singleUse({ ...given, socket: { ...given?.socket, ...(mapped ?? address) } }, signal)
@@ -82,7 +81,7 @@ function bySettings(sentinel: Sentinel, options: Options): Locate {
 async function clientClass(
   sentinel: Sentinel,
   options: Options,
-  address: Address,
+  address: Endpoint,
   signal: AbortSignal,
 ): Promise<ClientClass> {
   const classIn = (open: Sentinel): Promise<ClientClass> =>

@@ -1,6 +1,6 @@
 // The coordinator's links from a client of node-redis.
 import { senderOf } from '../remote/stores/redis-client.js'
-import type { Address, Link, LinkMaker, Locate } from './link.js'
+import type { Endpoint, Link, LinkMaker, Locate } from './link.js'
 
 /** What is used of a client, of one server or of a Cluster. */
 export interface Client {
@@ -12,7 +12,7 @@ export interface Client {
   disconnect?(): unknown
   options?: ClientOptions
   /** Only a Cluster client has these. */
-  masters?: (Address & { client?: Client })[]
+  masters?: (Endpoint & { client?: Client })[]
   _options?: { defaults?: ClientOptions; rootNodes: ClientOptions[] }
 }
 
@@ -46,7 +46,7 @@ export function singleUse(options: ClientOptions | undefined, signal: AbortSigna
 }
 
 /** The same settings for another server. A client has taken all that its URL says into them. */
-export function movedTo(options: ClientOptions | undefined, address: Address): ClientOptions {
+export function movedTo(options: ClientOptions | undefined, address: Endpoint): ClientOptions {
   const socket = { ...options?.socket, ...address }
   delete socket.path
   return { ...options, url: undefined, socket }
@@ -61,7 +61,7 @@ export const PLAIN = {
 }
 
 /** Makes links with the settings of `client`. */
-export function duplicates(client: Client, signal: AbortSignal, via?: Address): LinkMaker {
+export function duplicates(client: Client, signal: AbortSignal, via?: Endpoint): LinkMaker {
   const { options, _options: ofCluster } = client
   const roots = via ? [movedTo({}, via)] : ofCluster?.rootNodes
   const overrides = client.masters

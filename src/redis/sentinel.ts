@@ -1,7 +1,7 @@
 // Finds the master by asking the Sentinels, and goes on asking: after a failover the old master may take
 // commands for many seconds. The clients' own ways to do that have sockets that would keep the process alive.
 import { Timer } from '../runtime/timers.js'
-import { openLink, type Address, type Link, type LinkMaker, type Locate } from './link.js'
+import { openLink, type Endpoint, type Link, type LinkMaker, type Locate } from './link.js'
 import { unlessSilent } from './watchdog.js'
 
 const ASKING_PERIOD = 250
@@ -13,9 +13,9 @@ const LAST_PATIENCE = 3000
 /** What a user's Sentinel client was told, and how its package reaches a server with those settings. */
 export interface SentinelSetup {
   name: string
-  sentinels: Address[]
-  toSentinel(address: Address, signal: AbortSignal): LinkMaker | Promise<LinkMaker>
-  toMaster(address: Address, signal: AbortSignal): LinkMaker
+  sentinels: Endpoint[]
+  toSentinel(address: Endpoint, signal: AbortSignal): LinkMaker | Promise<LinkMaker>
+  toMaster(address: Endpoint, signal: AbortSignal): LinkMaker
 }
 
 export function throughSentinels(setup: SentinelSetup): Locate {
@@ -24,7 +24,7 @@ export function throughSentinels(setup: SentinelSetup): Locate {
     signal.addEventListener('abort', () => sentinels.hangUp())
     const master = await sentinels.findMaster(signal)
     // While no Sentinel answers, none can have named another master.
-    const find = (): Promise<Address> => sentinels.findMaster(signal).catch(() => master)
+    const find = (): Promise<Endpoint> => sentinels.findMaster(signal).catch(() => master)
     watchMaster(master, find, signal, onMoved)
     return setup.toMaster(master, signal)
   }
@@ -32,8 +32,8 @@ export function throughSentinels(setup: SentinelSetup): Locate {
 
 /** Calls `onMoved` once `find` gives anything but `master`. */
 export function watchMaster(
-  master: Address | undefined,
-  find: () => Promise<Address | undefined>,
+  master: Endpoint | undefined,
+  find: () => Promise<Endpoint | undefined>,
   signal: AbortSignal,
   onMoved: (reason: Error) => void,
 ): void {
@@ -65,7 +65,7 @@ class Sentinels {
 
   constructor(private readonly setup: SentinelSetup) {}
 
-  async findMaster(signal: AbortSignal): Promise<Address> {
+  async findMaster(signal: AbortSignal): Promise<Endpoint> {
     let failure: unknown
     for (let left = this.setup.sentinels.length; left > 0; left--) {
       signal.throwIfAborted()
@@ -89,7 +89,7 @@ class Sentinels {
     this.current = undefined
   }
 
-  private async ask(): Promise<Address> {
+  private async ask(): Promise<Endpoint> {
     const { name } = this.setup
     const call = (this.current ??= this.call())
     const reply = await call.link

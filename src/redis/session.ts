@@ -2,11 +2,9 @@ import { setMaxListeners } from 'node:events'
 import { backoff, Timer } from '../runtime/timers.js'
 import type { ClientMaker } from './clients.js'
 import { Connection, type Sender } from './connection.js'
-import { untraced } from './context.js'
 import type { Follower } from './follower.js'
-import type { Address, LinkMaker } from './link.js'
-import { Role } from './role.js'
-import { NotMaster, Route } from './route.js'
+import { untraced, type Endpoint, type LinkMaker } from './link.js'
+import { NotMaster, Role, Route } from './route.js'
 import type { Keys } from './script.js'
 import { Watchdog } from './watchdog.js'
 
@@ -122,7 +120,7 @@ export class Session {
     const role = new Role(commands)
     const history = this.route.next?.history
     if (history) await role.expectHistory(history)
-    let peers: Address[] | undefined
+    let peers: Endpoint[] | undefined
     while (expect(this.beat)) {
       await role.expectMaster()
       if (!peers) {

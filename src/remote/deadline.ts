@@ -3,8 +3,7 @@
 // charged, so a stall costs one slice, and a process that is never idle still gives up after ten turns of its
 // event loop. While answers from ahead in the line keep coming, only the idle part of a slice is charged: the
 // rest went into reading them. And a store that works through our own burst is allowed time for each key.
-import { nextTurn } from '../runtime/soon.js'
-import { Timer, waitingTime } from '../runtime/timers.js'
+import { nextTurn, Timer, waitingTime } from '../runtime/timers.js'
 
 const SLICES = 10
 /** How late a timer fires in a process that is not blocked. */

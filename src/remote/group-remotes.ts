@@ -1,4 +1,4 @@
-import type { Cause } from '../runtime/cause.js'
+import type { Cause } from '../runtime/step.js'
 import { RecentInvalidations } from './recent-invalidations.js'
 
 /** What a cache knows of one store, and has in common with the other caches of its group. */

@@ -1,15 +1,5 @@
 import { digest, nameInKey } from '../keys/key.js'
-import type { Cause } from '../runtime/cause.js'
-import {
-  ANY_TAG,
-  isGroupTag,
-  keyTag,
-  methodTag,
-  subjectTag,
-  userTag,
-  WHOLE_GROUP,
-  widened,
-} from './group-tags.js'
+import type { Cause } from '../runtime/step.js'
 
 /** Where an entry is stored: its own key, and the key of its method's marker. */
 export interface Address {
@@ -85,4 +75,61 @@ export function covers(target: Target, address: Address, tags: readonly string[]
     case 'all':
       return true
   }
+}
+
+// In a group, all that an entry depends on is a tag: one that starts with a NUL, and belongs to the group and not
+// to a subject. So whatever makes a tag's invalidation hold does the same for dependencies. See docs/format.md.
+
+const MARK = '\0'
+const TAG = `${MARK}t`
+const KEY = `${MARK}k`
+
+/** Every entry of a group has it. */
+export const WHOLE_GROUP = `${MARK}*`
+/** Stands for all of the user's tags. */
+export const ANY_TAG = `${MARK}T`
+/** Marks a value that `holdOff` has cut short, and so those made from it. Nothing invalidates it. */
+export const HELD_OFF = `${MARK}h`
+
+export const userTag = (tag: string): string => TAG + tag
+export const keyTag = (key: string): string => KEY + key
+export const anyKeyTag = (methodMarker: string): string => `${MARK}K${methodMarker}`
+export const methodTag = (methodMarker: string): string => `${MARK}m${methodMarker}`
+export const subjectTag = (subjectMarker: string): string => `${MARK}s${subjectMarker}`
+
+export function isGroupTag(tag: string): boolean {
+  return tag[0] === MARK
+}
+
+/** Whether it stands for one key or one of the user's tags. There are few of the other kinds, and many entries have each. */
+export function isNarrow(tag: string): boolean {
+  return tag[0] === MARK && (tag[1] === 'k' || tag[1] === 't')
+}
+
+/** The tag that is invalidated whenever this one is, and that takes its place where there are too many. */
+export function widened(tag: string): string {
+  if (tag.startsWith(TAG)) return ANY_TAG
+  if (!tag.startsWith(KEY)) return tag
+  // `subject:method:digest`, where only the subject may hold colons.
+  const parts = tag.slice(KEY.length).split(':')
+  return anyKeyTag(`${parts.slice(0, -2).join(':')}:@method:${parts.at(-2)}`)
+}
+
+/** The marker of the method that it stands for, or for keys of. */
+export function methodMarkerIn(tag: string): string | undefined {
+  const wide = widened(tag)
+  return wide.startsWith(methodTag('')) || wide.startsWith(anyKeyTag('')) ? wide.slice(KEY.length) : undefined
+}
+
+export function subjectMarkerIn(tag: string): string | undefined {
+  return tag.startsWith(subjectTag('')) ? tag.slice(KEY.length) : undefined
+}
+
+/** At most `most` narrow tags. Keys are widened first, as that loses less. */
+export function widenedTo(most: number, tags: readonly string[]): readonly string[] {
+  for (const kind of [KEY, TAG]) {
+    if (tags.length <= most || tags.filter(isNarrow).length <= most) break
+    tags = [...new Set(tags.map((tag) => (tag.startsWith(kind) ? widened(tag) : tag)))]
+  }
+  return tags
 }

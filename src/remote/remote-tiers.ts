@@ -1,13 +1,12 @@
 import type { TierName } from '../options/events.js'
 import type { Settings } from '../options/settings.js'
-import type { Cause } from '../runtime/cause.js'
 import type { Clock } from '../runtime/clock.js'
-import type { Step } from '../runtime/step.js'
+import type { Cause, Step } from '../runtime/step.js'
 import { waitingTime } from '../runtime/timers.js'
 import type { Work } from '../runtime/work.js'
 import { isTooLong, tooLarge } from './codec/budget.js'
 import { builtInCodec, customCodec, type PayloadCodec } from './codec/codecs.js'
-import { type BaseTokens, type Encoded, type Envelope, type Facts } from './codec/envelope.js'
+import type { BaseTokens, Encoded, Envelope, Facts } from './codec/envelope.js'
 import {
   CoordinatorClient,
   type CoordinatorNews,
@@ -15,10 +14,9 @@ import {
 } from './coordinator/coordinator-client.js'
 import type { Joinable } from './coordinator/protocol.js'
 import type { GroupRemotes, SharedTier } from './group-remotes.js'
-import { within } from './group-tags.js'
 import type { GuardedConnection, RemoteWatcher } from './guarded-connection.js'
 import type { InvalidationQueue } from './invalidation-queue.js'
-import type { Address, Names, Target } from './names.js'
+import { widenedTo, type Address, type Names, type Target } from './names.js'
 import type { Store } from './stores/store.js'
 import { unreadable } from './tier/reader.js'
 import { Tier } from './tier/tier.js'
@@ -107,7 +105,7 @@ export class RemoteTiers {
     if (isTooLong(payload)) throw tooLarge()
     const { group } = this.parts.names
     const stored =
-      group === undefined ? facts : { ...facts, tags: within(MOST_STORED_DEPENDENCIES, facts.tags!) }
+      group === undefined ? facts : { ...facts, tags: widenedTo(MOST_STORED_DEPENDENCIES, facts.tags!) }
     return { facts: stored, payload, customCodec: this.customCodec, isNewForm, group }
   }
 

@@ -6,7 +6,7 @@ const MOST_STEPS = 16
 /** A running time of day changes within this many ms. */
 const LONGEST_TICK = 2
 
-interface Step {
+interface BackStep {
   /** The latest time of day that the clock can have shown before the step. */
   before: number
   /** `setBack` without this step, and with it. */
@@ -21,7 +21,7 @@ export class Clock {
   origin = Date.now()
   private latest = this.origin
   private checked = { time: this.latest, monotonic: performance.now() }
-  private readonly steps: Step[] = []
+  private readonly steps: BackStep[] = []
 
   /** @param tolerance A smaller step may go unnoticed. */
   constructor(

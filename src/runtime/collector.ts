@@ -1,4 +1,4 @@
-import { nextTick, nextTurn } from './soon.js'
+import { nextTick, nextTurn } from './timers.js'
 
 const resolved = Promise.resolve()
 

@@ -1,5 +1,5 @@
 import type { EventEmitter } from 'node:events'
-import type { Time } from '../options/time.js'
+import type { Time } from '../options/rules.js'
 
 /** The options of `sharedMemoryStore`. */
 export interface SharedMemoryOptions {

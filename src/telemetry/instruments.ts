@@ -19,7 +19,7 @@ import {
 } from '../engine/counts.js'
 import type { Engine } from '../engine/engine.js'
 import { sharedByCopies } from '../runtime/copies.js'
-import { SCOPE } from './scope.js'
+import { SCOPE } from './sdk.js'
 import { COUNTERS } from './stats.js'
 
 const LOAD_BUCKETS = [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60]

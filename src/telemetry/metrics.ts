@@ -1,8 +1,7 @@
 import { createNoopMeter, metrics, type Attributes, type MeterProvider } from '@opentelemetry/api'
 import type { Engine } from '../engine/engine.js'
-import type { Guard } from './guard.js'
 import { Instruments, type HistogramName, type Source } from './instruments.js'
-import { SCOPE } from './scope.js'
+import { SCOPE, type Guard } from './sdk.js'
 
 /** Ties one cache to its meter provider. The API has no proxy for meters, so it follows the global one itself. */
 export class Metrics {

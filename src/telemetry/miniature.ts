@@ -1,7 +1,7 @@
 import { Eviction } from '../local/eviction.js'
 import { ExpiryHeap } from '../local/expiry-heap.js'
 import { History } from '../local/history.js'
-import type { Row } from '../local/order.js'
+import type { Row } from '../local/rows.js'
 
 interface Stand {
   readonly row: Row

@@ -9,10 +9,9 @@ import {
   type SpanOptions,
   type Tracer,
 } from '@opentelemetry/api'
-import type { Cause } from '../runtime/cause.js'
 import { errorType } from '../runtime/errors.js'
-import type { Attributes, Step } from '../runtime/step.js'
-import type { Guard } from './guard.js'
+import type { Attributes, Cause, Step } from '../runtime/step.js'
+import type { Guard } from './sdk.js'
 
 /** What a span hands down to its children. */
 export interface Lineage {

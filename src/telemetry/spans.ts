@@ -4,8 +4,8 @@ import {
   ProxyTracerProvider,
   trace,
   TraceFlags,
-  type Span,
   type Context,
+  type Span,
   type SpanOptions,
   type Tracer,
   type TracerProvider,
@@ -15,8 +15,7 @@ import { NO_KEY, type InvalidationFacts } from '../engine/recorder.js'
 import type { Key } from '../keys/key.js'
 import type { OtelSettings } from '../options/settings.js'
 import type { Step } from '../runtime/step.js'
-import type { Guard } from './guard.js'
-import { SCOPE } from './scope.js'
+import { SCOPE, type Guard } from './sdk.js'
 import { SpanStep } from './span-step.js'
 
 const NO_PROVIDER = new ProxyTracerProvider().getDelegate()

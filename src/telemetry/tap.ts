@@ -1,8 +1,8 @@
 import { isSpanContextValid, trace, TraceFlags } from '@opentelemetry/api'
 import type { Method } from '../engine/method.js'
-import type { Step } from '../runtime/step.js'
+import { errorType, isError } from '../runtime/errors.js'
+import type { Attributes, Cause, Step } from '../runtime/step.js'
 import { spanStepOf } from './span-step.js'
-import { Recording, TappedStep, type Watcher } from './tapped-step.js'
 
 /** Recording a local hit costs many local hits, so only this many in each window are recorded. */
 const HITS_PER_WINDOW = 10
@@ -55,4 +55,140 @@ export class Tap {
     }
     return new TappedStep(recording, recording.root, span, this.watchers)
   }
+}
+
+/** A call that waits for another process reads the remote tiers again and again. */
+const MOST_STEPS = 24
+const LONGEST_TEXT = 300
+
+/** Hears from a tap, in the course of a call. It must be quick, and never throw. */
+export interface Watcher {
+  /** A call, a reload or an audit has ended. Some of its steps may still be running. */
+  ended(recording: Recording): void
+  loaded(method: string, duration: number): void
+}
+
+/** What is known of one step. Times are on the monotonic clock. */
+export class Note {
+  readonly start = performance.now()
+  end: number | undefined = undefined
+  error: { type: string; message: string } | undefined = undefined
+
+  constructor(
+    readonly name: string,
+    readonly attributes: Attributes = {},
+  ) {}
+}
+
+/** A recording's own steps, and those of the one it joined. It points to no recording, so no chain can grow. */
+interface Work {
+  steps: Note[]
+  borrowed: Note[] | undefined
+}
+
+/** One call, reload or audit, as plain data: it holds no key, argument, value, error object or span. */
+export class Recording {
+  readonly at = Date.now()
+  readonly root: Note
+  readonly work: Work = { steps: [], borrowed: undefined }
+  /** The work that it waited for, which may in turn have been part of a batch. */
+  joined: Work | undefined = undefined
+  waitedForProcess = false
+  cause: Cause | undefined = undefined
+  omittedSteps = 0
+  traceId: string | undefined = undefined
+  isSampled = false
+
+  constructor(
+    name: string,
+    readonly method: string,
+  ) {
+    this.root = new Note(name)
+  }
+
+  add(note: Note): void {
+    // The last steps tell how it ended.
+    if (this.work.steps.push(note) <= MOST_STEPS) return
+    this.work.steps.splice(MOST_STEPS / 2, 1)
+    this.omittedSteps++
+  }
+
+  sharedSteps(): Note[] {
+    return [...(this.joined?.steps ?? []), ...(this.joined?.borrowed ?? [])]
+  }
+}
+
+/** A step that is noted in a recording, and passed on to its span if it has one. */
+export class TappedStep implements Step {
+  constructor(
+    private readonly recording: Recording,
+    private readonly note: Note,
+    readonly beside: Step | undefined,
+    /** Who hears of its end. */
+    private readonly watchers?: Iterable<Watcher>,
+  ) {}
+
+  child(name: string, attributes?: Attributes): Step {
+    const note = new Note(name, { ...attributes })
+    this.recording.add(note)
+    return new TappedStep(this.recording, note, this.beside?.child(name, attributes))
+  }
+
+  set(attributes: Attributes): void {
+    if (this.note.end === undefined) Object.assign(this.note.attributes, attributes)
+    this.beside?.set(attributes)
+  }
+
+  link(other: Step): void {
+    if (other instanceof TappedStep && other.recording !== this.recording) {
+      this.recording.joined = other.recording.work
+      this.recording.work.borrowed = other.recording.work.steps
+    }
+    this.beside?.link(other)
+  }
+
+  traceparent(): string {
+    return this.beside?.traceparent() ?? ''
+  }
+
+  linkTo(traceparent: string): void {
+    this.recording.waitedForProcess = true
+    this.beside?.linkTo(traceparent)
+  }
+
+  linkCause(cause: Cause): void {
+    this.recording.cause = cause
+    this.beside?.linkCause(cause)
+  }
+
+  run<T>(work: () => T): T {
+    return this.beside ? this.beside.run(work) : work()
+  }
+
+  fail(error: unknown): void {
+    this.note.error = textsOf(error)
+    this.beside?.fail(error)
+  }
+
+  end(): void {
+    this.beside?.end()
+    if (this.note.end !== undefined) return
+    this.note.end = performance.now()
+    if (this.watchers) for (const watcher of this.watchers) watcher.ended(this.recording)
+  }
+}
+
+function textsOf(error: unknown): NonNullable<Note['error']> {
+  try {
+    const message = isError(error) ? String(error.message) : typeof error === 'string' ? error : ''
+    return { type: shorten(errorType(error)), message: shorten(message) }
+  } catch {
+    // A getter of the error threw.
+    return { type: '_OTHER', message: '' }
+  }
+}
+
+/** Copies what it keeps, as a slice would keep the whole string alive. */
+function shorten(text: string): string {
+  return text.length > LONGEST_TEXT ? [...text.slice(0, LONGEST_TEXT), '…'].join('') : text
 }

@@ -5,12 +5,11 @@ import type { Key } from '../keys/key.js'
 import type { RemoteName, RemoteOperation } from '../options/events.js'
 import { errorType } from '../runtime/errors.js'
 import type { Step } from '../runtime/step.js'
-import { guardFor } from './guard.js'
 import { Metrics } from './metrics.js'
+import { guardFor } from './sdk.js'
 import { spanStepOf } from './span-step.js'
 import { spansFor, type Spans } from './spans.js'
-import { Tap } from './tap.js'
-import type { Watcher } from './tapped-step.js'
+import { Tap, type Watcher } from './tap.js'
 
 /** Looking for an SDK costs a tenth of a local hit. Only this many hits in a millisecond do. */
 const LOOKS_PER_MILLISECOND = 16

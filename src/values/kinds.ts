@@ -1,3 +1,6 @@
+import { isPromise } from 'node:util/types'
+import { isThenable } from '../runtime/callbacks.js'
+
 /** What can be known of an object from its prototype. nature.ts adds what its fields and `classes` say. */
 export interface Kind {
   type:
@@ -130,4 +133,20 @@ export function childrenOf(value: object, { type }: Kind): unknown[] {
   if (type === 'map') return [...(value as Map<unknown, unknown>)].flat()
   if (type === 'set') return [...(value as Set<unknown>)]
   return type === 'plain' || type === 'array' || type === 'instance' ? Object.values(value) : []
+}
+
+/**
+ * Whether a value is a thenable that is not a native promise, such as a query that runs only when awaited.
+ * A subclass of Promise counts, since its `then` may do the same. A promise from another realm does not.
+ */
+export function isLazy(value: unknown): value is PromiseLike<unknown> {
+  try {
+    if (!isThenable(value)) return false
+    const prototype = Object.getPrototypeOf(value) as object | null
+    if (!isPromise(value) || prototype === null) return true
+    return prototype !== Promise.prototype && !isNative(prototype)
+  } catch {
+    // A `then` that cannot be read cannot be awaited either.
+    return false
+  }
 }

@@ -46,8 +46,8 @@ export class Obstacle extends TypeError {
 
   /** `place` continues the message. `remedy` is what `classes` can do about it, if anything. */
   explain(classes: Classes): { place: string; remedy: string | undefined } {
-    const steps = this.#part === undefined ? [] : stepsTo(this.#part, this.#rootName, this.#root)
-    const place = placeIn(steps)
+    const hops = this.#part === undefined ? [] : hopsTo(this.#part, this.#rootName, this.#root)
+    const place = placeIn(hops)
     if (this.#converter) {
       const name = `'${this.#converter.name}'`
       return {
@@ -56,10 +56,10 @@ export class Obstacle extends TypeError {
       }
     }
     // What lies inside an instance is its class's business, so the nearest one is what needs converting.
-    const index = steps.findLastIndex(({ value }) => isObject(value) && kindOf(value).type === 'instance')
-    const instance = index < 0 ? this.#part : steps[index].value
-    const isInside = index >= 0 && index < steps.length - 1
-    const subject = isInside ? `the class of ${pathOf(steps.slice(0, index + 1))}` : 'its class'
+    const index = hops.findLastIndex(({ value }) => isObject(value) && kindOf(value).type === 'instance')
+    const instance = index < 0 ? this.#part : hops[index].value
+    const isInside = index >= 0 && index < hops.length - 1
+    const subject = isInside ? `the class of ${pathOf(hops.slice(0, index + 1))}` : 'its class'
     return { place, remedy: classRemedy(instance, classes, subject) }
   }
 }
@@ -111,30 +111,30 @@ export function instanceName(value: object): string {
 
 /** As in ` at result.rows[0].price`. Empty if the part cannot be found. */
 export function placeOf(part: unknown, rootName: string, root: unknown): string {
-  return placeIn(stepsTo(part, rootName, root))
+  return placeIn(hopsTo(part, rootName, root))
 }
 
-interface Step {
+interface Hop {
   value: unknown
-  /** The way from the previous step: a name, or a place in a list. */
+  /** The way from the previous hop: a name, or a place in a list. */
   text: string
-  previous?: Step
+  previous?: Hop
 }
 
-function placeIn(steps: Step[]): string {
-  return steps.length > 0 ? `, at ${pathOf(steps)}` : ''
+function placeIn(hops: Hop[]): string {
+  return hops.length > 0 ? `, at ${pathOf(hops)}` : ''
 }
 
-function pathOf(steps: Step[]): string {
-  const path = steps.map(({ text }) => text).join('')
+function pathOf(hops: Hop[]): string {
+  const path = hops.map(({ text }) => text).join('')
   return path.length > LONGEST_PATH
     ? `${path.slice(0, LONGEST_PATH / 2)}…${path.slice(-LONGEST_PATH / 2)}`
     : path
 }
 
 /** The shortest way from `root` to `part`, with both of them. */
-function stepsTo(part: unknown, rootName: string, root: unknown): Step[] {
-  const queue: Step[] = [{ value: root, text: rootName }]
+function hopsTo(part: unknown, rootName: string, root: unknown): Hop[] {
+  const queue: Hop[] = [{ value: root, text: rootName }]
   const seen = new Set<unknown>()
   let found = root === part ? queue[0] : undefined
   for (let i = 0; i < queue.length && !found; i++) {
@@ -151,9 +151,9 @@ function stepsTo(part: unknown, rootName: string, root: unknown): Step[] {
     }
     if (queue.length > MOST_SEARCHED) break
   }
-  const steps: Step[] = []
-  for (; found; found = found.previous) steps.push(found)
-  return steps.reverse()
+  const hops: Hop[] = []
+  for (; found; found = found.previous) hops.push(found)
+  return hops.reverse()
 }
 
 function* membersOf(value: object): Generator<[text: string, member: unknown]> {

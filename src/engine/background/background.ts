@@ -1,5 +1,5 @@
 import type { Key } from '../../keys/key.js'
-import type { Entry } from '../../local/entry.js'
+import type { Entry } from '../../local/rows.js'
 import type { Step } from '../../runtime/step.js'
 import { isDue, type FollowUps } from '../calls/follow-ups.js'
 import type { Method } from '../method.js'

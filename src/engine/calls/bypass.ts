@@ -1,10 +1,8 @@
 import { signalsIn } from '../../keys/signals.js'
 import { Unkeyable } from '../../keys/tokenize.js'
 import { messageOf } from '../../runtime/errors.js'
-import { isUnchanged } from '../../values/compare.js'
-import { deepCopy } from '../../values/copy.js'
 import { Timer } from '../../runtime/timers.js'
-import { Call, type CallParts } from './call.js'
+import { deepCopy, isUnchanged } from '../../values/copy.js'
 import type { Group } from '../groups/group.js'
 import { Sources } from '../groups/sources.js'
 import type { Life } from '../life.js'
@@ -13,6 +11,7 @@ import { DROPPED, waitedTooLong, type Dropped } from '../loading/results.js'
 import type { Method } from '../method.js'
 import type { Plan } from '../plan.js'
 import { NO_KEY } from '../recorder.js'
+import { Call, type CallParts } from './call.js'
 
 export interface BypassParts extends CallParts {
   loading: Loading

@@ -4,9 +4,8 @@
 // It builds no string. A promise kept in the entry would save 3 ns and cost 56 bytes.
 import { fingerprint, type Key } from '../../keys/key.js'
 import { signalsIn } from '../../keys/signals.js'
-import type { Entry } from '../../local/entry.js'
 import type { LocalTier } from '../../local/local-tier.js'
-import type { Row } from '../../local/order.js'
+import type { Entry, Row } from '../../local/rows.js'
 import type { Group } from '../groups/group.js'
 import { isUnique, type Method } from '../method.js'
 import type { Plan } from '../plan.js'

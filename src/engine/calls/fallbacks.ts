@@ -1,5 +1,5 @@
 // Answers callers with the last good value. Call those that answer inside `events.after`.
-import type { Entry } from '../../local/entry.js'
+import type { Entry } from '../../local/rows.js'
 import { Timer } from '../../runtime/timers.js'
 import type { EntryStore } from '../entries/entry-store.js'
 import type { Events } from '../events.js'

@@ -1,5 +1,5 @@
 import type { Key } from '../../keys/key.js'
-import type { Entry } from '../../local/entry.js'
+import type { Entry } from '../../local/rows.js'
 import type { Step } from '../../runtime/step.js'
 import type { Method } from '../method.js'
 import type { Plan } from '../plan.js'

@@ -1,5 +1,5 @@
 // What a call tells the real call that it is made from, in a group.
-import type { Entry } from '../../local/entry.js'
+import type { Entry } from '../../local/rows.js'
 import type { Sources } from '../groups/sources.js'
 import type { Method } from '../method.js'
 

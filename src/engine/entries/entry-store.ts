@@ -1,6 +1,6 @@
 import type { Key } from '../../keys/key.js'
-import type { Entry } from '../../local/entry.js'
 import type { Arrival, LocalTier } from '../../local/local-tier.js'
+import type { Entry } from '../../local/rows.js'
 import type { UnstoredReason } from '../../options/events.js'
 import type { Encoded } from '../../remote/codec/envelope.js'
 import type { Lease, Stamp } from '../../remote/coordinator/protocol.js'

@@ -1,10 +1,10 @@
 // What the caches of a group share in one process: the async context that tells a call which real call or
 // transaction it is part of, and the way for a tag to reach them all.
 import { AsyncLocalStorage } from 'node:async_hooks'
-import { crypto } from '../../runtime/builtins.js'
 import { GroupRemotes } from '../../remote/group-remotes.js'
-import type { Cause } from '../../runtime/cause.js'
+import { crypto } from '../../runtime/builtins.js'
 import { sharedByCopies } from '../../runtime/copies.js'
+import type { Cause } from '../../runtime/step.js'
 import { Carriers } from '../dependency.js'
 import type { Sources } from './sources.js'
 import { Transaction } from './transaction.js'

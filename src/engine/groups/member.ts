@@ -1,8 +1,8 @@
 import type { Settings } from '../../options/settings.js'
 import type { Names, Target } from '../../remote/names.js'
 import type { RemoteTiers } from '../../remote/remote-tiers.js'
-import type { Cause } from '../../runtime/cause.js'
 import { sharedByCopies } from '../../runtime/copies.js'
+import type { Cause } from '../../runtime/step.js'
 import type { Method } from '../method.js'
 import type { Group, Member } from './group.js'
 

@@ -9,8 +9,8 @@ import {
   methodTag,
   subjectTag,
   widened,
-  within,
-} from '../../remote/group-tags.js'
+  widenedTo,
+} from '../../remote/names.js'
 import type { Method } from '../method.js'
 
 /** Past this many keys and tags, a value depends on whole methods. */
@@ -99,7 +99,7 @@ export class Sources {
     tags.add(tag)
     if (++this.narrow <= MOST_DEPENDENCIES) return
     // Half, or a list that is nearly all tags would be gone through again for each further key.
-    this.tags = new Set(within(MOST_DEPENDENCIES / 2, [...tags]))
+    this.tags = new Set(widenedTo(MOST_DEPENDENCIES / 2, [...tags]))
     this.narrow = [...this.tags].filter(isNarrow).length
     this.hasWidenedKeys = true
   }

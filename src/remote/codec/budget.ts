@@ -19,7 +19,7 @@ export class Budget {
   }
 
   /** Holes count too: whoever copies or walks the array pays for them. */
-  slots(count: number): void {
+  members(count: number): void {
     this.spend(2 * count)
   }
 

@@ -171,7 +171,7 @@ class ValueWalk {
     this.seen = undefined
     try {
       const data = encode(converter, value)
-      this.addSlots(2)
+      this.addMembers(2)
       this.visitString(converter.name)
       if (isObject(data)) this.needsDevalue()
       if (this.visit(data, level + 1) !== data) this.needsDevalue()
@@ -184,7 +184,7 @@ class ValueWalk {
   }
 
   private visitArray(array: unknown[], level: number): unknown[] {
-    this.addSlots(array.length)
+    this.addMembers(array.length)
     let typed = array
     let count = 0
     for (let i = 0; i < array.length; i++) {
@@ -207,7 +207,7 @@ class ValueWalk {
   /** @param copies Whether JSON must not see the object itself, as it would call its `toJSON`. */
   private visitFields(value: Fields, level: number, copies: boolean): Fields {
     const names = Object.keys(value)
-    this.addSlots(names.length)
+    this.addMembers(names.length)
     if (Object.getOwnPropertyNames(value).length > names.length) {
       throw new Obstacle('it holds a property that is not enumerable', value)
     }
@@ -253,7 +253,7 @@ class ValueWalk {
     if (type === 'map' || type === 'set') {
       const collection = value as Map<unknown, unknown> | Set<unknown>
       const typed: unknown[] = [MARKS[type]]
-      this.addSlots(type === 'map' ? 2 * collection.size : collection.size)
+      this.addMembers(type === 'map' ? 2 * collection.size : collection.size)
       collection.forEach((item, key) => {
         if (type === 'map') typed.push(this.visit(key, level))
         typed.push(this.visit(item, level))
@@ -276,9 +276,9 @@ class ValueWalk {
     return this.needsDevalue()
   }
 
-  private addSlots(count: number): void {
+  private addMembers(count: number): void {
     this.pieces += count
-    this.budget.slots(count)
+    this.budget.members(count)
   }
 }
 

@@ -9,7 +9,7 @@ import { decodeWith, type Classes } from '../../values/classes.js'
 import { setField } from '../../values/copy.js'
 import { bytesOf, kindOf } from '../../values/kinds.js'
 import { Budget } from './budget.js'
-import { malformed, noConverter, stringIn, unlisted } from './malformed.js'
+import { malformed, noConverter, stringIn, unlisted } from './envelope.js'
 import { bigIntOf } from './typed-json.js'
 
 /** Alone, the property that names a class. As a prefix, it escapes itself and `__proto__`, which devalue refuses. */
@@ -99,7 +99,7 @@ export function richReader({ prototypes, converters }: Classes): (text: string) 
         return defaultParseOperations.fromStringValue(tag, content)
       },
       createSparseArray(length) {
-        budget.slots(length)
+        budget.members(length)
         return defaultParseOperations.createSparseArray(length)
       },
       set(target: Record<string | number, unknown>, key, value) {

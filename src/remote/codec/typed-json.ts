@@ -2,7 +2,7 @@
 // It reads and writes rows with Dates several times as fast as devalue's format.
 import { decodeWith, type Classes } from '../../values/classes.js'
 import { Budget } from './budget.js'
-import { malformed, noConverter, stringIn, unlisted } from './malformed.js'
+import { malformed, noConverter, stringIn, unlisted } from './envelope.js'
 
 export const MARKS = {
   date: '~d',

@@ -1,30 +1,32 @@
 import type { Settings } from '../../options/settings.js'
-import type { Cause } from '../../runtime/cause.js'
 import { Collector } from '../../runtime/collector.js'
-import type { Step } from '../../runtime/step.js'
+import type { Cause, Step } from '../../runtime/step.js'
 import type { Work } from '../../runtime/work.js'
-import { InvalidationQueue } from '../invalidation-queue.js'
-import { EntryCheck } from './entry-checks.js'
-import { namespaceOf } from './namespace.js'
-import { causeOf, noticeOf, targetOf, traceOf } from './notices.js'
-import { waitForPeers, type PeerWaitParts } from './peer-wait.js'
-import type {
-  Claim,
-  ClaimOptions,
-  MemberListener,
-  Identity,
-  Joinable,
-  Membership,
-  Notice,
-  Received,
-  Stamp,
-} from './protocol.js'
-import { askTogether, type Question } from './questions.js'
 import type { Encoded } from '../codec/envelope.js'
 import type { GroupRemotes } from '../group-remotes.js'
 import { GuardedConnection, type Attempt, type RemoteWatcher } from '../guarded-connection.js'
+import { InvalidationQueue } from '../invalidation-queue.js'
 import type { Address, Names, Target } from '../names.js'
+import { namespaceOf } from '../stores/redis-client.js'
 import { StoreErrors } from '../stores/store-errors.js'
+import { EntryCheck } from './entry-checks.js'
+import { waitForPeers, type PeerWaitParts } from './peer-wait.js'
+import {
+  causeOf,
+  noticeOf,
+  targetOf,
+  traceOf,
+  type Claim,
+  type ClaimOptions,
+  type Identity,
+  type Joinable,
+  type MemberListener,
+  type Membership,
+  type Notice,
+  type Received,
+  type Stamp,
+} from './protocol.js'
+import { askTogether, type Question } from './questions.js'
 
 const NAME = 'coordinator'
 

@@ -1,5 +1,6 @@
 // All that the engine knows of a coordinator.
-import type { Cause } from '../../runtime/cause.js'
+import type { Cause } from '../../runtime/step.js'
+import type { Target } from '../names.js'
 
 /** A place in the order of a fleet's invalidations. Places of different epochs cannot be compared. */
 export type Stamp = readonly [epoch: string, position: number]
@@ -134,4 +135,42 @@ export interface Joinable {
    * @param namespace That of one of the cache's tiers. It does not apply to the coordinator, which may warn of that.
    */
   join(subject: string, listener: MemberListener, namespace?: string, group?: GroupId): Membership
+}
+
+// An invalidation as the engine knows it, and as it travels between processes.
+
+export function noticeOf(target: Target): Notice {
+  switch (target.kind) {
+    case 'key':
+      return ['key', target.address.key]
+    case 'tag':
+      return ['tag', target.tag]
+    case 'method':
+      return ['method', target.methodMarker]
+    case 'all':
+      return ['all', '']
+  }
+}
+
+/** A notice does not name a key's method, and whoever hears it needs none. */
+export function targetOf([kind, name]: Notice): Target {
+  if (kind === 'key') return { kind, address: { key: name, methodMarker: '' } }
+  if (kind === 'all') return { kind }
+  return kind === 'tag' ? { kind, tag: name } : { kind, methodMarker: name }
+}
+
+export function traceOf({ cause }: Target): Trace | undefined {
+  return cause?.traceparent ? [cause.traceparent, cause.reason] : undefined
+}
+
+/** All caches that hear one invalidation get the same object. */
+export function causeOf(received: Received): Cause {
+  const { subject, trace: [traceparent, reason] = ['', 'fleet'] } = received
+  return (received.cause ??= {
+    reason,
+    subject,
+    traceparent,
+    isRemote: true,
+    at: Date.now(),
+  })
 }

@@ -2,14 +2,22 @@
 import { hasMethods, invalid } from '../../options/rules.js'
 import type { TierOptions } from '../../options/settings.js'
 import { isThenable } from '../../runtime/callbacks.js'
-import { dynamoView, isDynamo } from './dynamo.js'
 import { isKeyvRedis, keyvRedisView } from './keyv-redis.js'
-import { isMemcached, isOverMemjs, memcachedView, MOST_PREFIX_BYTES } from './memcached.js'
-import { isMysql, mysqlView } from './mysql.js'
 import { clientKind, safeError, type ClientKind } from './redis-client.js'
 import { RedisStore } from './redis-store.js'
 import { RemoteCache, remoteCacheTtl } from './remote-cache.js'
-import { throwingEmit, viewOf } from './views.js'
+import {
+  dynamoView,
+  isDynamo,
+  isMemcached,
+  isMysql,
+  isOverMemjs,
+  memcachedView,
+  MOST_PREFIX_BYTES,
+  mysqlView,
+  throwingEmit,
+  viewOf,
+} from './views.js'
 
 /** Stands for something stored that is not a Keyv row. */
 export const UNREADABLE = Symbol('unreadable')

@@ -1,9 +1,8 @@
 // What the cache allows for in `@keyv/redis`.
 import { hasMethods } from '../../options/rules.js'
 import { sharedByCopies } from '../../runtime/copies.js'
-import { clientKind } from './redis-client.js'
+import { clientKind, failStrayCommands } from './redis-client.js'
 import { RedisStore } from './redis-store.js'
-import { failStrayCommands } from './stray-commands.js'
 import { throwingEmit, viewOf } from './views.js'
 
 interface RedisAdapter {

@@ -1,6 +1,7 @@
 // ioredis, iovalkey and node-redis clients, told apart by shape. None of these packages is imported.
 import { hasMethods } from '../../options/rules.js'
 import { errorType, messageOf } from '../../runtime/errors.js'
+import { sharedByCopies } from '../../runtime/copies.js'
 
 /** iovalkey counts as ioredis. One of its clients in Sentinel mode sends commands as to one server. */
 export type ClientKind =
@@ -95,4 +96,57 @@ export function safeError(error: unknown, client: object): Error {
   const { code } = (error ?? {}) as { code?: unknown }
   const copy = new Error(safeMessage(error, passwordsOf(client)))
   return Object.assign(copy, { name: errorType(error) }, code === undefined ? {} : { code })
+}
+
+/** What Keyv 5 takes when it is given none. */
+const DEFAULT_NAMESPACE = 'keyv'
+
+interface Named {
+  namespace?: unknown
+  store?: Named
+  client?: Named
+  /** ioredis. */
+  options?: { keyPrefix?: unknown }
+  /** node-redis. */
+  _keyPrefix?: unknown
+}
+
+/** The Keyv namespace or the client's key prefix by which a store is kept apart from others, if any. */
+export function namespaceOf(given: unknown): string | undefined {
+  const { store, client } = Object(given) as Named
+  const names = [given, store, client, store?.client].flatMap((part) => {
+    const { namespace, options, _keyPrefix } = Object(part) as Named
+    return [namespace === DEFAULT_NAMESPACE ? undefined : namespace, options?.keyPrefix, _keyPrefix]
+  })
+  return names
+    .map((name) => (typeof name === 'string' || Buffer.isBuffer(name) ? String(name) : ''))
+    .find(Boolean)
+}
+
+// node-redis 5 can write a command to a TLS socket that has just closed, after it has failed all the others. On
+// the next connection that command takes a reply of the handshake, and the client never becomes ready again.
+
+interface Client {
+  on?(event: string, listener: () => void): unknown
+  masters?: { client?: Client }[]
+  /** Not public. Where it is missing, nothing is done. */
+  _getQueue?(): { flushWaitingForReply?(error: Error): void }
+}
+
+const watched = sharedByCopies('clientsWatchedForStrays', () => new WeakSet<object>())
+
+/** Fails such commands as a connection opens: nothing that was written before then can get its reply. */
+export function failStrayCommands(given: object): void {
+  const client = given as Client
+  if (watched.has(client)) return
+  watched.add(client)
+  if (client.masters) {
+    client.on?.('node-reconnecting', () => {
+      for (const master of client.masters!) if (master.client) failStrayCommands(master.client)
+    })
+  } else if (client._getQueue) {
+    client.on?.('connect', () => {
+      client._getQueue!().flushWaitingForReply?.(new Error('Socket closed unexpectedly'))
+    })
+  }
 }

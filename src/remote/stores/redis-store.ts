@@ -1,9 +1,7 @@
 import { messageOf } from '../../runtime/errors.js'
 import { Timer } from '../../runtime/timers.js'
-import { checkClusterMap } from './cluster-map.js'
-import { safeError, senderOf, type ClientKind, type Send } from './redis-client.js'
-import { bySlot } from './slots.js'
-import { failStrayCommands } from './stray-commands.js'
+import { bySlot, checkClusterMap } from './cluster.js'
+import { failStrayCommands, safeError, senderOf, type ClientKind, type Send } from './redis-client.js'
 
 const SLOTS_POLL = 5
 const PLACEHOLDER = Symbol('glasscache')

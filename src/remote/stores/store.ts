@@ -4,9 +4,9 @@ import { chunks } from '../../runtime/collector.js'
 import { BatchReads } from './batch-reads.js'
 import { dialectOf, UNREADABLE, type Dialect } from './dialects.js'
 import { clusterConnection, clusterOf } from './keyv-redis.js'
-import { isMemcached, LONGEST_MEMCACHED_TTL, memcachedTtl } from './memcached.js'
 import { RedisStore } from './redis-store.js'
 import { isUnreadable, storeErrors, type StoreErrors } from './store-errors.js'
+import { isMemcached, LONGEST_MEMCACHED_TTL, memcachedTtl } from './views.js'
 
 const LONGEST_TTL = 3650 * 86_400_000
 /** Few enough that the answers to a burst come one after another, and show that the store is at work. */

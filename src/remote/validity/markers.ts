@@ -7,8 +7,7 @@
 // the slot that ends sooner while the entries under the other live on.
 import { crypto } from '../../runtime/builtins.js'
 import type { BaseTokens, Encoded, Seal, TagToken } from '../codec/envelope.js'
-import { isGroupTag, isNarrow } from '../group-tags.js'
-import type { Address, Names, Target } from '../names.js'
+import { isGroupTag, isNarrow, type Address, type Names, type Target } from '../names.js'
 import type { Store } from '../stores/store.js'
 import type { Distrusts, Row, Validity } from './validity.js'
 

@@ -1,5 +1,8 @@
 import { messageOf, warn } from '../runtime/errors.js'
 
+/** The instrumentation scope of every metric and span. */
+export const SCOPE = 'glasscache'
+
 /** Runs a call into the SDK. If that throws, the result is `undefined`. */
 export type Guard = <T>(use: () => T) => T | undefined
 

@@ -1,6 +1,29 @@
-import type { Settings } from '../options/settings.js'
+// Where a cache's settings come from besides its own options: its group, and the name of its class.
+import type { Group } from '../engine/groups/group.js'
+import { cacheSettings, type GivenSettings, type Settings } from '../options/settings.js'
 import { sharedByCopies } from '../runtime/copies.js'
 import { warn } from '../runtime/errors.js'
+
+/** Registered, so that a group works with the caches of the other build of this package. */
+export const GROUP = Symbol.for('glasscache.group')
+
+/** What a cache needs of the object that `cacheGroup` gave. */
+export interface GroupLink {
+  defaults: GivenSettings
+  group: Group
+  /** Throws if a cache with these settings cannot be in the group. */
+  check(settings: GivenSettings): void
+  add(channel: object): void
+}
+
+export function linkOf({ group }: GivenSettings): GroupLink | undefined {
+  return (group as { [GROUP]: GroupLink } | undefined)?.[GROUP]
+}
+
+/** A cache's own options win over its group's, and those over the defaults of its entry point. */
+export function settingsOf(defaults: GivenSettings & { subject: string }, given: GivenSettings): Settings {
+  return cacheSettings({ ...defaults, ...linkOf(given)?.defaults, ...given })
+}
 
 /** What minifiers and compilers leave of a class name: `e`, `Xt`, `e2a`, `_class`, `default_1`. */
 const MINIFIED = /^([\w$]{1,2}|(?![A-Z](?:[a-z]{2}|[A-Z]{2})$)[\w$]{3}|_?(class|default)_?\d*)$/

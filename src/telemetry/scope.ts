@@ -1,2 +1,0 @@
-/** The instrumentation scope of every metric and span. */
-export const SCOPE = 'glasscache'
