@@ -77,14 +77,16 @@ export class Engine {
     const causes = new Causes(() => recorder.wantsCauses(), group)
 
     const local = (this.local = new LocalTier(settings, clock, departures(events, ledger, causes, sampler)))
-    const remote = (this.remote = new RemoteTiers({
-      settings,
-      names,
-      clock,
-      work: life.work,
-      group: group?.remotes,
-      watcher: remoteWatcher(events, () => recorder),
-      news: {
+    const remote = (this.remote = new RemoteTiers(
+      {
+        settings,
+        names,
+        clock,
+        work: life.work,
+        group: group?.remotes,
+        watcher: remoteWatcher(events, () => recorder),
+      },
+      {
         invalidated: (target, cause, lag) => {
           this.invalidations.fromPeer(target, cause)
           recorder.invalidationLag(lag)
@@ -92,7 +94,7 @@ export class Engine {
         lostTrack: () => this.invalidations.lostTrack(),
         trustFor: (time, isStrict) => local.trust.grant(clock.now(), time, isStrict),
       },
-    }))
+    ))
     const { coordinator } = remote
     // After the tiers, which may refuse a store: telemetry must not keep a cache that was never made.
     const recorder: Recorder = (this.recorder = makeRecorder(this))

@@ -1,4 +1,4 @@
-// What a server says of its own place. A master that was demoted goes on answering, and may even take writes.
+// Finds the master, by what each server says of its own place. One that was demoted goes on answering, and may even take writes.
 import { messageOf } from '../runtime/errors.js'
 import type { Connection } from './connection.js'
 import type { Endpoint } from './link.js'

@@ -1,8 +1,8 @@
 // Finds the master by asking the Sentinels, and goes on asking: after a failover the old master may take
 // commands for many seconds. The clients' own ways to do that have sockets that would keep the process alive.
-import { Timer } from '../runtime/timers.js'
+import { Deadline } from '../runtime/deadline.js'
+import { Timer, within } from '../runtime/timers.js'
 import { openLink, type Endpoint, type Link, type LinkMaker, type Locate } from './link.js'
-import { unlessSilent } from './watchdog.js'
 
 const ASKING_PERIOD = 250
 /** How long one Sentinel has to answer before the next is asked. */
@@ -70,7 +70,7 @@ class Sentinels {
     for (let left = this.setup.sentinels.length; left > 0; left--) {
       signal.throwIfAborted()
       try {
-        const master = await unlessSilent(left > 1 ? PATIENCE : LAST_PATIENCE, this.ask())
+        const master = await within(left > 1 ? PATIENCE : LAST_PATIENCE, this.ask(), false, Deadline)
         if (master) return master
         failure = new Error('no Sentinel answers')
       } catch (error) {

@@ -1,4 +1,5 @@
 import { setMaxListeners } from 'node:events'
+import { Deadline } from '../runtime/deadline.js'
 import { backoff, Timer } from '../runtime/timers.js'
 import type { ClientMaker } from './clients.js'
 import { Connection, type Sender } from './connection.js'
@@ -6,7 +7,6 @@ import type { Follower } from './follower.js'
 import { untraced, type Endpoint, type LinkMaker } from './link.js'
 import { NotMaster, Role, Route } from './route.js'
 import type { Keys } from './script.js'
-import { Watchdog } from './watchdog.js'
 
 /** A connection that stays silent this long past what was asked of it is given up. */
 const PATIENCE = 3000
@@ -83,11 +83,11 @@ export class Session {
     const { signal } = over
     // Each socket listens, and a Cluster client opens one for each root node that it tries.
     setMaxListeners(0, signal)
-    let watchdog: Watchdog | undefined
+    let deadline: Deadline | undefined
     const expect = (limit: number): boolean => {
-      watchdog?.cancel()
+      deadline?.cancel()
       if (signal.aborted || this.isClosed) return false
-      watchdog = new Watchdog(limit + PATIENCE, () => ended.resolve(new Error('it does not answer')))
+      deadline = new Deadline(limit + PATIENCE, () => ended.resolve(new Error('it does not answer')))
       return true
     }
     const open = (make: LinkMaker): Promise<Connection> =>
@@ -105,13 +105,13 @@ export class Session {
       .then(([commands, log]) => this.follow(commands, log, expect))
       .catch((reason: unknown) => (reason instanceof NotMaster ? moved(reason) : ended.resolve(reason)))
     const reason = await ended.promise
-    watchdog?.cancel()
+    deadline?.cancel()
     this.commands = undefined
     over.abort()
     return reason
   }
 
-  /** Each beat uses both connections, so that the watchdog sees either one fall silent. */
+  /** Each beat uses both connections, so that the deadline sees either one fall silent. */
   private async follow(
     commands: Connection,
     log: Connection,

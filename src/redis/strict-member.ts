@@ -4,9 +4,9 @@
 // A member counts its term from before it asked to renew it, and others from after they learnt of that renewal,
 // each by its own monotonic clock. The member stops early by a margin, which is the drift allowed between them.
 import type { Stamp } from '../remote/coordinator/protocol.js'
+import { Deadline } from '../runtime/deadline.js'
 import { within } from '../runtime/timers.js'
 import { newId } from './connection.js'
-import { unlessSilent } from './watchdog.js'
 
 /** The share of `maxLag` for which others wait. The rest is for the round trips around that. */
 const TERM = 0.95
@@ -175,7 +175,7 @@ export class StrictMember {
         continue
       }
       const given = { roster: roster.id, position, seen: seenAs(since) }
-      const reply = await unlessSilent(PATIENCE, this.ask(given), true).catch(() => undefined)
+      const reply = await within(PATIENCE, this.ask(given), true, Deadline).catch(() => undefined)
       if (!reply) return false
       this.update(reply)
       if (reply[0] === 'outwaited') return true

@@ -1,8 +1,13 @@
-import type { RemoteOperation, RemoteName } from '../options/events.js'
+import type { RemoteName, RemoteOperation } from '../options/events.js'
+import type { Settings } from '../options/settings.js'
+import type { Clock } from '../runtime/clock.js'
+import { Deadline } from '../runtime/deadline.js'
 import { TimeoutError } from '../runtime/errors.js'
-import { outsideRequests } from '../runtime/timers.js'
+import { outsideRequests, waitingTime } from '../runtime/timers.js'
+import type { Work } from '../runtime/work.js'
 import { Breaker } from './breaker.js'
-import { Deadline } from './deadline.js'
+import type { GroupRemotes } from './group-remotes.js'
+import type { Names } from './names.js'
 import type { ErrorSubscriber, StoreErrors } from './stores/store-errors.js'
 
 /** Where the remote tiers report to. */
@@ -11,6 +16,16 @@ export interface RemoteWatcher {
   remote(tier: RemoteName, operation: RemoteOperation, duration: number, error: unknown): void
   breaker(tier: RemoteName, open: boolean): void
   peers(duration: number, confirmed: boolean): void
+}
+
+/** What all of one cache's tiers, and its coordinator, know of that cache. */
+export interface RemoteContext {
+  settings: Settings
+  names: Names
+  clock: Clock
+  group: GroupRemotes | undefined
+  watcher: RemoteWatcher
+  work: Work
 }
 
 /** What an operation of several steps knows of its deadline. */
@@ -22,7 +37,13 @@ export interface Attempt {
   answered(keys?: number): void
 }
 
-export interface GuardOptions {
+export interface Question<Asked> {
+  asked: Asked
+  /** By `waitingTime`: a call's remote operations share one allowance. */
+  deadline: number
+}
+
+interface GuardOptions {
   name: RemoteName
   timeout: number
   watcher: RemoteWatcher
@@ -100,9 +121,9 @@ export class GuardedConnection implements ErrorSubscriber {
         if (timeout >= this.timeout) return judgeSilent()
         // The caller's time is up, but the store has not had all of its own.
         deadline.cancel()
-        deadline = new Deadline(errors.order, this.timeout - timeout, judgeSilent, false)
+        deadline = new Deadline(this.timeout - timeout, judgeSilent, false, errors.order)
       }
-      let deadline = new Deadline(errors.order, timeout, timeOut, operation !== 'probe')
+      let deadline = new Deadline(timeout, timeOut, operation !== 'probe', errors.order)
       const attempt = {
         timedOut: false,
         waited: () => deadline.waited,
@@ -125,6 +146,29 @@ export class GuardedConnection implements ErrorSubscriber {
         (error: unknown) => settle(error ?? new Error(`glasscache: ${operation} on ${name} failed`)),
       )
     })
+  }
+
+  /** Puts several questions in one operation. Those whose time is up get no answer, nor does any if it fails. */
+  async askTogether<Asked, Answer>(
+    operation: 'lease' | 'get',
+    questions: readonly Question<Asked>[],
+    ask: (asked: Asked[], attempt: Attempt) => Promise<Answer[]>,
+  ): Promise<(Answer | undefined)[]> {
+    if (!this.isUp) return []
+    const now = waitingTime()
+    const due = questions.filter(({ deadline }) => deadline > now)
+    if (due.length < questions.length) {
+      const skipped = `${operation} on ${this.name} was skipped for ${questions.length - due.length} key(s)`
+      this.options.watcher.error(
+        new TimeoutError(`glasscache: ${skipped}: the stores had used up their time`),
+      )
+    }
+    if (due.length === 0) return []
+    const limit = due.reduce((least, { deadline }) => Math.min(least, deadline - now), Infinity)
+    const asked = due.map((question) => question.asked)
+    const answers = await this.run(operation, (attempt) => ask(asked, attempt), limit).catch(() => [])
+    let next = 0
+    return questions.map((question) => (question === due[next] ? answers[next++] : undefined))
   }
 
   /** Notes an operation that was answered before anybody had to wait for it. */

@@ -1,10 +1,8 @@
 import pLimit from 'p-limit'
-import type { Work } from '../runtime/work.js'
 import { backoff, outsideRequests, weakTimer, type Timer } from '../runtime/timers.js'
 import type { Facts } from './codec/envelope.js'
-import type { GroupRemotes } from './group-remotes.js'
-import type { Attempt, GuardedConnection, RemoteWatcher } from './guarded-connection.js'
-import type { Address, Names, Target } from './names.js'
+import type { Attempt, GuardedConnection, RemoteContext } from './guarded-connection.js'
+import type { Address, Target } from './names.js'
 import type { RecentInvalidations } from './recent-invalidations.js'
 
 type Deliver = (target: Target, attempt: Attempt) => Promise<unknown>
@@ -15,16 +13,8 @@ const MOST_RETRIES_QUEUED = 1000
 const FIRST_PAUSE = 100
 const LONGEST_PAUSE = 2000
 
-interface QueueParts {
-  connection: GuardedConnection
-  names: Names
-  group: GroupRemotes | undefined
-  watcher: RemoteWatcher
-  work: Work
-}
-
 /** An invalidation that is not yet confirmed. A later one of the same target takes its place. */
-interface Pending {
+interface Unconfirmed {
   id: string
   target: Target
   /** The tags of its group that it takes with it. */
@@ -53,8 +43,8 @@ function idsCovering({ key, methodMarker }: Address, tags: readonly string[] = [
 export class InvalidationQueue {
   /** How often a full retry queue has become one invalidation of the whole subject. */
   collapses = 0
-  private readonly pending = new Map<string, Pending>()
-  private readonly failed = new Set<Pending>()
+  private readonly pending = new Map<string, Unconfirmed>()
+  private readonly failed = new Set<Unconfirmed>()
   private readonly limit = pLimit(MOST_AT_ONCE)
   private timer: Timer | undefined
   private rounds = 0
@@ -63,7 +53,8 @@ export class InvalidationQueue {
   private readonly attempts = new Map<string, Promise<unknown>>()
 
   constructor(
-    private readonly parts: QueueParts,
+    private readonly context: RemoteContext,
+    private readonly connection: GuardedConnection,
     private readonly deliver: Deliver,
     /** For a store whose reads may trail its writes. */
     private readonly recent?: RecentInvalidations,
@@ -71,11 +62,11 @@ export class InvalidationQueue {
 
   /** Whether an invalidation of this cache, or of its group, is not yet confirmed. */
   get isBusy(): boolean {
-    return this.pending.size > 0 || this.parts.group?.isBusy === true
+    return this.pending.size > 0 || this.context.group?.isBusy === true
   }
 
   distrusts(address: Address, tags: readonly string[] | undefined): boolean {
-    if (this.parts.group?.distrusts(tags)) return true
+    if (this.context.group?.distrusts(tags)) return true
     return this.pending.size > 0 && this.covering(address, tags).length > 0
   }
 
@@ -99,7 +90,7 @@ export class InvalidationQueue {
   retry(): void {
     this.timer?.cancel()
     this.timer = undefined
-    if (!this.parts.connection.takesInvalidations) return
+    if (!this.connection.takesInvalidations) return
     const due = [...this.failed]
     this.failed.clear()
     outsideRequests(() => {
@@ -110,7 +101,7 @@ export class InvalidationQueue {
   /** As `retry`, but past an open breaker: one goes as a trial, and if it succeeds the others follow. */
   flush(): void {
     const [trial] = this.failed
-    if (!trial || this.parts.connection.takesInvalidations) return this.retry()
+    if (!trial || this.connection.takesInvalidations) return this.retry()
     this.failed.delete(trial)
     const sendTrial = async (): Promise<boolean> => {
       const isConfirmed = await this.sendAnyway(trial.target)
@@ -124,35 +115,34 @@ export class InvalidationQueue {
     this.closed = true
     this.timer?.cancel()
     if (this.pending.size === 0) return
-    const { connection, watcher } = this.parts
-    watcher.error(
+    this.context.watcher.error(
       new Error(
-        `glasscache: closed with ${this.pending.size} invalidation(s) not confirmed by ${connection.name}`,
+        `glasscache: closed with ${this.pending.size} invalidation(s) not confirmed by ${this.connection.name}`,
       ),
     )
   }
 
-  private covering(address: Address, tags: readonly string[] | undefined): Pending[] {
+  private covering(address: Address, tags: readonly string[] | undefined): Unconfirmed[] {
     return idsCovering(address, tags).flatMap((id) => this.pending.get(id) ?? [])
   }
 
-  private enlist(target: Target, madeAt = Date.now()): Pending {
-    const implied = this.parts.names.impliedBy(target)
-    const pending: Pending = { id: idOf(target), target, implied, madeAt }
+  private enlist(target: Target, madeAt = Date.now()): Unconfirmed {
+    const implied = this.context.names.impliedBy(target)
+    const pending: Unconfirmed = { id: idOf(target), target, implied, madeAt }
     const earlier = this.pending.get(pending.id)
     if (earlier) this.remove(earlier)
     this.pending.set(pending.id, pending)
-    this.parts.group?.count(implied, 1)
+    this.context.group?.count(implied, 1)
     return pending
   }
 
-  private remove(pending: Pending): void {
+  private remove(pending: Unconfirmed): void {
     this.pending.delete(pending.id)
     this.failed.delete(pending)
-    this.parts.group?.count(pending.implied, -1)
+    this.context.group?.count(pending.implied, -1)
   }
 
-  private try(pending: Pending, sending: Promise<boolean>): Promise<boolean> {
+  private try(pending: Unconfirmed, sending: Promise<boolean>): Promise<boolean> {
     const attempt = sending.then((isConfirmed) => {
       if (isConfirmed && this.recent) {
         for (const id of [pending.id, ...pending.implied.map((tag) => idOf({ kind: 'tag', tag }))])
@@ -166,7 +156,7 @@ export class InvalidationQueue {
       if (this.pending.size === 0) this.rounds = 0
       return isConfirmed
     })
-    this.parts.work.track(attempt)
+    this.context.work.track(attempt)
     this.noteAttempt(pending.id, attempt)
     return attempt
   }
@@ -178,17 +168,16 @@ export class InvalidationQueue {
     void all.then(() => attempts.get(id) === all && attempts.delete(id))
   }
 
-  private retryLater(pending: Pending): void {
+  private retryLater(pending: Unconfirmed): void {
     this.failed.add(pending)
     if (this.failed.size > MOST_RETRIES_QUEUED) {
-      const isWholeGroup = this.parts.group !== undefined
+      const isWholeGroup = this.context.group !== undefined
       for (const each of this.failed) this.remove(each)
       this.failed.add(this.enlist({ kind: 'all', isWholeGroup }))
       this.collapses++
-      const { connection, watcher } = this.parts
-      watcher.error(
+      this.context.watcher.error(
         new Error(
-          `glasscache: too many invalidations wait for ${connection.name}; the whole ${isWholeGroup ? 'group' : 'subject'} will be invalidated`,
+          `glasscache: too many invalidations wait for ${this.connection.name}; the whole ${isWholeGroup ? 'group' : 'subject'} will be invalidated`,
         ),
       )
     }
@@ -198,13 +187,13 @@ export class InvalidationQueue {
   /** One attempt. Resolves to whether it showed no failure. */
   send(target: Target, deliver = this.deliver): Promise<boolean> {
     return this.limit(() =>
-      this.parts.connection.takesInvalidations ? this.sendAnyway(target, deliver) : this.reportDown(),
+      this.connection.takesInvalidations ? this.sendAnyway(target, deliver) : this.reportDown(),
     )
   }
 
   private async sendAnyway(target: Target, deliver = this.deliver): Promise<boolean> {
     try {
-      await this.parts.connection.run('invalidate', (attempt) => deliver(target, attempt))
+      await this.connection.run('invalidate', (attempt) => deliver(target, attempt))
       return true
     } catch {
       return false
@@ -212,8 +201,9 @@ export class InvalidationQueue {
   }
 
   reportDown(): false {
-    const { connection, watcher } = this.parts
-    watcher.error(new Error(`glasscache: ${connection.name} is down; the invalidation is queued for retry`))
+    this.context.watcher.error(
+      new Error(`glasscache: ${this.connection.name} is down; the invalidation is queued for retry`),
+    )
     return false
   }
 }

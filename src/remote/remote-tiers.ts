@@ -1,9 +1,6 @@
 import type { TierName } from '../options/events.js'
-import type { Settings } from '../options/settings.js'
-import type { Clock } from '../runtime/clock.js'
 import type { Cause, Step } from '../runtime/step.js'
 import { waitingTime } from '../runtime/timers.js'
-import type { Work } from '../runtime/work.js'
 import { isTooLong, tooLarge } from './codec/budget.js'
 import { builtInCodec, customCodec, type PayloadCodec } from './codec/codecs.js'
 import type { BaseTokens, Encoded, Envelope, Facts } from './codec/envelope.js'
@@ -13,17 +10,12 @@ import {
   type Replacement,
 } from './coordinator/coordinator-client.js'
 import type { Joinable } from './coordinator/protocol.js'
-import type { GroupRemotes, SharedTier } from './group-remotes.js'
-import type { GuardedConnection, RemoteWatcher } from './guarded-connection.js'
+import type { GuardedConnection, RemoteContext } from './guarded-connection.js'
 import type { InvalidationQueue } from './invalidation-queue.js'
-import { widenedTo, type Address, type Names, type Target } from './names.js'
-import type { Store } from './stores/store.js'
+import { widenedTo, type Address, type Target } from './names.js'
 import { unreadable } from './tier/reader.js'
 import { Tier } from './tier/tier.js'
 import type { WriteResult } from './tier/writer.js'
-import { Markers } from './validity/markers.js'
-import { Stamps } from './validity/stamps.js'
-import type { Validity } from './validity/validity.js'
 
 /** Each takes a marker or a mark to check on every remote hit. Past this many, they are widened. */
 const MOST_STORED_DEPENDENCIES = 256
@@ -63,16 +55,6 @@ export interface Outgoing extends Replacement {
   step: Step | undefined
 }
 
-export interface RemoteParts {
-  settings: Settings
-  names: Names
-  clock: Clock
-  group: GroupRemotes | undefined
-  watcher: RemoteWatcher
-  news: CoordinatorNews
-  work: Work
-}
-
 /** A cache's remote tiers, nearest first, and its coordinator. Nothing here rejects. */
 export class RemoteTiers {
   readonly tiers: Tier[]
@@ -83,15 +65,16 @@ export class RemoteTiers {
   private readonly codec: PayloadCodec
   private readonly customCodec: boolean
 
-  constructor(private readonly parts: RemoteParts) {
-    const { settings, names, watcher, group, work } = parts
-    const { remoteCache, codec, classes } = settings
-    const joinable = settings.coordinator as Joinable | undefined
-    const coordinator = joinable && new CoordinatorClient(joinable, parts)
-    const validityIn = (store: Store, { lookups }: SharedTier): Validity =>
-      coordinator ? new Stamps(coordinator) : new Markers(store, names, lookups)
-    const context = { settings, names, watcher, work, group, validityIn }
-    this.tiers = remoteCache.map((options, depth) => new Tier(`remote:${depth}`, options, context))
+  constructor(
+    private readonly context: RemoteContext,
+    news: CoordinatorNews,
+  ) {
+    const { remoteCache, codec, classes } = context.settings
+    const joinable = context.settings.coordinator as Joinable | undefined
+    const coordinator = joinable && new CoordinatorClient(joinable, context, news)
+    this.tiers = remoteCache.map(
+      (options, depth) => new Tier(`remote:${depth}`, options, context, coordinator),
+    )
     this.coordinator = coordinator
     this.remotes = coordinator ? [...this.tiers, coordinator] : this.tiers
     this.allowance = this.tiers.reduce((sum, { connection }) => sum + connection.timeout, 0)
@@ -103,7 +86,7 @@ export class RemoteTiers {
   encode(value: unknown, facts: Facts): Encoded {
     const { payload, isNewForm } = this.codec.encode(value)
     if (isTooLong(payload)) throw tooLarge()
-    const { group } = this.parts.names
+    const { group } = this.context.names
     const stored =
       group === undefined ? facts : { ...facts, tags: widenedTo(MOST_STORED_DEPENDENCIES, facts.tags!) }
     return { facts: stored, payload, customCodec: this.customCodec, isNewForm, group }
@@ -129,15 +112,15 @@ export class RemoteTiers {
       }
       const step = parent?.child('cache.remote.get', { 'cache.tier': name })
       const timeLeft = this.coordinator ? reading.deadline - waitingTime() : Infinity
-      const row = await reader.read(address, step, timeLeft)
-      if (this.coordinator) reading.deadline = row.deadline
-      if (!row.envelope) reading.refused ??= row.facts
-      const found = row.envelope && this.decode(address, row.envelope, depth, ttlOf)
-      reading.wasAnswered ||= row.error === undefined
-      reading.bases[depth] = row.base
+      const finding = await reader.read(address, step, timeLeft)
+      if (this.coordinator) reading.deadline = finding.deadline
+      if (!finding.envelope) reading.refused ??= finding.facts
+      const found = finding.envelope && this.decode(address, finding.envelope, depth, ttlOf)
+      reading.wasAnswered ||= finding.error === undefined
+      reading.bases[depth] = finding.base
       if (found && Date.now() - found.createdAt < found.ttl) reading.fresh = found
       else if (found && (!reading.stale || found.createdAt > reading.stale.createdAt)) reading.stale = found
-      if (row.error !== undefined) step?.fail(row.error)
+      if (finding.error !== undefined) step?.fail(finding.error)
       step?.set({ 'cache.hit': reading.fresh !== undefined })
       step?.end()
     }
@@ -189,7 +172,7 @@ export class RemoteTiers {
     after: Promise<unknown> | undefined,
   ): Promise<boolean>[] {
     return this.tiers.map((tier) =>
-      tier.invalidator.invalidate(
+      tier.invalidate(
         target,
         replacement && (() => tier.write({ ...replacement, base: undefined, after, isAwaited: true })),
         replacement?.encoded.facts.createdAt,
@@ -198,7 +181,7 @@ export class RemoteTiers {
   }
 
   private decode(address: Address, envelope: Envelope, depth: number, ttlOf: TtlOf): Found | undefined {
-    const { clock, watcher } = this.parts
+    const { clock, watcher } = this.context
     const { facts, seal } = envelope
     const now = clock.now()
     const hiddenAge = clock.hiddenAge(facts.createdAt, facts.clockSetBack)

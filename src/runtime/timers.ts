@@ -85,10 +85,18 @@ export function backoff(failures: number, first: number, longest: number): numbe
   return Math.min(first * 2 ** (failures - 1), longest)
 }
 
-/** Resolves as `work` does, or to `undefined` after `limit` ms. */
-export function within<T>(limit: number, work: Promise<T>, held = true): Promise<T | undefined> {
+/**
+ * Resolves as `work` does, or to `undefined` after `limit` ms.
+ * @param Limit `Deadline`, to count only a server's silence.
+ */
+export function within<T>(
+  limit: number,
+  work: Promise<T>,
+  held = true,
+  Limit: new (limit: number, fire: () => void, held: boolean) => { cancel(): void } = Timer,
+): Promise<T | undefined> {
   return new Promise((resolve, reject) => {
-    const timer = new Timer(limit, () => resolve(undefined), held)
+    const timer = new Limit(limit, () => resolve(undefined), held)
     void work.then(resolve, reject).finally(() => timer.cancel())
   })
 }

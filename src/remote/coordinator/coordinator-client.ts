@@ -1,16 +1,13 @@
-import type { Settings } from '../../options/settings.js'
 import { Collector } from '../../runtime/collector.js'
 import type { Cause, Step } from '../../runtime/step.js'
-import type { Work } from '../../runtime/work.js'
 import type { Encoded } from '../codec/envelope.js'
-import type { GroupRemotes } from '../group-remotes.js'
-import { GuardedConnection, type Attempt, type RemoteWatcher } from '../guarded-connection.js'
+import { GuardedConnection, type Attempt, type Question, type RemoteContext } from '../guarded-connection.js'
 import { InvalidationQueue } from '../invalidation-queue.js'
-import type { Address, Names, Target } from '../names.js'
+import type { Address, Target } from '../names.js'
 import { namespaceOf } from '../stores/redis-client.js'
 import { StoreErrors } from '../stores/store-errors.js'
 import { EntryCheck } from './entry-checks.js'
-import { waitForPeers, type PeerWaitParts } from './peer-wait.js'
+import { waitForPeers } from './peer-wait.js'
 import {
   causeOf,
   noticeOf,
@@ -26,7 +23,6 @@ import {
   type Received,
   type Stamp,
 } from './protocol.js'
-import { askTogether, type Question } from './questions.js'
 
 const NAME = 'coordinator'
 
@@ -36,15 +32,6 @@ export interface CoordinatorNews {
   lostTrack(): void
   /** Local entries may be served for this many ms more. */
   trustFor(time: number, isStrict: boolean): void
-}
-
-interface ClientParts {
-  settings: Settings
-  names: Names
-  group: GroupRemotes | undefined
-  news: CoordinatorNews
-  watcher: RemoteWatcher
-  work: Work
 }
 
 /** A new value for a key that is being invalidated. */
@@ -88,9 +75,10 @@ export class CoordinatorClient implements MemberListener {
 
   constructor(
     coordinator: Joinable,
-    private readonly parts: ClientParts,
+    private readonly context: RemoteContext,
+    private readonly news: CoordinatorNews,
   ) {
-    const { settings, names, group, news, watcher, work } = parts
+    const { settings, group, watcher } = context
     this.connection = new GuardedConnection({
       name: NAME,
       timeout: settings.remoteTimeout,
@@ -99,10 +87,7 @@ export class CoordinatorClient implements MemberListener {
       probe: () => this.membership.reach(),
       onRecovery: () => this.queue.retry(),
     })
-    this.queue = new InvalidationQueue(
-      { connection: this.connection, names, group, watcher, work },
-      (target) => this.send(target),
-    )
+    this.queue = new InvalidationQueue(context, this.connection, (target) => this.send(target))
     const namespace = settings.remoteCache.map(({ store }) => namespaceOf(store)).find(Boolean)
     this.membership = coordinator.join(
       settings.subject,
@@ -144,17 +129,18 @@ export class CoordinatorClient implements MemberListener {
   ): Promise<boolean> {
     const { strict } = this.membership
     if (!strict) return (await Promise.all(published)).every(Boolean)
-    const parts: PeerWaitParts = {
-      strict,
-      watcher: this.parts.watcher,
-      publish: (target) => this.publish(target),
-      state: () =>
-        this.isClosed || strict.isClosed() ? 'closed' : this.connection.takesInvalidations ? 'up' : 'down',
-    }
-    const waiting = Promise.all(published).then((stamps) => waitForPeers(parts, targets, stamps, step))
-    this.parts.work.track(waiting)
+    const { watcher, work } = this.context
+    const waiting = Promise.all(published).then((stamps) =>
+      waitForPeers(this, strict, watcher, targets, stamps, step),
+    )
+    work.track(waiting)
     this.waiting++
     return waiting.finally(() => this.waiting--)
+  }
+
+  state(): 'up' | 'down' | 'closed' {
+    if (this.isClosed || this.membership.strict?.isClosed()) return 'closed'
+    return this.connection.takesInvalidations ? 'up' : 'down'
   }
 
   claim(load: Identity, options: ClaimOptions, deadline: number): Promise<Claim | undefined> {
@@ -163,8 +149,7 @@ export class CoordinatorClient implements MemberListener {
 
   /** Call it as a read of a tier is sent. */
   startCheck(): EntryCheck {
-    const { membership, connection, queue } = this
-    return new EntryCheck({ membership, connection, queue, watcher: this.parts.watcher })
+    return new EntryCheck(this.membership, this.connection, this.queue)
   }
 
   /** The earlier of a load's stamp and the latest invalidation that this process has heard of. */
@@ -199,31 +184,31 @@ export class CoordinatorClient implements MemberListener {
   }
 
   invalidated(notice: Notice, received: Received): void {
-    this.parts.news.invalidated(targetOf(notice), causeOf(received), received.lag)
+    this.news.invalidated(targetOf(notice), causeOf(received), received.lag)
   }
 
   groupInvalidated(tags: readonly string[], received: Received): void {
-    this.parts.group?.heard(tags, causeOf(received))
+    this.context.group?.heard(tags, causeOf(received))
   }
 
   lostTrack(): void {
-    this.parts.news.lostTrack()
+    this.news.lostTrack()
   }
 
   inTouch(trustFor: number, isStrict = false): void {
-    if (!this.isJoined && this.hasGoneAhead) this.parts.news.lostTrack()
+    if (!this.isJoined && this.hasGoneAhead) this.news.lostTrack()
     // The first contact may come from within `join`, before there is a membership.
     if (!this.isJoined && this.membership) this.joinedAfter = this.membership.heard()?.at ?? -Infinity
     this.isJoined = true
-    this.parts.news.trustFor(trustFor, isStrict)
+    this.news.trustFor(trustFor, isStrict)
   }
 
   error(error: unknown): void {
-    this.parts.watcher.error(error)
+    this.context.watcher.error(error)
   }
 
   private async send(target: Target, replacement?: Replacement): Promise<Stamp> {
-    const implied = this.parts.names.impliedBy(target)
+    const implied = this.context.names.impliedBy(target)
     if (replacement?.load?.stamp) {
       const { address, encoded, load } = replacement
       const loaded = { ...address, tags: encoded.facts.tags, stamp: load.stamp! }
@@ -250,8 +235,7 @@ export class CoordinatorClient implements MemberListener {
 
   /** In the order of asking, which is the order in which a batch's keys reach the backend. */
   private async claimAll(claimants: Claimant[]): Promise<void> {
-    const parts = { connection: this.connection, watcher: this.parts.watcher }
-    const claims = await askTogether(parts, 'lease', claimants, (asked, attempt) =>
+    const claims = await this.connection.askTogether('lease', claimants, (asked, attempt) =>
       this.take(asked, attempt).finally(() => attempt.answered(asked.length)),
     )
     claimants.forEach(({ resolve }, i) => resolve(claims[i]))

@@ -2,31 +2,26 @@
 // position while the tier is read, and a process that has heard all invalidations from the entry's stamp up to there
 // can tell by itself. Only otherwise does the check take a round trip of its own.
 import { chunks } from '../../runtime/collector.js'
-import type { Attempt, GuardedConnection, RemoteWatcher } from '../guarded-connection.js'
+import type { Attempt, GuardedConnection, Question } from '../guarded-connection.js'
 import type { InvalidationQueue } from '../invalidation-queue.js'
-import type { Row } from '../validity/validity.js'
+import type { Finding } from '../validity/validity.js'
 import type { Latest, Membership, Stamped } from './protocol.js'
-import { askTogether, type Question } from './questions.js'
 
 /** Redis runs nothing else while it checks a batch. */
 const MOST_AT_ONCE = 500
 
-interface CheckParts {
-  membership: Membership
-  connection: GuardedConnection
-  queue: InvalidationQueue
-  watcher: RemoteWatcher
-}
-
-type Candidate = Question<Stamped> & { row: Row }
+type Candidate = Question<Stamped> & { finding: Finding }
 
 /** The check of one read of a tier. Make it as that read is sent. */
 export class EntryCheck {
   private readonly asking: Promise<unknown> | undefined
   private answer: { latest: Latest; duration: number } | undefined = undefined
 
-  constructor(private readonly parts: CheckParts) {
-    const { membership, connection, queue } = parts
+  constructor(
+    private readonly membership: Membership,
+    private readonly connection: GuardedConnection,
+    private readonly queue: InvalidationQueue,
+  ) {
     // An invalidation of this process that is still on its way may come after that position.
     if (!connection.isUp || queue.isBusy) return
     const started = performance.now()
@@ -37,21 +32,20 @@ export class EntryCheck {
   }
 
   /** Takes away each entry that is not shown to be valid. Never rejects. */
-  finish(rows: readonly Row[]): Promise<void> | undefined {
-    const { membership, connection, queue } = this.parts
-    const { answer } = this
+  finish(findings: readonly Finding[]): Promise<void> | undefined {
+    const { membership, connection, queue, answer } = this
     const open: Candidate[] = []
     let hasJudged = false
-    for (const row of rows) {
-      const { envelope, address, deadline } = row
+    for (const finding of findings) {
+      const { envelope, address, deadline } = finding
       if (!envelope) continue
       const { stamp, facts } = envelope
       const entry = stamp && { key: address.key, methodMarker: address.methodMarker, tags: facts.tags, stamp }
       const isTrusted = entry !== undefined && !queue.distrusts(address, facts.tags)
       const isValid = isTrusted ? answer && membership.judge(entry, answer.latest) : false
       hasJudged ||= isTrusted
-      if (isValid === undefined) open.push({ row, asked: entry!, deadline })
-      else if (!isValid) row.envelope = undefined
+      if (isValid === undefined) open.push({ finding, asked: entry!, deadline })
+      else if (!isValid) finding.envelope = undefined
     }
     if (open.length > 0) return this.ask(open)
     if (hasJudged) connection.answered('get', answer!.duration)
@@ -59,14 +53,14 @@ export class EntryCheck {
   }
 
   private async ask(open: Candidate[]): Promise<void> {
-    const verdicts = await askTogether(this.parts, 'get', open, (entries, attempt) =>
+    const verdicts = await this.connection.askTogether('get', open, (entries, attempt) =>
       this.verify(entries, attempt),
     )
-    for (const [i, { row }] of open.entries()) if (!verdicts[i]) row.envelope = undefined
+    for (const [i, { finding }] of open.entries()) if (!verdicts[i]) finding.envelope = undefined
   }
 
   private async verify(entries: Stamped[], attempt: Attempt): Promise<(boolean | undefined)[]> {
-    const { membership } = this.parts
+    const { membership } = this
     if (this.asking && !this.answer) await this.asking
     const { answer } = this
     const verdicts = entries.map((entry) => answer && membership.judge(entry, answer.latest))

@@ -6,9 +6,7 @@ import type { Stamp, Strictness } from './protocol.js'
 
 const RETRY_PAUSE = 100
 
-export interface PeerWaitParts {
-  strict: Strictness
-  watcher: RemoteWatcher
+interface Client {
   /** Resolves to no stamp if it failed, and has then been reported and queued. */
   publish(target: Target): Promise<Stamp | undefined>
   /** Whether the coordinator is worth asking now, or no longer ever. */
@@ -20,14 +18,16 @@ export interface PeerWaitParts {
  * no member can serve what the targets cover. Never rejects.
  */
 export async function waitForPeers(
-  { strict, watcher, publish, state }: PeerWaitParts,
+  client: Client,
+  strict: Strictness,
+  watcher: RemoteWatcher,
   targets: Target[],
   given: (Stamp | undefined)[],
   parent: Step | undefined,
 ): Promise<boolean> {
   const step = parent?.child('cache.peers.wait')
   const started = performance.now()
-  const mayRetry = (): boolean => performance.now() - started < strict.retryFor && state() !== 'closed'
+  const mayRetry = (): boolean => performance.now() - started < strict.retryFor && client.state() !== 'closed'
 
   async function areHeld(stamps: (Stamp | undefined)[]): Promise<boolean> {
     if (stamps.some((stamp) => !stamp)) return false
@@ -44,11 +44,12 @@ export async function waitForPeers(
   let isHeld = await areHeld(given)
   while (!isHeld && mayRetry()) {
     await new Promise<void>((resume) => new Timer(RETRY_PAUSE, resume, true))
-    if (state() === 'up') isHeld = await areHeld(await Promise.all(targets.map(publish)))
+    if (client.state() === 'up')
+      isHeld = await areHeld(await Promise.all(targets.map((target) => client.publish(target))))
   }
   // A server that has taken over may lack what the last one confirmed.
-  if (!isHeld && state() !== 'closed')
-    for (const [i, target] of targets.entries()) if (given[i]) void publish(target)
+  if (!isHeld && client.state() !== 'closed')
+    for (const [i, target] of targets.entries()) if (given[i]) void client.publish(target)
   watcher.peers(performance.now() - started, isHeld)
   step?.set({ 'cache.confirmed': isHeld })
   step?.end()

@@ -1,7 +1,7 @@
 import { hasMethods } from '../../options/rules.js'
 import { sharedByCopies } from '../../runtime/copies.js'
+import { RequestOrder } from '../../runtime/deadline.js'
 import { isError, messageOf } from '../../runtime/errors.js'
-import { RequestOrder } from '../deadline.js'
 
 interface Emitter {
   on(event: 'error', listener: (error: unknown) => void): unknown

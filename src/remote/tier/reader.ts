@@ -3,18 +3,19 @@ import { messageOf } from '../../runtime/errors.js'
 import type { Step } from '../../runtime/step.js'
 import { waitingTime } from '../../runtime/timers.js'
 import { decompress, readEnvelope, type Envelope } from '../codec/envelope.js'
-import type { Attempt } from '../guarded-connection.js'
+import type { Attempt, GuardedConnection, RemoteContext } from '../guarded-connection.js'
 import type { InvalidationQueue } from '../invalidation-queue.js'
 import type { Address } from '../names.js'
-import type { Distrusts, Row } from '../validity/validity.js'
-import type { TierParts } from './tier-parts.js'
+import type { RecentInvalidations } from '../recent-invalidations.js'
+import type { Store } from '../stores/store.js'
+import type { Distrusts, Finding, Validity } from '../validity/validity.js'
 
 const MOST_KEYS_AT_ONCE = 5000
 
-interface Read extends Row {
+interface Read extends Finding {
   timeLeft: number
   step: Step | undefined
-  resolve(row: Row): void
+  resolve(finding: Finding): void
 }
 
 export function unreadable(key: string, cause: unknown): Error {
@@ -28,15 +29,19 @@ export class Reader {
   })
 
   constructor(
-    private readonly parts: TierParts,
+    private readonly context: RemoteContext,
+    private readonly store: Store,
+    private readonly connection: GuardedConnection,
+    private readonly validity: Validity,
     private readonly queue: InvalidationQueue,
+    private readonly recent: RecentInvalidations,
   ) {}
 
   /**
    * Gives the entry, decompressed, if it passes all checks. Never rejects.
    * @param timeLeft How long the tier and the coordinator together may delay the call.
    */
-  read(address: Address, step: Step | undefined, timeLeft: number): Promise<Row> {
+  read(address: Address, step: Step | undefined, timeLeft: number): Promise<Finding> {
     return new Promise((resolve) =>
       this.collector.add({
         address,
@@ -51,9 +56,9 @@ export class Reader {
     )
   }
 
-  /** All rows are given together, entry or none, so that the keys of a batch reach their load together. */
+  /** All findings are given together, entry or none, so that the keys of a batch reach their load together. */
   private async send(reads: Read[]): Promise<void> {
-    const { connection, validity } = this.parts
+    const { connection, validity } = this
     const check = validity.checkElsewhere()
     let sent: Attempt | undefined
     const run = (): Promise<number> => connection.run('get', (attempt) => this.fill(reads, (sent = attempt)))
@@ -80,30 +85,34 @@ export class Reader {
   }
 
   /** Resolves to how long the store kept it waiting. */
-  private async fill(all: Row[], attempt: Attempt): Promise<number> {
-    const { store, validity, recent } = this.parts
-    const { queue } = this
+  private async fill(all: Finding[], attempt: Attempt): Promise<number> {
+    const { store, validity, recent, queue } = this
     const { collapses } = queue
     const readAt = performance.now()
     if (!recent.isEmpty) recent.age(readAt)
     // A collapse drops pending tags for a new subject token, which this read may miss.
     const distrusts: Distrusts = (address, tags) =>
       collapses !== queue.collapses || queue.distrusts(address, tags)
-    const rows = all.filter(({ address }) => !distrusts(address, undefined))
+    const findings = all.filter(({ address }) => !distrusts(address, undefined))
 
-    const keys = [...rows.map(({ address }) => address.key), ...validity.keysToFetch(rows)]
+    const keys = [...findings.map(({ address }) => address.key), ...validity.keysToFetch(findings)]
     const stored = keys.length > 0 ? await store.getMany(keys, attempt.answered) : []
     if (attempt.timedOut) return 0
-    rows.forEach((row, index) => {
-      row.envelope = this.open(row.address, stored[index])
-      row.facts = row.envelope?.facts
+    findings.forEach((finding, index) => {
+      finding.envelope = this.open(finding.address, stored[index])
+      finding.facts = finding.envelope?.facts
     })
 
-    const checking = validity.checkInStore(rows, stored.slice(rows.length), distrusts, attempt.answered)
+    const checking = validity.checkInStore(
+      findings,
+      stored.slice(findings.length),
+      distrusts,
+      attempt.answered,
+    )
     if (checking) await checking
-    for (const row of recent.isEmpty ? [] : rows)
-      if (row.envelope && queue.hasJustRemoved(row.address, row.envelope.facts, readAt))
-        row.envelope = undefined
+    for (const finding of recent.isEmpty ? [] : findings)
+      if (finding.envelope && queue.hasJustRemoved(finding.address, finding.envelope.facts, readAt))
+        finding.envelope = undefined
     return attempt.waited()
   }
 
@@ -114,20 +123,24 @@ export class Reader {
       // A store that ignores letter case keeps two such keys in one place.
       if ((envelope.key ?? address.key) !== address.key) return undefined
       // Outside its group, nobody would check what it depends on. Nor has an entry from outside recorded that.
-      if (envelope.group !== this.parts.names.group) return undefined
+      if (envelope.group !== this.context.names.group) return undefined
       return Date.now() < envelope.seal.until ? envelope : undefined
     } catch (error) {
-      this.parts.watcher.error(unreadable(address.key, error))
+      this.context.watcher.error(unreadable(address.key, error))
       return undefined
     }
   }
 
-  private async unpack(row: Row): Promise<void> {
+  private async unpack(finding: Finding): Promise<void> {
     try {
-      row.envelope = { ...row.envelope!, payload: await decompress(row.envelope!.payload), compressed: false }
+      finding.envelope = {
+        ...finding.envelope!,
+        payload: await decompress(finding.envelope!.payload),
+        compressed: false,
+      }
     } catch (error) {
-      row.envelope = undefined
-      this.parts.watcher.error(unreadable(row.address.key, error))
+      finding.envelope = undefined
+      this.context.watcher.error(unreadable(finding.address.key, error))
     }
   }
 }

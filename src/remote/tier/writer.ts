@@ -1,9 +1,12 @@
 import pLimit from 'p-limit'
+import type { TierOptions } from '../../options/settings.js'
 import type { Step } from '../../runtime/step.js'
 import { compress, writeEnvelope, type BaseTokens, type Encoded } from '../codec/envelope.js'
+import type { GuardedConnection, RemoteContext } from '../guarded-connection.js'
 import { covers, type Address, type Target } from '../names.js'
+import type { Store } from '../stores/store.js'
 import { isRefusal } from '../stores/store-errors.js'
-import type { TierParts } from './tier-parts.js'
+import type { Validity } from '../validity/validity.js'
 
 /** Few enough that a write's deadline measures the store, and not the line in front of it. */
 const MOST_WRITES_AT_ONCE = 128
@@ -29,120 +32,130 @@ export interface Write {
  */
 export type WriteResult = 'written' | 'contested' | 'failed' | 'dropped'
 
-interface Job extends Write {
+interface QueuedWrite extends Write {
   cancelled: boolean
   resolve(result: WriteResult): void
 }
 
 /** The writes of one key: one at a time, and of those that wait only the latest. */
-interface Lane {
-  running: Job | undefined
-  waiting: Job | undefined
+interface KeyWrites {
+  running: QueuedWrite | undefined
+  waiting: QueuedWrite | undefined
   /** Settles when the store has answered the running write, or its deadline has passed. */
   sent: Promise<unknown> | undefined
 }
 
 /** Writes to one tier in the background, in order for each key, within bounds. */
 export class Writer {
-  private readonly lanes = new Map<string, Lane>()
+  readonly unconfirmed = new UnconfirmedWrites()
+  private readonly byKey = new Map<string, KeyWrites>()
   private readonly limit = pLimit(MOST_WRITES_AT_ONCE)
   private characters = 0
   private isOverflowing = false
 
-  constructor(private readonly parts: TierParts) {}
+  constructor(
+    private readonly context: RemoteContext,
+    private readonly store: Store,
+    private readonly connection: GuardedConnection,
+    private readonly validity: Validity,
+    private readonly options: TierOptions,
+  ) {}
 
   /** Never rejects. */
   write(write: Write): Promise<WriteResult> {
-    if (!this.parts.connection.isUp || !(write.isAwaited || this.hasRoom())) return Promise.resolve('dropped')
+    if (!this.connection.isUp || !(write.isAwaited || this.hasRoom())) return Promise.resolve('dropped')
     return new Promise((resolve) => {
       const { key } = write.address
-      let lane = this.lanes.get(key)
-      if (!lane) {
-        const opened: Lane = (lane = { running: undefined, waiting: undefined, sent: undefined })
-        this.lanes.set(key, opened)
-        this.parts.work.track(this.limit(() => this.drain(key, opened)))
+      let writes = this.byKey.get(key)
+      if (!writes) {
+        const opened: KeyWrites = (writes = { running: undefined, waiting: undefined, sent: undefined })
+        this.byKey.set(key, opened)
+        this.context.work.track(this.limit(() => this.drain(key, opened)))
       }
-      this.dropWaiting(lane)
-      lane.waiting = { ...write, cancelled: false, resolve }
+      this.dropWaiting(writes)
+      writes.waiting = { ...write, cancelled: false, resolve }
       this.characters += write.encoded.payload.length
     })
   }
 
   /** Stops the writes that `target` covers, as far as they have not been sent. */
   cancel(target: Target): void {
-    const lanes = target.kind === 'key' ? [this.lanes.get(target.address.key)] : this.lanes.values()
-    const isCovered = (job: Job | undefined): job is Job =>
-      job !== undefined && covers(target, job.address, job.encoded.facts.tags)
-    for (const lane of lanes) {
-      if (isCovered(lane?.running)) lane.running.cancelled = true
-      if (isCovered(lane?.waiting)) this.dropWaiting(lane)
+    const affected = target.kind === 'key' ? [this.byKey.get(target.address.key)] : this.byKey.values()
+    const isCovered = (queued: QueuedWrite | undefined): queued is QueuedWrite =>
+      queued !== undefined && covers(target, queued.address, queued.encoded.facts.tags)
+    for (const writes of affected) {
+      if (isCovered(writes?.running)) writes.running.cancelled = true
+      if (isCovered(writes?.waiting)) this.dropWaiting(writes)
     }
   }
 
   /** The key's write that is with the store now. Never rejects. */
   sent(key: string): Promise<unknown> | undefined {
-    return this.lanes.get(key)?.sent
+    return this.byKey.get(key)?.sent
   }
 
   private hasRoom(): boolean {
-    const isFull = this.lanes.size >= MOST_QUEUED_WRITES || this.characters >= MOST_QUEUED_CHARACTERS
+    const isFull = this.byKey.size >= MOST_QUEUED_WRITES || this.characters >= MOST_QUEUED_CHARACTERS
     if (isFull && !this.isOverflowing) {
       this.isOverflowing = true
-      this.parts.watcher.error(new Error(`glasscache: ${this.parts.name} is behind; new entries stay local`))
+      this.context.watcher.error(
+        new Error(`glasscache: ${this.connection.name} is behind; new entries stay local`),
+      )
     }
-    if (this.lanes.size === 0) this.isOverflowing = false
+    if (this.byKey.size === 0) this.isOverflowing = false
     return !isFull
   }
 
-  private dropWaiting(lane: Lane): void {
-    if (lane.waiting) this.finish(lane.waiting, 'dropped')
-    lane.waiting = undefined
+  private dropWaiting(writes: KeyWrites): void {
+    if (writes.waiting) this.finish(writes.waiting, 'dropped')
+    writes.waiting = undefined
   }
 
-  private finish(job: Job, result: WriteResult): void {
-    this.characters -= job.encoded.payload.length
-    job.resolve(result)
+  private finish(queued: QueuedWrite, result: WriteResult): void {
+    this.characters -= queued.encoded.payload.length
+    queued.resolve(result)
   }
 
-  private async drain(key: string, lane: Lane): Promise<void> {
-    while (lane.waiting) {
-      const job = (lane.running = lane.waiting)
-      lane.waiting = undefined
-      const step = job.step?.child('cache.remote.set', { 'cache.tier': this.parts.name })
-      const sending = step ? step.run(() => this.send(job, lane)) : this.send(job, lane)
+  private async drain(key: string, writes: KeyWrites): Promise<void> {
+    while (writes.waiting) {
+      const queued = (writes.running = writes.waiting)
+      writes.waiting = undefined
+      const step = queued.step?.child('cache.remote.set', { 'cache.tier': this.connection.name })
+      const sending = step ? step.run(() => this.send(queued, writes)) : this.send(queued, writes)
       const result = await sending.catch((error: unknown): WriteResult => {
-        this.parts.validity.forgetLookups()
+        this.validity.forgetLookups()
         step?.fail(error)
         return 'failed'
       })
       step?.end()
-      lane.running = lane.sent = undefined
-      this.finish(job, result)
+      writes.running = writes.sent = undefined
+      this.finish(queued, result)
     }
-    this.lanes.delete(key)
+    this.byKey.delete(key)
   }
 
-  private async send(job: Job, lane: Lane): Promise<WriteResult> {
-    const { connection, store, unconfirmed, validity } = this.parts
-    const { address, encoded } = job
-    if (job.after) await job.after
-    const packed = this.parts.compress ? await compress(encoded.payload) : undefined
+  private async send(queued: QueuedWrite, writes: KeyWrites): Promise<WriteResult> {
+    const { connection, store, unconfirmed, validity } = this
+    const { ttl = Infinity, compress: compresses = this.context.settings.compress } = this.options
+    const { address, encoded } = queued
+    if (queued.after) await queued.after
+    const packed = compresses ? await compress(encoded.payload) : undefined
     // A tag's token has to outlast the entries that follow it, within what the store honours.
     const longest = encoded.facts.tags ? store.longestTtl / 2 : store.longestTtl
-    const until = Math.min(job.keepUntil, Date.now() + Math.min(this.parts.ttl, longest))
-    const isOutdated = (): boolean => job.cancelled || until <= Date.now()
+    const until = Math.min(queued.keepUntil, Date.now() + Math.min(ttl, longest))
+    const isOutdated = (): boolean => queued.cancelled || until <= Date.now()
     if (isOutdated() || !validity.canSeal(encoded) || !connection.isUp) return 'dropped'
 
     let confirmation: Promise<void> | undefined
     const result = connection
       .run('set', async (attempt): Promise<WriteResult> => {
-        const seal = await validity.seal(address, encoded, until, job.base)
-        if (!job.base || encoded.facts.tags) attempt.answered()
+        const seal = await validity.seal(address, encoded, until, queued.base)
+        if (!queued.base || encoded.facts.tags) attempt.answered()
         // The last look: from here on, an invalidation has to wait for this write or outdate its tokens.
         if (isOutdated() || attempt.timedOut) return 'dropped'
         const payload = packed ?? encoded.payload
         const text = writeEnvelope({ ...encoded, key: address.key, payload, compressed: !!packed, seal })
-        lane.sent = result.catch(() => {})
+        writes.sent = result.catch(() => {})
         const isContested = unconfirmed.has(address)
         await (confirmation = store.set(address.key, text, until - Date.now()))
         return isContested ? 'contested' : 'written'
@@ -152,5 +165,52 @@ export class Writer {
         throw error
       }) as Promise<WriteResult>
     return result
+  }
+}
+
+const MOST_WRITES = 1000
+
+interface UnconfirmedWrite {
+  /** `undefined` stands for every key of the method. */
+  key: string | undefined
+  methodMarker: string
+  /** When the entry would have expired anyway. */
+  until: number
+}
+
+/** Writes that failed or passed their deadline. The store may still carry them out, even after a delete. */
+class UnconfirmedWrites {
+  private writes = new Set<UnconfirmedWrite>()
+
+  /** Keeps the write until the store confirms it, which it may never do. */
+  add(write: UnconfirmedWrite, confirmation: Promise<void>): void {
+    if (this.writes.size >= MOST_WRITES) this.widen()
+    this.writes.add(write)
+    confirmation.then(
+      () => this.forget(write),
+      () => {},
+    )
+  }
+
+  forget(write: UnconfirmedWrite): void {
+    this.writes.delete(write)
+  }
+
+  ofMethod(methodMarker: string): UnconfirmedWrite[] {
+    const now = Date.now()
+    for (const write of this.writes) if (write.until <= now) this.forget(write)
+    return [...this.writes].filter((write) => write.methodMarker === methodMarker)
+  }
+
+  has({ key, methodMarker }: Address): boolean {
+    return this.writes.size > 0 && this.ofMethod(methodMarker).some((write) => (write.key ?? key) === key)
+  }
+
+  private widen(): void {
+    const ends = new Map<string, number>()
+    for (const { methodMarker, until } of this.writes) {
+      ends.set(methodMarker, Math.max(until, ends.get(methodMarker) ?? 0))
+    }
+    this.writes = new Set([...ends].map(([methodMarker, until]) => ({ key: undefined, methodMarker, until })))
   }
 }

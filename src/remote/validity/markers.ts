@@ -9,7 +9,7 @@ import { crypto } from '../../runtime/builtins.js'
 import type { BaseTokens, Encoded, Seal, TagToken } from '../codec/envelope.js'
 import { isGroupTag, isNarrow, type Address, type Names, type Target } from '../names.js'
 import type { Store } from '../stores/store.js'
-import type { Distrusts, Row, Validity } from './validity.js'
+import type { Distrusts, Finding, Validity } from './validity.js'
 
 const PREFIX = 'gc1 marker '
 /** A tag's first token barely outlives its entry, as many tags have only one. */
@@ -25,10 +25,11 @@ function endOf(token: string | undefined): number {
   return parseInt(token?.split('.')[1] ?? '', 36) || 0
 }
 
-function methodMarkersOf(rows: readonly Row[]): string[] {
-  const first = rows[0]?.address.methodMarker
-  if (rows.every(({ address }) => address.methodMarker === first)) return rows.length > 0 ? [first] : []
-  return [...new Set(rows.map(({ address }) => address.methodMarker))]
+function methodMarkersOf(findings: readonly Finding[]): string[] {
+  const first = findings[0]?.address.methodMarker
+  if (findings.every(({ address }) => address.methodMarker === first))
+    return findings.length > 0 ? [first] : []
+  return [...new Set(findings.map(({ address }) => address.methodMarker))]
 }
 
 export class Markers implements Validity {
@@ -41,28 +42,28 @@ export class Markers implements Validity {
     private readonly lookups: Map<string, Promise<unknown>>,
   ) {}
 
-  keysToFetch(rows: readonly Row[]): string[] {
-    return [this.names.subjectMarker, ...methodMarkersOf(rows)]
+  keysToFetch(findings: readonly Finding[]): string[] {
+    return [this.names.subjectMarker, ...methodMarkersOf(findings)]
   }
 
   /** Tags are known only from the entries, so their markers take a second read. */
   checkInStore(
-    rows: readonly Row[],
+    findings: readonly Finding[],
     fetched: readonly unknown[],
     distrusts: Distrusts,
     onAnswer: (keys: number) => void,
   ): Promise<void> | void {
     const [subjectToken, ...methodTokens] = fetched.map(tokenIn)
     const bases = new Map<string, BaseTokens>()
-    methodMarkersOf(rows).forEach((marker, index) => {
+    methodMarkersOf(findings).forEach((marker, index) => {
       if (subjectToken && methodTokens[index]) bases.set(marker, [subjectToken, methodTokens[index]])
     })
-    for (const row of rows) {
-      const base = (row.base = bases.get(row.address.methodMarker))
-      const sealed = row.envelope?.seal.base
-      if (!base || sealed?.[0] !== base[0] || sealed[1] !== base[1]) row.envelope = undefined
+    for (const finding of findings) {
+      const base = (finding.base = bases.get(finding.address.methodMarker))
+      const sealed = finding.envelope?.seal.base
+      if (!base || sealed?.[0] !== base[0] || sealed[1] !== base[1]) finding.envelope = undefined
     }
-    const tagged = rows.filter(({ envelope }) => envelope?.facts.tags)
+    const tagged = findings.filter(({ envelope }) => envelope?.facts.tags)
     if (tagged.length > 0) return this.checkTags(tagged, distrusts, onAnswer)
   }
 
@@ -108,24 +109,24 @@ export class Markers implements Validity {
   }
 
   private async checkTags(
-    rows: Row[],
+    findings: Finding[],
     distrusts: Distrusts,
     onAnswer: (keys: number) => void,
   ): Promise<void> {
     const markerAt = new Map<string, number>()
-    const checks = rows.map((row) => {
-      const { facts, seal } = row.envelope!
+    const checks = findings.map((finding) => {
+      const { facts, seal } = finding.envelope!
       const wanted = seal.tags.map(([tag, slot, token]) => {
         const key = this.names.tagMarker(tag, slot)
         if (!markerAt.has(key)) markerAt.set(key, markerAt.size)
         return { at: markerAt.get(key)!, token }
       })
-      return { row, wanted, isDistrusted: distrusts(row.address, facts.tags) }
+      return { finding, wanted, isDistrusted: distrusts(finding.address, facts.tags) }
     })
     const stored = markerAt.size > 0 ? await this.store.getMany([...markerAt.keys()], onAnswer) : []
-    for (const { row, wanted, isDistrusted } of checks) {
+    for (const { finding, wanted, isDistrusted } of checks) {
       if (isDistrusted || wanted.some(({ at, token }) => tokenIn(stored[at]) !== token))
-        row.envelope = undefined
+        finding.envelope = undefined
     }
   }
 

@@ -4,7 +4,7 @@ import type { BaseTokens, Encoded, Seal } from '../codec/envelope.js'
 import type { CoordinatorClient } from '../coordinator/coordinator-client.js'
 import type { EntryCheck } from '../coordinator/entry-checks.js'
 import type { Address } from '../names.js'
-import type { Row, Validity } from './validity.js'
+import type { Finding, Validity } from './validity.js'
 
 /** What a stamped entry has in place of marker tokens. */
 const NO_TOKENS: BaseTokens = ['', '']
@@ -16,8 +16,9 @@ export class Stamps implements Validity {
     return []
   }
 
-  checkInStore(rows: readonly Row[]): void {
-    for (const row of rows) if (row.envelope?.seal.base.some(Boolean)) row.envelope = undefined
+  checkInStore(findings: readonly Finding[]): void {
+    for (const finding of findings)
+      if (finding.envelope?.seal.base.some(Boolean)) finding.envelope = undefined
   }
 
   checkElsewhere(): EntryCheck {

@@ -2,7 +2,7 @@ import type { BaseTokens, Encoded, Envelope, Facts, Seal } from '../codec/envelo
 import type { Address, Target } from '../names.js'
 
 /** One key of a read, and what has been learnt of it so far. */
-export interface Row {
+export interface Finding {
   readonly address: Address
   /** The stored entry. A check that finds it invalid takes it away. */
   envelope?: Envelope | undefined
@@ -24,12 +24,12 @@ export type Distrusts = (address: Address, tags: readonly string[] | undefined) 
  */
 export interface Validity {
   /** Begins the checks that need anything but the store. `finish` never rejects. */
-  checkElsewhere(): { finish(rows: readonly Row[]): Promise<void> | undefined } | undefined
-  /** The keys to fetch together with the entries of these rows. */
-  keysToFetch(rows: readonly Row[]): string[]
+  checkElsewhere(): { finish(findings: readonly Finding[]): Promise<void> | undefined } | undefined
+  /** The keys to fetch together with the entries of these findings. */
+  keysToFetch(findings: readonly Finding[]): string[]
   /** The checks that need the store, within the read's deadline. `fetched` is what those keys held. */
   checkInStore(
-    rows: readonly Row[],
+    findings: readonly Finding[],
     fetched: readonly unknown[],
     distrusts: Distrusts,
     onAnswer: (keys: number) => void,
