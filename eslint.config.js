@@ -20,9 +20,11 @@ const layers = [
 const engineLayers = [
   ['engine.js'],
   ['invalidations.js'],
-  ['background'],
   ['calls'],
+  ['background'],
+  ['flights'],
   ['loading', 'entries'],
+  ['core.js'],
   ['groups'],
 ]
 

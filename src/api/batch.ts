@@ -1,7 +1,6 @@
 import { isMap } from 'node:util/types'
 import type { Engine } from '../engine/engine.js'
-import type { Method } from '../engine/method.js'
-import { ABSENT, type Plan } from '../engine/plan.js'
+import { ABSENT, type Method, type Plan } from '../engine/method.js'
 import { keepKey, type Key } from '../keys/key.js'
 import { KeyMap } from '../keys/key-map.js'
 import { callback, count, invalid, iterable, objectOf, type Time } from '../options/rules.js'

@@ -121,7 +121,7 @@ export class EngineChannel extends EventEmitter<ChannelEvents<unknown>> implemen
     this.#engine = new Engine(
       settings,
       this,
-      (engine) => new Telemetry(engine, onActivity),
+      (core) => new Telemetry(core as Engine, onActivity),
       advisor,
       link?.group,
     )

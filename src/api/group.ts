@@ -1,6 +1,6 @@
 import { Group } from '../engine/groups/group.js'
 import type { Invalidations } from '../engine/invalidations.js'
-import { traced, type Traced } from '../engine/traced.js'
+import { traced, type Traced } from '../engine/recorder.js'
 import type { CacheEvent } from '../options/events.js'
 import { callback, invalid, objectOf, tagList, text } from '../options/rules.js'
 import { cacheRules, cacheSettings, type GivenSettings } from '../options/settings.js'

@@ -1,6 +1,6 @@
 // The cache of one instance of a decorated class. It is made on first use, when the constructor has set the
 // fields that its options may read.
-import type { Invoke } from '../engine/plan.js'
+import type { Invoke } from '../engine/method.js'
 import { objectOf } from '../options/rules.js'
 import { cacheRules, type GivenSettings, type MethodOverrides } from '../options/settings.js'
 import { sharedByCopies } from '../runtime/copies.js'

@@ -1,4 +1,4 @@
-import type { EntryOverrides, Invoke, Plan } from '../engine/plan.js'
+import type { EntryOverrides, Invoke, Plan } from '../engine/method.js'
 import {
   callback,
   invalid,

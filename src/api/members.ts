@@ -1,5 +1,5 @@
-import { describe } from '../engine/calls/call.js'
 import type { Engine } from '../engine/engine.js'
+import { describeEntry } from '../engine/flights/call.js'
 import type { Method } from '../engine/method.js'
 import type { Key } from '../keys/key.js'
 import { Unkeyable } from '../keys/tokenize.js'
@@ -114,5 +114,5 @@ export function checkSet(method: Method, args: unknown[], value: unknown): Key {
 
 export function peek(engine: Engine, method: Method, key: Key): CacheEntry<unknown> | undefined {
   const entry = engine.calls.peek(method, key)
-  return entry && describe(method.handOut(entry.value), entry)
+  return entry && describeEntry(method.handOut(entry.value), entry)
 }

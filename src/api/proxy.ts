@@ -1,7 +1,6 @@
 import { isPromise } from 'node:util/types'
 import type { Engine } from '../engine/engine.js'
-import type { Method } from '../engine/method.js'
-import type { Invoke } from '../engine/plan.js'
+import type { Invoke, Method } from '../engine/method.js'
 import { invalid } from '../options/rules.js'
 import { isThenable } from '../runtime/callbacks.js'
 import { warn } from '../runtime/errors.js'

@@ -1,6 +1,5 @@
 import type { Engine } from '../engine/engine.js'
-import type { Method, Traits } from '../engine/method.js'
-import type { Plan } from '../engine/plan.js'
+import type { Method, Plan, Traits } from '../engine/method.js'
 import { invalid, type Parsed } from '../options/rules.js'
 import { cacheRules, identityRules } from '../options/settings.js'
 import { EngineChannel } from './channel.js'

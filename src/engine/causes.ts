@@ -3,14 +3,20 @@
 // An invalidation is noted under the names that it covers. When an entry leaves memory as invalidated, or a remote
 // one is refused, or a value on its way is overtaken, its names lead to that invalidation, which is then kept for the
 // key until it is stored again.
+import { LRUCache } from 'lru-cache'
 import { fingerprint, type Key } from '../keys/key.js'
 import type { Entry } from '../local/rows.js'
 import type { RemovalReason } from '../options/events.js'
-import { isGroupTag, methodMarkerIn, methodTag, userTag, type Target } from '../remote/names.js'
+import {
+  isGroupTag,
+  methodMarkerIn,
+  methodTag,
+  subjectMarkerIn,
+  userTag,
+  type Target,
+} from '../remote/names.js'
 import type { Reading } from '../remote/remote-tiers.js'
-import { boundedMap, type BoundedMap } from '../runtime/bounded-map.js'
 import type { Cause } from '../runtime/step.js'
-import { dependencyOf, type Known } from './dependency.js'
 import type { Method } from './method.js'
 import type { Request } from './request.js'
 
@@ -55,16 +61,14 @@ export class Causes {
     this.acting = undefined
   }
 
-  noteDeparture({ table, key, print, extras, createdAt }: Entry<Method>, reason: RemovalReason): void {
+  noteDeparture({ table, print, extras, createdAt }: Entry<Method>, reason: RemovalReason): void {
     if (!this.tables) return
     const method = table.owner
     if (reason !== 'invalidated') return this.keep(print, undefined)
     if (this.acting?.print === print) return this.keep(print, { cause: this.acting.cause })
     const names = table.dead ? [EVERYTHING, method.marker] : []
-    const own = extras?.tags ?? []
-    // With a coordinator, the last tag stands for the entry's key.
-    const tags = method.settings.coordinator ? own.slice(0, -1) : own
-    if (tags !== own && own.at(-1)!.dead) names.push(method.label(key))
+    const tags = extras?.tags ?? []
+    if (extras?.label?.dead) names.push(extras.label.name)
     const namesOf = (list: typeof tags): string[] => list.map(({ name }) => name)
     this.keep(
       print,
@@ -161,4 +165,47 @@ export class Causes {
       .map((each) => methodMarkerIn(each)!)
     return { cause, through: { tag, methodMarkers } }
   }
+}
+
+/** A user's tag does not say which method it came from, so the entries that it ends, and their successors, are noted. */
+export class Carriers {
+  /** For each tag, the markers of the methods whose entries had it, with the fewest tags that such an entry had. */
+  private readonly byTag = boundedMap<string, Map<string, number>>(MOST_NAMES)
+
+  note(tag: string, { marker }: Method, tagCount: number): void {
+    const methods = this.byTag.get(tag) ?? new Map<string, number>()
+    this.byTag.set(tag, methods.set(marker, Math.min(methods.get(marker) ?? Infinity, tagCount)))
+  }
+
+  /** An entry has all the tags of those that it read, so the one with the fewest is where the tag came from. */
+  innermost(tag: string, among: string[]): string | undefined {
+    const methods = this.byTag.get(tag)
+    return among
+      .filter((marker) => methods?.has(marker))
+      .sort((a, b) => methods!.get(a)! - methods!.get(b)!)[0]
+  }
+}
+
+/** What a group knows of its methods. */
+export interface Known {
+  carriers: Carriers
+  titleOf(methodMarker: string): string | undefined
+}
+
+/** @param read The markers of the methods that the entry had read. */
+export function dependencyOf(group: Known, tag: string, read: string[]): string | undefined {
+  const subject = subjectMarkerIn(tag)?.replace(/@all$/, '@method:')
+  const marker =
+    methodMarkerIn(tag) ??
+    (subject ? read.find((each) => each.startsWith(subject)) : group.carriers.innermost(tag, read))
+  return marker && (group.titleOf(marker) ?? marker.replace(':@method:', '.'))
+}
+
+export type BoundedMap<Name extends string | number, Value extends object> = LRUCache<Name, Value>
+
+/** Forgets what was least recently used. Unlike `max`, a bound by size allocates nothing ahead. */
+export function boundedMap<Name extends string | number, Value extends object>(
+  most: number,
+): BoundedMap<Name, Value> {
+  return new LRUCache({ maxSize: most, sizeCalculation: () => 1 })
 }

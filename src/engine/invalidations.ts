@@ -3,72 +3,43 @@
 // In a group it also ends what depends on it, and inside a transaction it is made again when that has ended.
 import { fingerprint, keepKey, type Key } from '../keys/key.js'
 import { signalsIn } from '../keys/signals.js'
-import type { LocalTier } from '../local/local-tier.js'
 import type { InvalidationReason } from '../options/events.js'
-import type { Names, Target } from '../remote/names.js'
-import type { Outgoing, RemoteTiers } from '../remote/remote-tiers.js'
+import type { Target } from '../remote/names.js'
+import type { Outgoing } from '../remote/remote-tiers.js'
 import type { Cause, Step } from '../runtime/step.js'
 import { compactString } from '../values/compact.js'
-import type { Rounds } from './background/rounds.js'
-import type { Sweeper } from './background/sweeper.js'
 import type { Calls } from './calls/calls.js'
-import type { KeyState, KeyStates } from './calls/key-states.js'
 import type { Misses } from './calls/misses.js'
-import type { Pauses } from './calls/pauses.js'
-import type { Causes } from './causes.js'
-import { bump, type Ledger } from './counts.js'
-import { keyTag, outgoing, type EntryStore } from './entries/entry-store.js'
-import type { HoldOffs } from './entries/hold-offs.js'
-import { isUsableOnce } from './entries/refusal.js'
-import type { TagVersions } from './entries/tag-versions.js'
-import type { Events } from './events.js'
-import type { GroupMember } from './groups/member.js'
+import type { Core } from './core.js'
+import { bump } from './counts.js'
+import { outgoing, storeLocally } from './entries/entry-store.js'
+import { isUsableOnce, prepareEntry } from './entries/prepare-entry.js'
+import type { KeyState } from './flights/flights.js'
 import type { Transaction } from './groups/transaction.js'
-import type { Method } from './method.js'
-import type { EntryOverrides } from './plan.js'
-import type { InvalidationFacts, Recorder, Sampler } from './recorder.js'
+import type { EntryOverrides, Method } from './method.js'
+import { ownCause, traced, type InvalidationFacts, type Traced } from './recorder.js'
 import { Request, snapshot } from './request.js'
-import { ownCause, traced, type Traced } from './traced.js'
-
-interface InvalidationParts {
-  methods: ReadonlyMap<string, Method>
-  names: Names
-  states: KeyStates
-  pauses: Pauses
-  calls: Calls
-  misses: Misses
-  entries: EntryStore
-  tags: TagVersions
-  local: LocalTier<Method>
-  remote: RemoteTiers
-  rounds: Rounds
-  sweeper: Sweeper
-  events: Events
-  ledger: Ledger
-  sampler: Sampler | undefined
-  holdOffs: HoldOffs
-  member: GroupMember | undefined
-  causes: Causes
-  recorder: Recorder
-  subject: string
-}
 
 /** Each `Promise<boolean>` resolves to whether no remote tier showed a failure, and never rejects. */
 export class Invalidations {
-  constructor(private readonly parts: InvalidationParts) {}
+  constructor(
+    private readonly core: Core,
+    private readonly calls: Calls,
+    private readonly misses: Misses,
+  ) {}
 
   delete(method: Method, key: Key): Promise<boolean> {
     this.repeatForKey('delete', method, key)
     return this.ofKey('delete', method, key, undefined, () => {
-      this.parts.local.delete(method.table, key, 'invalidated')
-      this.parts.rounds.remove(method, key)
+      this.core.local.delete(method.table, key, 'invalidated')
+      this.misses.rounds.remove(method, key)
     })
   }
 
   expire(method: Method, key: Key): Promise<boolean> {
     this.repeatForKey('expire', method, key)
     return this.ofKey('expire', method, key, undefined, () => {
-      if (this.parts.local.expire(method.table, key, Date.now())) this.parts.sweeper.wake()
+      if (this.core.local.expire(method.table, key, Date.now())) this.core.sweeper.wake()
     })
   }
 
@@ -79,30 +50,33 @@ export class Invalidations {
     value: unknown,
     overrides: EntryOverrides,
   ): Promise<boolean> {
-    const { entries, calls } = this.parts
     // In a transaction, the value may never be committed.
     if (this.transaction()) return this.delete(method, key)
     const args = snapshot(method, given)
-    const isRefused = calls.passes(method) || isUsableOnce(method, value)
-    const entry = isRefused ? undefined : entries.prepare(method, value, args, 0, overrides).entry
+    const isRefused = this.calls.passes(method) || isUsableOnce(method, value)
+    const entry = isRefused ? undefined : prepareEntry(this.core, method, value, args, 0, overrides).entry
     const replacement = entry?.encoded && outgoing(method, method.address(key), entry.encoded, undefined)
     return this.ofKey('set', method, key, replacement, () =>
-      entries.storeLocally({ method, key: keepKey(key), address: () => method.address(key) }, entry?.arrival),
+      storeLocally(
+        this.core,
+        { method, key: keepKey(key), address: () => method.address(key) },
+        entry?.arrival,
+      ),
     )
   }
 
   /** Gives the result of a new real call. The old entry goes only once that has brought a value. */
   refresh(method: Method, key: Key, args: unknown[]): Promise<unknown> {
-    const { misses, calls, member } = this.parts
-    if (calls.passes(method)) {
+    const { member } = this.core
+    if (this.calls.passes(method)) {
       const kept = keepKey(key)
-      return calls.pass(method, args, method.plan).finally(() => this.delete(method, kept))
+      return this.calls.pass(method, args, method.plan).finally(() => this.delete(method, kept))
     }
     member?.group.surroundings()?.sources?.addKey(method, key)
     const request = new Request(method, key, args, method.plan)
     const signals = signalsIn(args)
     if (!signals?.some(({ aborted }) => aborted)) this.record('refresh', method.name)
-    return misses.refresh(request, args, signals).promise
+    return this.misses.refresh(request, args, signals).promise
   }
 
   /** @param part Set if it is one subject's part in an invalidation of the group. */
@@ -147,19 +121,19 @@ export class Invalidations {
   /** Drops local, fallback and polling state, and leaves the remote tiers alone. */
   clear(name: string | undefined): void {
     this.transaction()?.repeat(this, `clear ${name}`, async () => (this.clear(name), true))
-    const step = this.parts.recorder.startInvalidation({
+    const step = this.core.recorder.startInvalidation({
       reason: 'clear',
-      subject: this.parts.subject,
+      subject: this.core.settings.subject,
       method: name,
     })
     this.runLocally(
       'clear',
       name,
       this.targetOf(name),
-      ownCause('clear', this.parts.subject, step),
+      ownCause('clear', this.core.settings.subject, step),
       (cause) => {
         this.dropLocally(name, cause)
-        this.parts.rounds.clear(name)
+        this.misses.rounds.clear(name)
       },
     )
     step?.end()
@@ -167,35 +141,35 @@ export class Invalidations {
 
   /** Acts on another process's invalidation. What the remote tiers hold is barred by its stamp already. */
   fromPeer(target: Target, cause: Cause): void {
-    const { methods, states, pauses, local, holdOffs } = this.parts
+    const { methods, local, holdOffs } = this.core
     holdOffs.invalidated(target)
     this.runLocally('fleet', undefined, target, cause, () => {
       if (target.kind === 'all') return this.dropLocally(undefined, cause)
       if (target.kind === 'tag') return this.dropTag(target.tag, cause)
-      if (target.kind === 'key') local.invalidateTag(keyTag(target.address.key))
+      if (target.kind === 'key') local.invalidateLabel(target.address.key)
       for (const method of methods.values()) {
         if (target.kind === 'key') {
-          this.supersede(method, states.byLabel(method, target.address.key), cause)
-          pauses.liftByLabel(method, target.address.key)
+          this.supersede(method, this.misses.flights.byLabel(method, target.address.key), cause)
+          this.misses.backend.pauses.liftByLabel(method, target.address.key)
         } else if (method.marker === target.methodMarker) this.dropLocally(method.name, cause)
       }
     })
   }
 
   lostTrack(): void {
-    this.parts.holdOffs.invalidated({ kind: 'all' })
+    this.core.holdOffs.invalidated({ kind: 'all' })
     this.runLocally(
       'lostTrack',
       undefined,
       { kind: 'all' },
-      ownCause('lostTrack', this.parts.subject),
+      ownCause('lostTrack', this.core.settings.subject),
       (cause) => this.dropLocally(undefined, cause),
     )
   }
 
   /** Ends the local entries and the loads that have the tag. It tells no listener. */
   dropTag(tag: string, cause: Cause): void {
-    const { tags, local, holdOffs, causes } = this.parts
+    const { tags, local, holdOffs, causes } = this.core
     causes.noteTag(tag, cause)
     tags.invalidate(tag)
     local.invalidateTag(tag)
@@ -203,7 +177,7 @@ export class Invalidations {
   }
 
   private transaction(): Transaction | undefined {
-    return this.parts.member?.group.surroundings()?.transaction
+    return this.core.member?.group.surroundings()?.transaction
   }
 
   private repeatForKey(kind: 'delete' | 'expire', method: Method, given: Key): void {
@@ -215,11 +189,11 @@ export class Invalidations {
   private targetOf(method: string | undefined): Target {
     return method === undefined
       ? { kind: 'all' }
-      : { kind: 'method', methodMarker: this.parts.names.methodMarker(method) }
+      : { kind: 'method', methodMarker: this.core.names.methodMarker(method) }
   }
 
   private record(reason: InvalidationReason, method: string | undefined): void {
-    const { ledger, events } = this.parts
+    const { ledger, events } = this.core
     bump(ledger.invalidations, reason)
     if (events.isObserved)
       events.observe({ type: 'invalidation', reason, ...(method !== undefined && { method }) })
@@ -233,7 +207,7 @@ export class Invalidations {
     replacement: Outgoing | undefined,
     actLocally: () => void,
   ): Promise<boolean> {
-    const { states, pauses, sampler, remote, member, causes } = this.parts
+    const { sampler, remote, member, causes } = this.core
     // Naming the key takes a digest.
     const isNamed = remote.remotes.length > 0 || member !== undefined || method.settings.holdOff > 0
     const targets: Target[] = isNamed
@@ -241,8 +215,8 @@ export class Invalidations {
       : []
     const facts = { reason, method: method.name, key: () => method.label(key) }
     const confirmed = this.inSpan(facts, undefined, ({ cause, step }) => {
-      this.supersede(method, states.get(method, key), cause)
-      pauses.lift(method, key)
+      this.supersede(method, this.misses.flights.get(method, key), cause)
+      this.misses.backend.pauses.lift(method, key)
       // Under other settings the key may still be cached, though it is not here.
       if (reason !== 'set') sampler?.invalidated(fingerprint(key, method.table.seed))
       const sent = isNamed ? this.send(targets, cause, step, replacement) : Promise.resolve(true)
@@ -277,10 +251,10 @@ export class Invalidations {
     cause: Cause,
     act: (cause: Cause) => void,
   ): void {
-    this.parts.events.after(() => {
-      this.parts.causes.note(target, cause)
+    this.core.events.after(() => {
+      this.core.causes.note(target, cause)
       act(cause)
-      this.parts.member?.spreadLocally([target], cause)
+      this.core.member?.spreadLocally([target], cause)
       this.record(reason, method)
     })
     this.sweep()
@@ -292,7 +266,11 @@ export class Invalidations {
     part: Traced | undefined,
     act: (traced: Traced) => Promise<boolean>,
   ): Promise<boolean> {
-    const { events, recorder, subject } = this.parts
+    const {
+      events,
+      recorder,
+      settings: { subject },
+    } = this.core
     return events.after(() => (part ? act(part) : traced(recorder, { ...facts, subject }, undefined, act)))
   }
 
@@ -302,7 +280,7 @@ export class Invalidations {
     step: Step | undefined,
     replacement: Outgoing | undefined,
   ): Promise<boolean> {
-    const { remote, member, holdOffs, causes } = this.parts
+    const { remote, member, holdOffs, causes } = this.core
     for (const target of targets) {
       holdOffs.invalidated(target)
       causes.note(target, cause)
@@ -313,24 +291,24 @@ export class Invalidations {
   }
 
   private sweep(): void {
-    const { sweeper, member } = this.parts
+    const { sweeper, member } = this.core
     sweeper.clearDoomed()
     member?.group.sweep()
   }
 
   private supersede(method: Method, state: Readonly<KeyState> | undefined, cause: Cause): void {
     // The leader of a load that has yet to run may have yet to name its own cause.
-    if (state?.load?.phase === 'running') this.parts.causes.noteSuperseded(method, state.key, cause)
+    if (state?.load?.phase === 'running') this.core.causes.noteSuperseded(method, state.key, cause)
     state?.supersede()
   }
 
   private dropLocally(name: string | undefined, cause: Cause): void {
-    for (const method of this.parts.methods.values()) {
+    for (const method of this.core.methods.values()) {
       if (name !== undefined && method.name !== name) continue
-      for (const state of this.parts.states.all(method)) this.supersede(method, state, cause)
-      method.backoffs.clear()
-      this.parts.pauses.liftAllKeys(method)
-      this.parts.local.doom(method.newTable())
+      for (const state of this.misses.flights.all(method)) this.supersede(method, state, cause)
+
+      this.misses.backend.pauses.liftAllKeys(method)
+      this.core.local.doom(method.newTable())
     }
   }
 }

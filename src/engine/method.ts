@@ -5,9 +5,7 @@ import type { MethodSettings } from '../options/settings.js'
 import type { Address, Names } from '../remote/names.js'
 import { warn } from '../runtime/errors.js'
 import { Classes } from '../values/classes.js'
-import { Backoffs } from './backoffs.js'
 import type { Counts } from './counts.js'
-import type { Plan } from './plan.js'
 import { Results } from './results.js'
 
 /** How an entry point's method differs from a proxy's. */
@@ -15,14 +13,6 @@ export interface Traits {
   /** Events and `pending` give the caller's own key, which is the only argument, rather than a digest. */
   showsOwnKeys?: boolean
   plansEachCall?: boolean
-}
-
-interface MethodParts {
-  /** Its place among the methods of its cache, from 0. */
-  index: number
-  counts: Counts
-  names: Names
-  rows: TableRows
 }
 
 const UNIQUE = 'unique'
@@ -39,9 +29,7 @@ export class Method {
   lendsArguments = true
   /** The least `refreshAfter` that any of its entries has had. A hit on a younger one need not look further. */
   soonestRefresh: number
-  readonly index: number
-  readonly counts: Counts
-  readonly backoffs = new Backoffs()
+
   /** `Subject.method`, for messages and spans. */
   readonly title: string
   /** In a group: the titles of the methods that its real calls have called. */
@@ -70,10 +58,12 @@ export class Method {
     readonly settings: MethodSettings,
     readonly plan: Plan,
     readonly traits: Traits,
-    { index, counts, names, rows }: MethodParts,
+    /** Its place among the methods of its cache, from 0. */
+    readonly index: number,
+    readonly counts: Counts,
+    names: Names,
+    rows: TableRows,
   ) {
-    this.index = index
-    this.counts = counts
     this.table = new Table<Method>(this, fingerprint(name, 0), rows)
     this.title = `${settings.subject}.${name}`
     this.marker = names.methodMarker(name)
@@ -166,3 +156,35 @@ export class Method {
     warn(`${this.title}: ${typeof message === 'string' ? message : message()}`)
   }
 }
+
+/** Makes the real call. It may throw, and need not return a promise. */
+export type Invoke = (args: unknown[]) => unknown
+
+/** Loads several keys in one real call. Loads are batched together only if they share this very object. */
+export interface Batching {
+  /** Resolves to one value, or `ABSENT`, for each key, in order. */
+  loadMany(keys: unknown[]): Promise<unknown[]>
+  maxSize: number
+}
+
+/** Settings given for one entry, which win over the method's. */
+export interface EntryOverrides {
+  ttl?: number
+  refreshAfter?: number
+  tags?: readonly string[] | ((value: unknown, args: unknown[]) => unknown)
+}
+
+/** What a call does if no tier answers it. A method has one plan; the key/value cache makes one per call. */
+export interface Plan extends EntryOverrides {
+  /** Absent in a look-up, which loads nothing and answers `undefined`. */
+  invoke?: Invoke
+  /** Takes the loads of keyed calls in place of `invoke`. */
+  batching?: Batching
+  /** With `batching`: loads a list of keys past the cache. */
+  invokeMany?: (keys: unknown[]) => Promise<unknown[]>
+  /** A look-up that answers with a description of the entry, and is not counted. */
+  describes?: boolean
+}
+
+/** What a load gives for a key that its backend left out. It reaches callers as `undefined`, and is not stored. */
+export const ABSENT = Symbol('absent')

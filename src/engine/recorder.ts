@@ -1,6 +1,6 @@
 import type { Key } from '../keys/key.js'
-import type { InvalidationReason, RemoteOperation, RemoteName } from '../options/events.js'
-import type { Step } from '../runtime/step.js'
+import type { InvalidationReason, RemoteName, RemoteOperation } from '../options/events.js'
+import type { Cause, Step } from '../runtime/step.js'
 import type { Method } from './method.js'
 
 export interface InvalidationFacts {
@@ -51,4 +51,32 @@ export interface Sampler {
 
 export function isSampled(sampler: Sampler | undefined, print: number): sampler is Sampler {
   return sampler !== undefined && print >>> 0 < sampler.threshold
+}
+
+/** An invalidation under way, and its span. */
+export interface Traced {
+  cause: Cause
+  step: Step | undefined
+}
+
+export function ownCause(reason: InvalidationReason, subject: string, step?: Step): Cause {
+  return { reason, subject, traceparent: step?.traceparent() ?? '', isRemote: false, at: Date.now() }
+}
+
+/** Makes an invalidation inside its span, which lasts until it is confirmed or has failed. */
+export function traced(
+  recorder: Pick<Recorder, 'startInvalidation'> | undefined,
+  facts: InvalidationFacts,
+  parent: Step | undefined,
+  invalidate: (traced: Traced) => Promise<boolean>,
+): Promise<boolean> {
+  const step = recorder?.startInvalidation(facts, parent)
+  const cause = ownCause(facts.reason, facts.subject, step)
+  if (!step) return invalidate({ cause, step })
+  const confirmed = step.run(() => invalidate({ cause, step }))
+  void confirmed.then((isConfirmed) => {
+    step.set({ 'cache.confirmed': isConfirmed })
+    step.end()
+  })
+  return confirmed
 }

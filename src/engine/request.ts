@@ -3,8 +3,7 @@ import { isToken } from '../keys/tokenize.js'
 import type { Address } from '../remote/names.js'
 import { compactString } from '../values/compact.js'
 import { deepCopy } from '../values/copy.js'
-import type { Method } from './method.js'
-import type { Plan } from './plan.js'
+import type { Method, Plan } from './method.js'
 
 /**
  * Arguments as they are now, safe from what their owner does to them later.

@@ -20,7 +20,7 @@ export function breakersOf({ remote }: Engine): CacheState['breakers'] {
 
 /** Reads what the engine counts anyway, so it covers the time when nobody looked. */
 export function stateOf(engine: Engine): CacheState {
-  const { settings, loading } = engine
+  const { settings } = engine
   const { coordinator } = engine.remote
   const advice = adviceOf(engine)
   const byMethod = new Map(Object.entries(advice.methods))
@@ -30,7 +30,7 @@ export function stateOf(engine: Engine): CacheState {
     isEnabled: settings.enabled,
     entries: engine.size(),
     localMax: settings.localMax,
-    loads: { active: loading.active, queued: loading.slots.queued },
+    loads: { active: engine.activeLoads, queued: engine.slots.queued },
     breakers: breakersOf(engine),
     strict: coordinator?.isStrict
       ? { isMember: !engine.local.trust.isInDoubt, waiting: coordinator.waiting }
@@ -41,7 +41,7 @@ export function stateOf(engine: Engine): CacheState {
     methods: [...engine.methods.values()].map(({ name, counts }) => ({
       name,
       shed: counts.shedByQueueTimeout + counts.shedStalled + counts.shedByBackoff,
-      isPaused: engine.pauses.isPaused(engine.methods.get(name)!),
+      isPaused: engine.isPaused(engine.methods.get(name)!),
       outcomes: outcomesOf(counts),
       saved: counts.savedMicroseconds / 1000,
       audits: { same: counts.auditsSame, changed: counts.auditsChanged, failed: counts.auditsFailed },

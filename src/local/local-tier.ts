@@ -6,8 +6,7 @@ import { Eviction } from './eviction.js'
 import { ExpiryHeap } from './expiry-heap.js'
 import { History } from './history.js'
 import { Order } from './order.js'
-import { Rows, type Cohort, type Entry, type Extras, type Row, type Table } from './rows.js'
-import { TagIndex } from './tag-index.js'
+import { Rows, TagIndex, type Cohort, type Entry, type Extras, type Row, type Table } from './rows.js'
 import { Trust } from './trust.js'
 
 /** A value on its way into the tier. Ages count from `createdAt`. */
@@ -44,6 +43,7 @@ export class LocalTier<Owner> {
   private expiry = new ExpiryHeap()
   private readonly history = new History()
   private tags = new TagIndex()
+  private labels = new TagIndex()
   /** In the order of their last use. */
   private fallbacks = new Order()
   /** What is left to clear away of the cohorts that were invalidated. */
@@ -122,7 +122,8 @@ export class LocalTier<Owner> {
     return rows.ageOf(copy, Date.now()) + settings.fallbackTtl < rows.lives[copy] ? 'evicted' : 'expired'
   }
 
-  put(table: Table<Owner>, key: Key, arrival: Arrival, now: number): void {
+  /** @param label The key as other processes name it, if they can invalidate it. */
+  put(table: Table<Owner>, key: Key, arrival: Arrival, now: number, label: string | undefined): void {
     const { value, createdAt, localLife, fallbackLife, bytes, cost } = arrival
     const { rows } = this
     const print = fingerprint(key, table.seed)
@@ -141,7 +142,7 @@ export class LocalTier<Owner> {
 
     const life = isLocal ? localLife : fallbackLife
     const row = rows.add({ table, key, print, value, createdAt, life, cost })
-    rows.extras[row] = this.extrasOf(row, arrival)
+    rows.extras[row] = this.extrasOf(row, arrival, label)
     table.add(row)
     this.expiry.add(row, rows.births[row] + life)
     this.eviction.open(row, uses)
@@ -173,6 +174,10 @@ export class LocalTier<Owner> {
 
   invalidateTag(name: string): void {
     for (const tag of this.tags.take(name)) this.doom(tag)
+  }
+
+  invalidateLabel(label: string): void {
+    for (const tag of this.labels.take(label)) this.doom(tag)
   }
 
   /** Ends a cohort's entries at once. `clean` then clears them away. */
@@ -214,6 +219,7 @@ export class LocalTier<Owner> {
     this.eviction = this.eviction.emptied()
     this.expiry = new ExpiryHeap()
     this.tags = new TagIndex()
+    this.labels = new TagIndex()
     this.fallbacks = new Order()
     this.doomed.clear()
     this.bytes = 0
@@ -237,17 +243,19 @@ export class LocalTier<Owner> {
   /** It looks once after each invalidation, as an entry of a group may have thousands. */
   private hasDeadTag(row: Row): boolean {
     const extras = this.rows.extras[row]
-    if (!extras?.tags || extras.aliveAt === this.dooms) return false
-    if (extras.tags.some((tag) => tag.dead)) return true
+    if (!extras || extras.aliveAt === this.dooms) return false
+    if (extras.label?.dead || extras.tags?.some((tag) => tag.dead)) return true
     extras.aliveAt = this.dooms
     return false
   }
 
-  private extrasOf(row: Row, arrival: Arrival): Extras | undefined {
+  private extrasOf(row: Row, arrival: Arrival, name: string | undefined): Extras | undefined {
     const { tags, args, bytes, fallbackLife, refreshAfter } = arrival
-    if (!tags && !args && bytes === 0 && fallbackLife === 0 && refreshAfter === Infinity) return undefined
-    const own = tags?.map((name) => this.tags.add(name, row))
-    return { tags: own, args, bytes, fallbackLife, refreshAfter, aliveAt: this.dooms }
+    if (!tags && !name && !args && bytes === 0 && fallbackLife === 0 && refreshAfter === Infinity)
+      return undefined
+    const own = tags?.map((tag) => this.tags.add(tag, row))
+    const label = name ? this.labels.add(name, row) : undefined
+    return { tags: own, label, args, bytes, fallbackLife, refreshAfter, aliveAt: this.dooms }
   }
 
   private makeRoom(bytes: number, now: number): void {
@@ -301,7 +309,9 @@ export class LocalTier<Owner> {
     // A dead table is dropped whole.
     if (!table.dead) table.remove(row)
     this.expiry.remove(row)
-    rows.extras[row]?.tags?.forEach((tag) => this.tags.remove(tag, row))
+    const extras = rows.extras[row]
+    extras?.tags?.forEach((tag) => this.tags.remove(tag, row))
+    if (extras?.label) this.labels.remove(extras.label, row)
     rows.remove(row)
   }
 

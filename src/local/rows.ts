@@ -1,7 +1,7 @@
 // The entries of a cache, with one array for each of their fields. What a hit reads then lies close together and
 // stays in the processor's cache. Where other work competes for that, an object for each entry takes far longer.
 import type { Key } from '../keys/key.js'
-import { KeyIndex } from '../keys/key-map.js'
+import { KeyIndex, TokenMap } from '../keys/key-map.js'
 import type { Clock } from '../runtime/clock.js'
 
 /** A number that stands for an entry. It is never 0, and is given to another entry once its own has gone. */
@@ -57,6 +57,8 @@ export class Tag extends Set<Row> implements Cohort {
 /** What most entries do without, kept apart so that those stay small. Ages count from `createdAt`. */
 export interface Extras {
   tags: Tag[] | undefined
+  /** With a coordinator: its key as other processes name it. */
+  label: Tag | undefined
   /** Kept where events have to show the caller's own key. */
   args: unknown[] | undefined
   bytes: number
@@ -182,4 +184,39 @@ export function grown<Numbers extends Column>(column: Numbers, index: number): N
   const copy = new Kind(index + (index >> 2) + 8)
   copy.set(column)
   return copy
+}
+
+const MOST_IN_ONE_SET = 10_000
+
+/** Finds the entries of a tag. A tag with no entries leaves nothing behind. */
+export class TagIndex {
+  private readonly byName = new TokenMap<Tag[]>()
+
+  add(name: string, row: Row): Tag {
+    const parts = this.byName.get(name)
+    let tag = parts?.at(-1)
+    if (!tag || tag.size >= MOST_IN_ONE_SET) {
+      tag = new Tag(name)
+      this.byName.set(name, parts ? [...parts, tag] : [tag])
+    }
+    return tag.add(row)
+  }
+
+  remove(tag: Tag, row: Row): void {
+    if (tag.dead || !tag.delete(row) || tag.size > 0) return
+    const others = this.byName.get(tag.name)!.filter((part) => part !== tag)
+    if (others.length > 0) this.byName.set(tag.name, others)
+    else this.byName.delete(tag.name)
+  }
+
+  /** Takes a tag out of the index. Later entries start it afresh. */
+  take(name: string): Tag[] {
+    const parts = this.byName.get(name) ?? []
+    this.byName.delete(name)
+    return parts
+  }
+}
+
+export function tagsOf({ extras }: Entry<unknown>): string[] | undefined {
+  return extras?.tags?.map(({ name }) => name)
 }

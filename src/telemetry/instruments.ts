@@ -97,11 +97,11 @@ function* totals({ methods, evictions, invalidations }: Ledger): Generator<Point
 function* levels(engine: Engine): Generator<Point<GaugeName>> {
   yield ['entries', engine.size(), { 'cache.tier': 'local' }]
   yield ['entries', engine.local.fallbackCount, { 'cache.tier': 'fallback' }]
-  yield ['loads.active', engine.loading.active, {}]
-  yield ['loads.queued', engine.loading.slots.queued, {}]
+  yield ['loads.active', engine.activeLoads, {}]
+  yield ['loads.queued', engine.slots.queued, {}]
   for (const method of engine.methods.values()) {
     if (method.settings.backoff > 0)
-      yield ['method.paused', engine.pauses.isPaused(method) ? 1 : 0, { 'cache.method': method.name }]
+      yield ['method.paused', engine.isPaused(method) ? 1 : 0, { 'cache.method': method.name }]
   }
   for (const { connection } of engine.remote.remotes)
     yield ['remote.breaker.open', connection.isUp ? 0 : 1, { 'cache.tier': connection.name }]

@@ -1,49 +1,26 @@
 import { isDeepStrictEqual } from 'node:util'
 import type { Key } from '../../keys/key.js'
 import type { AuditResult } from '../../options/events.js'
-import type { Settings } from '../../options/settings.js'
 import type { CoordinatorClient } from '../../remote/coordinator/coordinator-client.js'
 import type { Stamp } from '../../remote/coordinator/protocol.js'
 import type { Step } from '../../runtime/step.js'
 import { nextTurn, Timer } from '../../runtime/timers.js'
-import type { KeyStates, Load } from '../calls/key-states.js'
-import { argumentsFor, invokeFor } from '../calls/load-arguments.js'
-import type { Misses } from '../calls/misses.js'
-import type { Pauses } from '../calls/pauses.js'
+import type { Core } from '../core.js'
 import { AUDIT_COUNTERS } from '../counts.js'
-import type { TagVersions } from '../entries/tag-versions.js'
-import type { Events } from '../events.js'
-import type { Life } from '../life.js'
-import { RealCall, type Loading } from '../loading/real-calls.js'
-import type { Result } from '../loading/results.js'
-import type { Method } from '../method.js'
-import { ABSENT, type Plan } from '../plan.js'
-import type { Recorder } from '../recorder.js'
+import type { Backend } from '../flights/backend.js'
+import type { Flight, Flights } from '../flights/flights.js'
+import { ABSENT, type Method, type Plan } from '../method.js'
 import { Request } from '../request.js'
-import { inBackground } from './wrapper.js'
+import { inBackground } from './reloads.js'
 
 const MOST_AUDITS = 4
 /** An audit that `background` has not started by then would say little of its hit, and gives up its place. */
 const LONGEST_WAIT = 1000
 
-export interface AuditParts {
-  settings: Settings
-  states: KeyStates
-  pauses: Pauses
-  tags: TagVersions
-  loading: Loading
-  coordinator: CoordinatorClient | undefined
-  events: Events
-  recorder: Recorder
-  life: Life
-  /** Stores what a load brought. */
-  succeed: Misses['succeed']
-}
-
 /** An audited hit. */
 interface Hit {
-  /** Holds the key's slot from the hit until the audit starts, so that an invalidation in between is noticed. */
-  booking: Load
+  /** Stands in the key's state from the hit until the audit starts, so that an invalidation in between is noticed. */
+  booking: Flight
   served: unknown
   /** Unknown for a remote hit that left no local entry. */
   tags: string[] | undefined
@@ -57,7 +34,13 @@ interface Hit {
 export class Audits {
   private running = 0
 
-  constructor(private readonly parts: AuditParts) {}
+  /** @param store Stores what an audit brought. */
+  constructor(
+    private readonly core: Core,
+    private readonly flights: Flights,
+    private readonly backend: Backend,
+    private readonly store: (audit: Flight, value: unknown, duration: number) => void,
+  ) {}
 
   /** Must be called in the context of the hit that was answered with `served`. */
   consider(
@@ -68,12 +51,12 @@ export class Audits {
     served: unknown,
     trigger: Step | undefined,
   ): void {
-    const { settings, states, tags, recorder, life } = this.parts
+    const { settings, recorder, work } = this.core
     if (Math.random() >= settings.audit || !plan.invoke) return
-    if (!this.hasRoom(method, key, this.running) || states.get(method, key)?.audit) return
+    if (!this.hasRoom(method, key, this.running) || this.flights.get(method, key)?.audit) return
     const request = new Request(method, key, args, plan)
     const hit: Hit = {
-      booking: states.startLoad('audit', request, undefined, undefined, tags.version),
+      booking: this.flights.start('audit', request, undefined, undefined),
       served,
       tags: method.table.tagsOf(key),
       startStep: recorder.prepareBackground('cache.audit', method, key, trigger),
@@ -83,14 +66,15 @@ export class Audits {
       hit.booking.supersede()
       this.running--
     })
-    life.work.track(audit)
+    work.track(audit)
   }
 
   private hasRoom(method: Method, key: Key, others: number): boolean {
-    const { loading, states, pauses, life } = this.parts
-    if (life.isClosed || others >= MOST_AUDITS || others >= loading.slots.free) return false
-    if (!loading.slots.hasRoom(method) || pauses.isPaused(method) || pauses.refuses(method, key)) return false
-    return !states.get(method, key)?.expectsLoad
+    const { slots, isClosed } = this.core
+    const { pauses } = this.backend
+    if (isClosed || others >= MOST_AUDITS || others >= slots.free) return false
+    if (!slots.hasRoom(method) || pauses.isPaused(method) || pauses.refuses(method, key)) return false
+    return !this.flights.get(method, key)?.expectsLoad
   }
 
   /** Resolves when the audit has ended or been given up, which may be after `background` has returned. */
@@ -103,20 +87,23 @@ export class Audits {
           patience.cancel()
           return this.run(hit).then(resolve)
         }
-        this.parts.life.work.track(inBackground(this.parts, start))
+        this.core.work.track(inBackground(this.core, start))
       })
     })
   }
 
   private async run(hit: Hit): Promise<void> {
-    const { states, coordinator, events } = this.parts
+    const {
+      events,
+      remote: { coordinator },
+    } = this.core
     const { request, since } = hit.booking
     const { method } = request
     if (this.isOvertaken(hit.booking, hit) || !this.hasRoom(method, request.key, this.running - 1)) return
     const step = hit.startStep()
-    const load = states.startLoad('audit', request, undefined, step, since)
+    const load = this.flights.start('audit', request, undefined, step, since)
     if (coordinator && method.usesRemote) load.stamp = await stampOf(coordinator, request)
-    let result = await this.callBackend(load)
+    let result = await this.backend.callAtOnce(load)
     try {
       // After an invalidation, a difference says nothing of what was served.
       if (result.is === 'value' && !this.isOvertaken(load, hit))
@@ -135,44 +122,22 @@ export class Audits {
     step?.end()
   }
 
-  private callBackend(load: Load): Promise<Result> {
-    const { request, step } = load
-    const begin = (): ReturnType<typeof argumentsFor> => {
-      load.markRunning(load.since)
-      return argumentsFor(load, true)
-    }
-    const invoke = (args: unknown[]): unknown => invokeFor(load, args, this.parts.loading.group)
-    const job = {
-      method: request.method,
-      invoke,
-      step,
-      isBackground: true,
-      begin,
-      followers: () => 0,
-      isNested: () => false,
-    }
-    const call = new RealCall(this.parts.loading, job, false)
-    load.markQueued(call)
-    call.startWithoutSlot()
-    return call.result
-  }
-
-  private isOvertaken({ standing, since }: Load, hit: Hit): boolean {
-    const { tags } = this.parts
+  private isOvertaken({ standing, since }: Flight, hit: Hit): boolean {
+    const { tags } = this.core
     if (standing !== 'current') return true
     return hit.tags ? hit.tags.length > 0 && tags.overtook(since, hit.tags) : tags.anySince(since)
   }
 
-  private compare(load: Load, served: unknown, value: unknown, duration: number): void {
+  private compare(load: Flight, served: unknown, value: unknown, duration: number): void {
     if (isDeepStrictEqual(served, value)) return this.record(load, 'same')
     // A batch gives `undefined` for a key that is gone, and that is not to be stored.
     const isGone = value === undefined && load.request.plan.batching
-    this.parts.succeed(load, isGone ? ABSENT : value, duration, undefined)
+    this.store(load, isGone ? ABSENT : value, duration)
     this.record(load, 'changed')
   }
 
-  private record({ request: { method }, step }: Load, result: AuditResult): void {
-    const { events } = this.parts
+  private record({ request: { method }, step }: Flight, result: AuditResult): void {
+    const { events } = this.core
     method.counts[AUDIT_COUNTERS[result]]++
     step?.set({ 'cache.audit.result': result })
     if (events.isObserved) events.observe({ type: 'audit', method: method.name, result })

@@ -1,16 +1,14 @@
 import { AsyncResource } from 'node:async_hooks'
 import type { Key } from '../../keys/key.js'
 import { KeyMap } from '../../keys/key-map.js'
-import type { Settings } from '../../options/settings.js'
 import { Period } from '../../runtime/period.js'
 import { weakTimer, type Timer } from '../../runtime/timers.js'
-import type { Events } from '../events.js'
-import type { Life } from '../life.js'
+import type { Core } from '../core.js'
 import type { Method } from '../method.js'
 import type { Request } from '../request.js'
 import type { Reloads } from './reloads.js'
 
-interface Member {
+interface Enrolled {
   key: Key
   request: Request
   /** The async context of the call that enrolled it. */
@@ -19,7 +17,7 @@ interface Member {
 }
 
 interface Round {
-  members: Member[]
+  members: Enrolled[]
   next: number
   startedAt: number
   delayTime: number
@@ -30,33 +28,32 @@ interface Round {
 /** `bgUpdate`: reloads the keys in use, one at a time. Between steps only a weak timer refers to it, and with no keys none. */
 export class Rounds {
   /** In the order of their last read. */
-  private readonly members = new Set<Member>()
-  private readonly byMethod = new Map<Method, KeyMap<Member>>()
+  private readonly members = new Set<Enrolled>()
+  private readonly byMethod = new Map<Method, KeyMap<Enrolled>>()
   private round: Round | undefined
   private timer: Timer | undefined
   /** The pause between two rounds. Unset until a method has `bgUpdate`. */
   private period: Period | undefined
 
   constructor(
-    private readonly parts: { settings: Settings; events: Events; life: Life },
+    private readonly core: Core,
     private readonly reloads: Reloads,
   ) {}
 
   start(): void {
-    this.period ??= new Period(Math.max(this.parts.settings.bgUpdatePeriodDelay, 1), () => void this.step())
+    this.period ??= new Period(Math.max(this.core.settings.bgUpdatePeriodDelay, 1), () => void this.step())
     this.wake()
   }
 
   /** An empty round is made only for a listener. */
   wake(): void {
-    const { life, events } = this.parts
-    if (!life.isClosed && !this.round && (this.members.size > 0 || events.isHeard('bg.stats')))
-      this.period?.arm()
+    const { isClosed, events } = this.core
+    if (!isClosed && !this.round && (this.members.size > 0 || events.isHeard('bg.stats'))) this.period?.arm()
   }
 
   /** A little less than the time between two reloads of one key. */
   shortestPeriod(): number {
-    const { bgUpdatePeriodDelay, bgUpdateDelay } = this.parts.settings
+    const { bgUpdatePeriodDelay, bgUpdateDelay } = this.core.settings
     return 0.9 * (bgUpdatePeriodDelay + bgUpdateDelay * Math.max(0, this.members.size - 1))
   }
 
@@ -76,7 +73,7 @@ export class Rounds {
     const { method, key } = request
     const lastRead = Date.now()
     const isStored = request.plan.invoke && (request.plan.ttl ?? method.settings.ttl) !== 0
-    if (this.parts.life.isClosed || !isStored || this.touch(method, key, lastRead)) return
+    if (this.core.isClosed || !isStored || this.touch(method, key, lastRead)) return
     let keys = this.byMethod.get(method)
     if (!keys) this.byMethod.set(method, (keys = new KeyMap()))
     const member = {
@@ -88,7 +85,7 @@ export class Rounds {
     keys.add(member)
     this.members.add(member)
     if (!this.period!.isArmed) this.wake()
-    if (this.members.size > this.parts.settings.localMax) this.breakOff(this.members.values().next().value!)
+    if (this.members.size > this.core.settings.localMax) this.breakOff(this.members.values().next().value!)
   }
 
   remove(method: Method, key: Key): void {
@@ -111,7 +108,7 @@ export class Rounds {
   /** Reloads the next key of the round, or ends the round. */
   async step(): Promise<void> {
     const { reloads } = this
-    const { settings } = this.parts
+    const { settings } = this.core
     const round = (this.round ??= this.newRound())
     const member = this.nextDue(round)
     if (member) {
@@ -135,40 +132,40 @@ export class Rounds {
   }
 
   /** Skips the members that need no reload now, and stops at the first that does. */
-  private nextDue(round: Round): Member | undefined {
+  private nextDue(round: Round): Enrolled | undefined {
     const { reloads } = this
-    const { settings } = this.parts
+    const { settings } = this.core
     const now = Date.now()
     for (; round.next < round.members.length; round.next++) {
       const member = round.members[round.next]
       if (!this.members.has(member)) continue
       if (now - member.lastRead >= settings.bgUpdateExpired) this.breakOff(member)
-      else if (reloads.isWanted(member.request.method, member.key, member.request.plan, now)) return member
+      else if (reloads.isWanted(member.request.method, member.key, member.request.plan)) return member
     }
     return undefined
   }
 
   private finish({ startedAt, delayTime, updateTime, updatedSize }: Round): void {
-    const { events, life } = this.parts
+    const { events, isClosed } = this.core
     this.round = undefined
-    if (life.isClosed) return
+    if (isClosed) return
     this.period!.restart()
     this.wake()
     events.emit('bg.stats', { cycleTime: Date.now() - startedAt, delayTime, updateTime, updatedSize })
   }
 
   private pause(delay: number): void {
-    if (!this.parts.life.isClosed) this.timer = weakTimer(this, Math.max(delay, 1), takeStep)
+    if (!this.core.isClosed) this.timer = weakTimer(this, Math.max(delay, 1), takeStep)
   }
 
-  private breakOff(member: Member): void {
-    const { events } = this.parts
+  private breakOff(member: Enrolled): void {
+    const { events } = this.core
     this.dismiss(member)
     if (events.isHeard('bg.break.off'))
       events.emit('bg.break.off', member.request.method.shownKey(member.key, member.request.args))
   }
 
-  private dismiss(member: Member): void {
+  private dismiss(member: Enrolled): void {
     this.members.delete(member)
     this.byMethod.get(member.request.method)?.remove(member)
   }

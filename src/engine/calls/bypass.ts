@@ -3,21 +3,12 @@ import { Unkeyable } from '../../keys/tokenize.js'
 import { messageOf } from '../../runtime/errors.js'
 import { Timer } from '../../runtime/timers.js'
 import { deepCopy, isUnchanged } from '../../values/copy.js'
-import type { Group } from '../groups/group.js'
+import type { Core } from '../core.js'
+import { Call } from '../flights/call.js'
 import { Sources } from '../groups/sources.js'
-import type { Life } from '../life.js'
-import { RealCall, type Job, type Loading } from '../loading/real-calls.js'
-import { DROPPED, waitedTooLong, type Dropped } from '../loading/results.js'
-import type { Method } from '../method.js'
-import type { Plan } from '../plan.js'
+import { DROPPED, RealCall, waitedTooLong, type Dropped, type Job } from '../loading/real-calls.js'
+import type { Method, Plan } from '../method.js'
 import { NO_KEY } from '../recorder.js'
-import { Call, type CallParts } from './call.js'
-
-export interface BypassParts extends CallParts {
-  loading: Loading
-  life: Life
-  group: Group | undefined
-}
 
 const TRANSACTION_MEMBERS = [
   'commit',
@@ -41,8 +32,8 @@ export function passThrough(plan: Plan, args: unknown[]): Promise<unknown> {
 }
 
 /** A call in a transaction, or on a cache that is not enabled. It is counted, but has no slot, no deadline, and its own signal. */
-export function passCounted(parts: CallParts, method: Method, plan: Plan, args: unknown[]): Promise<unknown> {
-  const call = new Call(parts, method, NO_KEY, plan, undefined)
+export function passCounted(core: Core, method: Method, plan: Plan, args: unknown[]): Promise<unknown> {
+  const call = new Call(core, method, NO_KEY, plan, undefined)
   const invoke = (): Promise<unknown> => passThrough(plan, args)
   ;(call.step ? call.step.run(invoke) : invoke()).then(
     (value) => call.answer('bypass', value),
@@ -53,13 +44,13 @@ export function passCounted(parts: CallParts, method: Method, plan: Plan, args: 
 
 /** Runs a call that has no key: uncached, but within `concurrency` and `timeout`. */
 export function bypass(
-  parts: BypassParts,
+  core: Core,
   method: Method,
   args: unknown[],
   plan: Plan,
   reason: unknown,
 ): Promise<unknown> {
-  const { events, loading, group } = parts
+  const { events, slots, group } = core
   if (reason instanceof Unkeyable) {
     method.warnOnce('bypass', () => {
       const { place, remedy } = reason.explain(method.classes)
@@ -73,11 +64,11 @@ export function bypass(
     events.error(reason)
   }
 
-  const call = new Call(parts, method, NO_KEY, plan, signalsIn(args))
+  const call = new Call(core, method, NO_KEY, plan, signalsIn(args))
   const { invoke } = plan
   if (!invoke) call.answer('bypass', undefined)
   if (!invoke || call.isOver) return call.promise
-  const asCalled = loading.slots.hasRoom(method) ? args : copyOf(method, args)
+  const asCalled = slots.hasRoom(method) ? args : copyOf(method, args)
   const begin = (): unknown[] | Dropped => {
     if (call.isOver) return DROPPED
     return asCalled === args || isUnchanged(args, asCalled) ? args : asCalled
@@ -94,7 +85,7 @@ export function bypass(
     followers: () => 0,
     isNested: () => isNested,
   }
-  const realCall = new RealCall(loading, job, true)
+  const realCall = new RealCall(core, job, true)
   call.onLeave = (abortReason) => {
     realCall.setAwaited(false)
     realCall.abort(abortReason)

@@ -6,35 +6,31 @@ import { fingerprint, type Key } from '../../keys/key.js'
 import { signalsIn } from '../../keys/signals.js'
 import type { LocalTier } from '../../local/local-tier.js'
 import type { Entry, Row } from '../../local/rows.js'
+import { isDue } from '../background/reloads.js'
+import type { Core } from '../core.js'
+import { reportCall } from '../flights/call.js'
 import type { Group } from '../groups/group.js'
-import { isUnique, type Method } from '../method.js'
-import type { Plan } from '../plan.js'
+import { isUnique, type Method, type Plan } from '../method.js'
 import { isSampled, type Recorder, type Sampler } from '../recorder.js'
 import { Request } from '../request.js'
-import { bypass, passCounted, passThrough, type BypassParts } from './bypass.js'
-import { reportCall } from './call.js'
-import { isDue, type FollowUps } from './follow-ups.js'
+import { bypass, passCounted, passThrough } from './bypass.js'
 import type { Misses } from './misses.js'
-import { noteEntry, noteUncached } from './nesting.js'
-
-export interface CallsParts extends BypassParts {
-  misses: Misses
-  followUps: FollowUps
-  sampler: Sampler | undefined
-}
 
 export class Calls {
-  // A hit reads these, and each step through `parts` would cost it a little.
+  // A hit reads these, and each step through `core` would cost it a little.
   private readonly local: LocalTier<Method>
   private readonly recorder: Recorder
   private readonly sampler: Sampler | undefined
   private readonly group: Group | undefined
 
-  constructor(private readonly parts: CallsParts) {
-    this.local = parts.local
-    this.recorder = parts.recorder
-    this.sampler = parts.sampler
-    this.group = parts.group
+  constructor(
+    private readonly core: Core,
+    private readonly misses: Misses,
+  ) {
+    this.local = core.local
+    this.recorder = core.recorder
+    this.sampler = core.sampler
+    this.group = core.group
   }
 
   call(method: Method, args: unknown[], plan: Plan = method.plan): Promise<unknown> {
@@ -46,7 +42,7 @@ export class Calls {
     try {
       key = method.keyOf(args)
     } catch (reason) {
-      if (sources) noteUncached(sources, method)
+      sources?.addUncached(method)
       return this.bypass(method, args, plan, reason)
     }
     sources?.addKey(method, key)
@@ -56,7 +52,7 @@ export class Calls {
     if (row !== undefined && !signals?.some(isAborted)) {
       const now = Date.now()
       if (this.local.isFresh(row, now)) {
-        if (sources) noteEntry(sources, this.local.rows.entry(row))
+        sources?.addHit(this.local.rows.entry(row))
         return this.hit(method, row, args, plan, now)
       }
     }
@@ -71,9 +67,7 @@ export class Calls {
 
   /** Runs a call that has no key. `reason` is what making the key threw. */
   bypass(method: Method, args: unknown[], plan: Plan, reason: unknown): Promise<unknown> {
-    return this.passes(method)
-      ? this.pass(method, args, plan)
-      : bypass(this.parts, method, args, plan, reason)
+    return this.passes(method) ? this.pass(method, args, plan) : bypass(this.core, method, args, plan, reason)
   }
 
   /** The fresh local entry, as a call would find it. It counts nothing. */
@@ -81,9 +75,9 @@ export class Calls {
     if (this.passes(method)) return undefined
     const sources = this.group?.surroundings()?.sources
     if (!isUnique(key)) sources?.addKey(method, key)
-    else if (sources) noteUncached(sources, method)
+    else sources?.addUncached(method)
     const entry = this.local.fresh(method.table, key, Date.now())
-    if (entry && sources) noteEntry(sources, entry)
+    if (entry) sources?.addHit(entry)
     return entry
   }
 
@@ -95,10 +89,10 @@ export class Calls {
   /** Runs such a call. */
   pass(method: Method, args: unknown[], plan: Plan): Promise<unknown> {
     const sources = this.group?.surroundings()?.sources
-    if (sources) noteUncached(sources, method)
+    sources?.addUncached(method)
     // Nothing that a cache which is off has given may be kept, as its writes may go unseen.
     if (this.isOff(method)) sources?.addEntry(undefined, -Infinity)
-    return this.parts.life.isClosed ? passThrough(plan, args) : passCounted(this.parts, method, plan, args)
+    return this.core.isClosed ? passThrough(plan, args) : passCounted(this.core, method, plan, args)
   }
 
   /** Tells the load that a call is made from, if there is one, that the result has passed the cache unseen. */
@@ -107,7 +101,7 @@ export class Calls {
   }
 
   isOff(method: Method): boolean {
-    return this.parts.life.isClosed || !method.settings.enabled
+    return this.core.isClosed || !method.settings.enabled
   }
 
   private hit(method: Method, row: Row, args: unknown[], plan: Plan, now: number): Promise<unknown> {
@@ -134,10 +128,16 @@ export class Calls {
 
   /** Records a hit, and starts the background work that it calls for. */
   private followHit(method: Method, entry: Entry<Method>, args: unknown[], plan: Plan, now: number): void {
-    const { events, followUps } = this.parts
-    const step = this.recorder.startHit(method, entry.key, now)
+    const { events } = this.core
+    const { rounds, reloads, audits } = this.misses
+    const { key } = entry
+    const step = this.recorder.startHit(method, key, now)
     const startedAt = events.isObserved ? performance.now() : 0
-    followUps.afterLocalHit(entry, args, plan, now, step)
+    if (method.settings.bgUpdate && !rounds.touch(method, key, now))
+      rounds.enrol(new Request(method, key, args, plan))
+    if (isDue(entry, plan, now) && reloads.isWanted(method, key, plan))
+      void reloads.start(new Request(method, key, args, plan), step)
+    if (method.settings.audit > 0) audits.consider(method, key, args, plan, entry.value, step)
     if (step || events.isObserved) {
       reportCall(events, { method, step, startedAt, missReason: undefined }, 'local', entry.createdAt)
     }
@@ -149,7 +149,7 @@ export class Calls {
     signals: AbortSignal[] | undefined,
     hasEntry: boolean,
   ): Promise<unknown> {
-    const { misses, sampler } = this.parts
+    const { misses, sampler } = this
     const { method, key, plan } = request
     if (sampler && !plan.describes) {
       const print = fingerprint(key, method.table.seed)

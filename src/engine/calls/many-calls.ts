@@ -1,10 +1,9 @@
 // A call for a list of keys. A very long list takes several turns of the event loop, and still shares one batch.
 import { isToken } from '../../keys/tokenize.js'
 import { inSlices, ITEMS_PER_TURN } from '../../runtime/collector.js'
-import type { Group } from '../groups/group.js'
+import type { Core } from '../core.js'
 import type { Batches } from '../loading/batches.js'
-import { isUnique, type Method } from '../method.js'
-import type { Plan } from '../plan.js'
+import { isUnique, type Method, type Plan } from '../method.js'
 import { Request } from '../request.js'
 import type { Calls } from './calls.js'
 
@@ -17,9 +16,9 @@ interface LaterCall {
 
 export class ManyCalls {
   constructor(
+    private readonly core: Core,
     private readonly calls: Calls,
     private readonly batches: Batches,
-    private readonly group: Group | undefined,
   ) {}
 
   /** Answers in the order asked. Keys that pass the cache still batch, or each would be a real call of its own. */
@@ -53,7 +52,7 @@ export class ManyCalls {
   private takeDown(method: Method, given: unknown, plan: Plan): LaterCall {
     const { calls } = this
     const args = [given]
-    if (method.hasPlainKeys && isToken(given) && !this.group?.surroundings()) return { args }
+    if (method.hasPlainKeys && isToken(given) && !this.core.group?.surroundings()) return { args }
     const key = method.keyOrUnique(args)
     if (!isUnique(key) && !calls.passes(method) && !calls.peek(method, key))
       return { args, request: new Request(method, key, args, plan) }

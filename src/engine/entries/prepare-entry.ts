@@ -1,24 +1,23 @@
-// Works out a value's lifetime, tags, size and encoding. It runs the user's callbacks, and changes no tier.
+// Works out whether a value may be stored, and its lifetime, tags, size and encoding. It runs the user's callbacks, and changes no tier.
 import { isToken } from '../../keys/tokenize.js'
 import type { Arrival } from '../../local/local-tier.js'
-import { tagList } from '../../options/rules.js'
+import type { UnstoredReason } from '../../options/events.js'
+import { tagList, time } from '../../options/rules.js'
 import type { Encoded, Facts } from '../../remote/codec/envelope.js'
 import type { Stamp } from '../../remote/coordinator/protocol.js'
 import { HELD_OFF, userTag, WHOLE_GROUP } from '../../remote/names.js'
-import type { Found, RemoteTiers } from '../../remote/remote-tiers.js'
-import type { Clock } from '../../runtime/clock.js'
+import type { Found } from '../../remote/remote-tiers.js'
 import { messageOf } from '../../runtime/errors.js'
 import type { Step } from '../../runtime/step.js'
 import { compactString } from '../../values/compact.js'
-import { Obstacle } from '../../values/obstacle.js'
+import { Obstacle, placeOf } from '../../values/obstacle.js'
+import { usableOnceIn } from '../../values/usable-once.js'
+import type { Core } from '../core.js'
+import { UNSTORED_COUNTERS } from '../counts.js'
 import type { Events } from '../events.js'
 import type { Sources } from '../groups/sources.js'
-import type { Method } from '../method.js'
-import { ABSENT, type EntryOverrides } from '../plan.js'
-import type { Sampler } from '../recorder.js'
+import { ABSENT, type EntryOverrides, type Method } from '../method.js'
 import { snapshot, type Request } from '../request.js'
-import type { HoldOffs } from './hold-offs.js'
-import { ttlOfNew } from './lifetime.js'
 
 /** A new value, ready for the tiers. */
 export interface Prepared {
@@ -38,40 +37,32 @@ export interface Origin {
   readonly stamp: Stamp | undefined
 }
 
-export interface PrepareParts {
-  remote: RemoteTiers
-  clock: Clock
-  holdOffs: HoldOffs
-  events: Events
-  sampler: Sampler | undefined
-}
-
 /** Encodes the value before any caller can change it. There is no entry for `ABSENT`, or if a callback threw. */
 export function prepareEntry(
-  parts: PrepareParts,
+  core: Core,
   method: Method,
   result: unknown,
   args: unknown[],
   cost: number,
   own: EntryOverrides,
-  origin: Origin | undefined,
+  origin?: Origin,
 ): { value: unknown; entry?: Prepared } {
   if (result === ABSENT) return { value: undefined }
   let value = result
   try {
     value = method.results.intake(result)
-    const ownTags = tagsOf(method, value, args, own)
+    const ownTags = ownTagsOf(method, value, args, own)
     const tags = method.settings.group ? withGroupTags(ownTags, origin?.sources) : ownTags
     const wanted = own.ttl ?? ttlOfNew(method, value, args)
-    const heldOff = origin && method.settings.holdOff > 0 ? timeLeft(parts, origin, tags) : Infinity
+    const heldOff = origin && method.settings.holdOff > 0 ? timeLeft(core, origin, tags) : Infinity
     const isInherited = method.settings.group !== undefined && tags!.includes(HELD_OFF)
     if (method.settings.group && heldOff !== Infinity && !isInherited) tags!.push(HELD_OFF)
-    const createdAt = parts.clock.now()
+    const createdAt = core.clock.now()
     const sourcesLeft = origin?.sources ? Math.max(origin.sources.freshUntil - createdAt, 0) : Infinity
     const ttl = Math.min(wanted, heldOff, sourcesLeft)
     const facts: Facts = {
       createdAt,
-      clockSetBack: parts.clock.setBack,
+      clockSetBack: core.clock.setBack,
       ttl,
       ownTtl: own.ttl !== undefined,
       ttlFunction: own.ttl === undefined ? method.ttlFunction : undefined,
@@ -80,24 +71,23 @@ export function prepareEntry(
       tags,
       isHeldOff: heldOff !== Infinity || isInherited,
     }
-    parts.sampler?.loaded(method, ttl)
+    core.sampler?.loaded(method, ttl)
     const arrival = arrivalOf(method, args, value, facts, facts.createdAt, ttl)
-    const encoded = ttl > 0 && method.usesRemote ? encode(parts, method, value, facts) : undefined
+    const encoded = ttl > 0 && method.usesRemote ? encode(core, method, value, facts) : undefined
     return { value, entry: { facts, arrival, encoded } }
   } catch (error) {
     method.warnOnce('callback', `a result was not cached, as a callback failed: ${messageOf(error)}`)
-    parts.events.error(error)
+    core.events.error(error)
     return { value }
   }
 }
 
-/** Readies a remote entry for the local tier, where it keeps its age. */
-export function adoptEntry(
-  method: Method,
-  args: unknown[],
-  { value, encoded, createdAt, ttl }: Found,
-): Arrival {
-  return arrivalOf(method, args, method.results.intake(value), encoded.facts, createdAt, ttl)
+/** Readies a remote entry for the local tier, where it keeps its age, unless a callback throws. */
+export function adoptEntry({ events }: Core, { method, args }: Request, found: Found): Arrival | undefined {
+  const { value, encoded, createdAt, ttl } = found
+  return events.reporting(() =>
+    arrivalOf(method, args, method.results.intake(value), encoded.facts, createdAt, ttl),
+  )
 }
 
 /** The entry's own tags stay beside the group's, as that is how a process without groups invalidates them. */
@@ -105,14 +95,19 @@ function withGroupTags(own: string[] = [], sources: Sources | undefined): string
   return [...own, ...new Set([WHOLE_GROUP, ...own.map(userTag), ...(sources?.list() ?? [])])]
 }
 
-function timeLeft({ holdOffs, remote }: PrepareParts, origin: Origin, tags: string[] | undefined): number {
+function timeLeft({ holdOffs, remote }: Core, origin: Origin, tags: string[] | undefined): number {
   const { request, startedAt, stamp } = origin
   const unheardUntil = remote.coordinator?.unheardUntil(stamp) ?? -Infinity
   return holdOffs.timeLeft(request.method, request.address().key, tags, startedAt, unheardUntil)
 }
 
 /** The callback gets a copy of the arguments: a later reload must find them as they were. */
-function tagsOf(method: Method, value: unknown, args: unknown[], own: EntryOverrides): string[] | undefined {
+function ownTagsOf(
+  method: Method,
+  value: unknown,
+  args: unknown[],
+  own: EntryOverrides,
+): string[] | undefined {
   const given = own.tags ?? method.settings.tags
   const listed =
     typeof given === 'function' ? tagList(given(value, snapshot(method, [...args])), 'result of tags') : given
@@ -147,12 +142,7 @@ function arrivalOf(
   }
 }
 
-function encode(
-  { remote, events }: PrepareParts,
-  method: Method,
-  value: unknown,
-  facts: Facts,
-): Encoded | undefined {
+function encode({ remote, events }: Core, method: Method, value: unknown, facts: Facts): Encoded | undefined {
   try {
     return remote.encode(value, facts)
   } catch (cause) {
@@ -170,4 +160,80 @@ function encode(
 function remedyFor({ settings }: Method, cause: unknown): string {
   if (cause instanceof RangeError) return 'Return less at a time.'
   return settings.codec ? 'Return what your `codec` can encode.' : 'Return plain data, or give a `codec`.'
+}
+
+/** Why a real call's result is not to be stored, if there is a reason. It tells whoever is looking. */
+export function refusalOf(
+  events: Events,
+  { request: { method, args }, step, sources }: Origin,
+  result: unknown,
+): UnstoredReason | undefined {
+  if (result === ABSENT) return undefined
+  let reason: UnstoredReason | undefined
+  if (isUsableOnce(method, result)) reason = 'usableOnce'
+  else if (sources && sources.freshUntil <= Date.now()) reason = 'staleSource'
+  else if (!passesStoreIf(events, method, result, args)) reason = 'storeIf'
+  if (!reason) return undefined
+  method.counts[UNSTORED_COUNTERS[reason]]++
+  step?.set({ 'cache.unstored.reason': reason })
+  if (events.isObserved) events.observe({ type: 'unstored', method: method.name, reason })
+  return reason
+}
+
+/** Warns if it is. */
+export function isUsableOnce(method: Method, value: unknown): boolean {
+  const part = usableOnceIn(value)
+  if (part === undefined) return false
+  method.warnOnce('once', () => {
+    const what = `it holds ${part.name}${placeOf(part.value, 'result', value)}, which can be used only once`
+    return `a result was neither cached nor shared, as ${what}. Return what you read from it, or list the method in \`exclude\`.`
+  })
+  return true
+}
+
+function passesStoreIf(events: Events, method: Method, value: unknown, args: unknown[]): boolean {
+  const { storeIf } = method.settings
+  if (!storeIf) return true
+  try {
+    return Boolean(storeIf(value, snapshot(method, [...args])))
+  } catch (error) {
+    method.warnOnce('callback', `a result was not cached, as a callback failed: ${messageOf(error)}`)
+    events.error(error)
+    return false
+  }
+}
+
+const SHORTEST_RANDOM_TTL = 0.8
+const LONGEST_RANDOM_TTL = 1.1
+/** A function that counts down may round to whole seconds. */
+const MOST_ROUNDING = 1000
+
+/** The ttl of a new value. Throws if the user's function does. */
+export function ttlOfNew(method: Method, value: unknown, args: unknown[]): number {
+  const ttl = configuredTtl(method, value, args)
+  if (!method.settings.randomTtl) return ttl
+  return Math.round(ttl * (SHORTEST_RANDOM_TTL + (LONGEST_RANDOM_TTL - SHORTEST_RANDOM_TTL) * Math.random()))
+}
+
+/** A remote entry's ttl, cut to what is configured now. Throws if the user's function does. */
+export function ttlOfFound(method: Method, value: unknown, args: unknown[], facts: Facts): number {
+  if (facts.ownTtl) return facts.ttl
+  const configured = configuredTtl(method, value, args)
+  const stretch = method.settings.randomTtl ? LONGEST_RANDOM_TTL : 1
+  if (method.ttlFunction !== undefined && method.ttlFunction === facts.ttlFunction) {
+    // `expiresAt - Date.now()` gives less each time that it is asked, without the ttl having been lowered.
+    const age = Date.now() - facts.createdAt
+    const rounding = Math.min(MOST_ROUNDING, facts.ttl / 4)
+    if ((age + configured) * stretch + rounding >= facts.ttl && (configured > 0 || age >= facts.ttl))
+      return facts.ttl
+  }
+  return Math.min(facts.ttl, configured * stretch)
+}
+
+function configuredTtl(method: Method, value: unknown, args: unknown[]): number {
+  const { ttl } = method.settings
+  if (typeof ttl === 'number') return ttl
+  const given = ttl(value, snapshot(method, [...args]))
+  // `expiresAt - Date.now()` turns negative for a value that has already expired.
+  return typeof given === 'number' && given < 0 ? 0 : time(given, 'result of ttl')
 }

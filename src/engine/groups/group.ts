@@ -1,11 +1,16 @@
 // What the caches of a group share in one process: the async context that tells a call which real call or
 // transaction it is part of, and the way for a tag to reach them all.
 import { AsyncLocalStorage } from 'node:async_hooks'
+import type { Settings } from '../../options/settings.js'
 import { GroupRemotes } from '../../remote/group-remotes.js'
+import type { Names, Target } from '../../remote/names.js'
+import type { RemoteTiers } from '../../remote/remote-tiers.js'
 import { crypto } from '../../runtime/builtins.js'
 import { sharedByCopies } from '../../runtime/copies.js'
 import type { Cause } from '../../runtime/step.js'
-import { Carriers } from '../dependency.js'
+import { Carriers } from '../causes.js'
+import type { Method } from '../method.js'
+import type { Sweeper } from '../sweeper.js'
 import type { Sources } from './sources.js'
 import { Transaction } from './transaction.js'
 
@@ -23,20 +28,6 @@ export interface Surroundings {
   transaction: Transaction | undefined
 }
 
-/** One cache, as its group sees it. */
-export interface Member {
-  /** Ends the entries and loads that have any of these tags. No listener may run. */
-  drop(tags: readonly string[], cause: Cause): void
-  /** Clears those entries away, which tells listeners. */
-  sweep(): void
-  /** Equal for members that keep the group's tags in the same place, and empty for one that keeps them nowhere. */
-  readonly place: string
-  /** Invalidates the tags in that place. */
-  carry(tags: readonly string[], cause: Cause): Promise<boolean>
-  /** `Subject.method`, if the method is one of its own. */
-  titleOf(methodMarker: string): string | undefined
-}
-
 export class Group {
   readonly remotes: GroupRemotes
   readonly carriers = new Carriers()
@@ -46,8 +37,10 @@ export class Group {
   open = 0
   /** One for all groups, as each AsyncLocalStorage adds to the cost of every promise. */
   private readonly context = sharedByCopies('groupContext', () => new AsyncLocalStorage<Frame | undefined>())
-  private readonly members = new Set<WeakRef<Member>>()
-  private readonly collected = new FinalizationRegistry<WeakRef<Member>>((gone) => this.members.delete(gone))
+  private readonly members = new Set<WeakRef<GroupMember>>()
+  private readonly collected = new FinalizationRegistry<WeakRef<GroupMember>>((gone) =>
+    this.members.delete(gone),
+  )
 
   constructor(name: string) {
     this.remotes = new GroupRemotes(name, crypto().randomUUID(), (tags, cause) =>
@@ -56,7 +49,7 @@ export class Group {
   }
 
   /** The group does not keep the member alive. Returns the way to leave. */
-  join(member: Member): () => void {
+  join(member: GroupMember): () => void {
     const reference = new WeakRef(member)
     this.members.add(reference)
     this.collected.register(member, reference)
@@ -69,8 +62,9 @@ export class Group {
     for (const member of this.members) member.deref()?.drop(tags, cause)
   }
 
+  /** Clears away what `drop` has ended, which tells listeners. */
   sweep(): void {
-    for (const member of this.members) member.deref()?.sweep()
+    for (const member of this.members) member.deref()?.cache.sweeper.clearDoomed()
   }
 
   invalidate(tags: readonly string[], cause: Cause): void {
@@ -79,7 +73,7 @@ export class Group {
   }
 
   /** Takes an invalidation that `sender` makes in its own stores to any others that the group's caches have. */
-  carry(sender: Member, tags: readonly string[], cause: Cause): Promise<boolean>[] {
+  carry(sender: GroupMember, tags: readonly string[], cause: Cause): Promise<boolean>[] {
     const reached = new Set(['', sender.place])
     return [...this.members].flatMap((reference) => {
       const member = reference.deref()
@@ -155,4 +149,70 @@ function transactionsIn(frame: Frame | undefined): Frame | undefined {
 function stillOpen(frame: Frame | undefined): Frame | undefined {
   while (frame && !(frame.sources ?? frame.transaction)!.isOpen) frame = frame.outer
   return frame
+}
+
+/** What a group needs of a cache. */
+interface GroupedCache {
+  readonly settings: Settings
+  readonly names: Names
+  readonly methods: ReadonlyMap<string, Method>
+  readonly remote: RemoteTiers
+  readonly sweeper: Sweeper
+  readonly invalidations: { dropTag(tag: string, cause: Cause): void }
+}
+
+const ids = sharedByCopies('storeIds', () => ({ next: 0, byObject: new WeakMap<object, number>() }))
+
+function idOf(object: object): number {
+  if (!ids.byObject.has(object)) ids.byObject.set(object, ids.next++)
+  return ids.byObject.get(object)!
+}
+
+/** One cache's part in its group. */
+export class GroupMember {
+  /** Equal for members that keep the group's tags in the same place, and empty for one that keeps them nowhere. */
+  readonly place: string
+  readonly leave: () => void
+
+  constructor(
+    readonly group: Group,
+    readonly cache: GroupedCache,
+  ) {
+    const { coordinator, remoteCache } = cache.settings
+    this.place = (coordinator ? [coordinator] : remoteCache.map(({ store }) => store)).map(idOf).join()
+    this.leave = group.join(this)
+  }
+
+  /**
+   * Ends what depends on the targets in the memory of every cache of the group, and in the stores that this cache
+   * lacks. Its own stores are told along with the targets. Call the group's `sweep` afterwards.
+   */
+  async spread(targets: Target[], cause: Cause): Promise<boolean> {
+    const carried = this.group.carry(this, this.spreadLocally(targets, cause), cause)
+    return (await Promise.all(carried)).every(Boolean)
+  }
+
+  spreadLocally(targets: Target[], cause: Cause): string[] {
+    const tags = [...new Set(targets.flatMap((target) => this.cache.names.impliedBy(target)))]
+    this.group.drop(tags, cause)
+    return tags
+  }
+
+  /** Ends the entries and loads that have any of these tags. No listener may run. */
+  drop(tags: readonly string[], cause: Cause): void {
+    for (const tag of tags) this.cache.invalidations.dropTag(tag, cause)
+    this.cache.remote.cancel(tags)
+  }
+
+  /** Invalidates the tags in its place. */
+  carry(tags: readonly string[], cause: Cause): Promise<boolean> {
+    return this.cache.remote.invalidate(
+      tags.map((tag) => ({ kind: 'tag', tag })),
+      cause,
+    )
+  }
+
+  titleOf(methodMarker: string): string | undefined {
+    return [...this.cache.methods.values()].find(({ marker }) => marker === methodMarker)?.title
+  }
 }

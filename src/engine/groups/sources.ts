@@ -1,4 +1,5 @@
 import type { Key } from '../../keys/key.js'
+import { tagsOf, type Entry } from '../../local/rows.js'
 import {
   ANY_TAG,
   anyKeyTag,
@@ -85,6 +86,16 @@ export class Sources {
       this.addEntry([HELD_OFF], Date.now() + Math.floor(end - performance.now()))
   }
 
+  /** A call that goes straight to its target may have read whatever its method's invalidations stand for. */
+  addUncached(method: Method): void {
+    this.addMethod(method)
+    this.addWithoutEntry(method, performance.now())
+  }
+
+  addHit(entry: Entry<Method>): void {
+    this.addEntry(tagsOf(entry), entry.createdAt + entry.life)
+  }
+
   /** Takes over what an entry depends on, and its end. */
   addEntry(tags: Iterable<string> | undefined, freshUntil: number): void {
     if (tags) for (const tag of tags) if (isGroupTag(tag)) this.add(tag)
@@ -139,4 +150,14 @@ export class Sources {
     this.add(methodTag(method.marker))
     this.add(subjectTag(method.subjectMarker))
   }
+}
+
+/** The error for a call from `parent` that would wait for `awaited`, if that waits for `parent` in turn. */
+export function cycleError(parent: Sources | undefined, awaited: Sources | undefined): Error | undefined {
+  const path = parent && awaited?.pathTo(parent)
+  if (!path) return undefined
+  const titles = [...path, path[0]].map(({ title }) => title).join(' → ')
+  return new Error(
+    `glasscache: a load awaits its own key, in this cycle: ${titles}. A call that it does not await counts too: make that once the load has returned`,
+  )
 }

@@ -3,11 +3,12 @@ import type { Key } from '../../keys/key.js'
 import { KeyMap } from '../../keys/key-map.js'
 import { isThenable } from '../../runtime/callbacks.js'
 import { chunks, Collector, inSlices } from '../../runtime/collector.js'
+import type { Step } from '../../runtime/step.js'
+import type { Core } from '../core.js'
 import { Sources } from '../groups/sources.js'
-import type { Batching } from '../plan.js'
+import type { Batching, Method } from '../method.js'
 import type { Request } from '../request.js'
-import { RealCall, type Job, type Loading, type Pending } from './real-calls.js'
-import { DROPPED, type NotMade, type Result } from './results.js'
+import { DROPPED, RealCall, type Job, type NotMade, type Pending, type Result } from './real-calls.js'
 
 /** The load of one key of a batch. Its arguments are that key alone. */
 export interface BatchedLoad {
@@ -23,14 +24,14 @@ export class Batches {
   private readonly collector = new Collector<Share>((shares) => {
     for (const group of groupsOf(shares)) {
       const { batching } = group[0]
-      for (const chunk of chunks(group, batching.maxSize)) new Batch(this.loading, batching, chunk).send()
+      for (const chunk of chunks(group, batching.maxSize)) new Batch(this.core, batching, chunk).send()
     }
   })
 
   /** The shares that wait until the rest of a large call has been admitted. */
   private readonly held = new Map<Batching, Share[]>()
 
-  constructor(private readonly loading: Loading) {}
+  constructor(private readonly core: Core) {}
 
   /** Gives a loader whose loads go together, whatever their turns, once `release` is called. Others do not wait. */
   hold(given: Batching): { batching: Batching; release(): void } {
@@ -109,43 +110,29 @@ class Share implements Pending {
 }
 
 /** One real call for several loads. It runs in the context, and under the span, of the first that can lead. */
-class Batch {
+class Batch implements Job {
   readonly call: RealCall
+  readonly method: Method
+  readonly step: Step | undefined
+  readonly isBackground: boolean
+  readonly claim: Job['claim']
   wanted = 0
   private awaited = 0
   private readonly leader: Share
 
   constructor(
-    loading: Loading,
-    { loadMany }: Batching,
+    private readonly core: Core,
+    private readonly batching: Batching,
     private shares: Share[],
   ) {
     this.leader = shares.find(canLead) ?? shares[0]
-    const { method, step, isBackground } = this.leader.job
-    const job: Job = {
-      method,
-      step,
-      isBackground,
-      invoke: (keys) => {
-        if (!loading.group) return loadMany(keys)
-        // There is no telling which key a nested call was for.
-        const owners = this.shares.filter(({ place }) => place >= 0)
-        const sources = new Sources(
-          loading.group,
-          job.method,
-          owners.some(({ load }) => load.wantsFresh),
-          owners.length,
-        )
-        for (const { load } of owners) load.sources = sources
-        return loading.group.record(sources, () => loadMany(keys))
-      },
-      isNested: () => this.shares.some(({ job }) => job.isNested()),
-      // A load whose value is for one caller alone claims no lease.
-      claim: shares.some(({ job }) => job.claim) ? () => this.claim() : undefined,
-      begin: () => this.keys(),
-      followers: () => this.shares.reduce((sum, { job }) => sum + job.followers(), 0),
-    }
-    this.call = new RealCall(loading, job, false)
+    const { job } = this.leader
+    this.method = job.method
+    this.step = job.step
+    this.isBackground = job.isBackground
+    // A load whose value is for one caller alone claims no lease.
+    this.claim = shares.some(({ job }) => job.claim) ? () => this.claimEach() : undefined
+    this.call = new RealCall(core, this, false)
     for (const share of shares) {
       share.batch = this
       if (share.isWanted) this.wanted++
@@ -159,8 +146,7 @@ class Batch {
   }
 
   send(): void {
-    const { leader, shares, call } = this
-    const { step } = leader.job
+    const { leader, shares, call, step } = this
     for (const share of shares) if (step && share !== leader) share.job.step?.link(step)
     leader.context.runInAsyncScope(() => call.start())
     void call.result.then((result) => {
@@ -170,15 +156,35 @@ class Batch {
     })
   }
 
+  invoke(keys: unknown[]): unknown {
+    const { group } = this.core
+    const { loadMany } = this.batching
+    if (!group) return loadMany(keys)
+    // There is no telling which key a nested call was for.
+    const owners = this.shares.filter(({ place }) => place >= 0)
+    const wantsFresh = owners.some(({ load }) => load.wantsFresh)
+    const sources = new Sources(group, this.method, wantsFresh, owners.length)
+    for (const { load } of owners) load.sources = sources
+    return group.record(sources, () => loadMany(keys))
+  }
+
+  isNested(): boolean {
+    return this.shares.some(({ job }) => job.isNested())
+  }
+
+  followers(): number {
+    return this.shares.reduce((sum, { job }) => sum + job.followers(), 0)
+  }
+
   /** The keys that another process is loading leave the batch. */
-  private async claim(): Promise<NotMade | undefined> {
+  private async claimEach(): Promise<NotMade | undefined> {
     const results = await Promise.all(this.shares.map(({ job }) => job.claim?.()))
     this.shares = this.shares.filter((share, index) => !share.endWith(results[index]))
     return this.shares.length > 0 ? undefined : DROPPED
   }
 
   /** The keys that are still wanted, each once. */
-  private keys(): unknown[] | NotMade {
+  begin(): unknown[] | NotMade {
     const keys: unknown[] = []
     const mayRepeat = this.shares.some(({ load }) => load.standing !== 'current')
     const placed = mayRepeat ? new KeyMap<{ key: Key; place: number }>() : undefined

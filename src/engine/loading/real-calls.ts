@@ -1,17 +1,45 @@
 import { AsyncResource } from 'node:async_hooks'
 import { signalsIn, withSignal } from '../../keys/signals.js'
+import type { ShedReason } from '../../options/events.js'
 import { errorType, TimeoutError } from '../../runtime/errors.js'
 import type { Place } from '../../runtime/line.js'
 import type { Step } from '../../runtime/step.js'
 import { Timer } from '../../runtime/timers.js'
-import type { Events } from '../events.js'
-import type { Group } from '../groups/group.js'
+import type { Core } from '../core.js'
 import type { Method } from '../method.js'
-import type { Invoke } from '../plan.js'
-import type { Recorder } from '../recorder.js'
-import { Answer } from './answer.js'
-import { DROPPED, type NotMade, type Result, type Shed } from './results.js'
-import type { Slots, Task } from './slots.js'
+import type { Task } from '../slots.js'
+
+/** The cache gave the real call up. That says nothing of the backend. `error` is for a leader who still waits. */
+export interface Dropped {
+  is: 'dropped'
+  error?: Error
+}
+
+/** The real call was not made, to spare the backend. Its callers get the fallback, or `error`. */
+export interface Shed {
+  is: 'shed'
+  reason: ShedReason
+  error: unknown
+}
+
+export interface Failure {
+  is: 'error'
+  error: unknown
+}
+
+/** Why a real call did not begin. `deferred`: another process is loading the key, or has just done so. */
+export type NotMade = Dropped | Shed | { is: 'deferred' }
+
+/** How a real call ended. `duration` is in ms. */
+export type Result = { is: 'value'; value: unknown; duration: number } | Failure | NotMade
+
+export const DROPPED: Dropped = { is: 'dropped' }
+export const DEFERRED: NotMade = { is: 'deferred' }
+
+export function waitedTooLong({ title, settings }: Method): Shed {
+  const message = `glasscache: ${title} got no slot within its queueTimeout of ${settings.queueTimeout} ms`
+  return { is: 'shed', reason: 'queueTimeout', error: new TimeoutError(message) }
+}
 
 /** How a real call that began has ended. */
 type Ended = Result & { is: 'value' | 'error' | 'dropped' }
@@ -19,7 +47,7 @@ type Ended = Result & { is: 'value' | 'error' | 'dropped' }
 /** A real call that is wanted. */
 export interface Job {
   method: Method
-  invoke: Invoke
+  invoke(args: unknown[]): unknown
   step: Step | undefined
   isBackground: boolean
   /** Called once it has a slot. Any result gives the slot back unused. */
@@ -46,16 +74,6 @@ export interface Pending {
   cancel(): void
 }
 
-/** What the real calls of one cache share. */
-export interface Loading {
-  readonly slots: Slots
-  readonly events: Events
-  readonly recorder: Recorder
-  readonly group: Group | undefined
-  /** How many are running. */
-  active: number
-}
-
 const NESTING_HINT =
   '. Nested calls through the cache deadlock once their callers hold every slot, and so do transactions that hold every connection. In a `cacheGroup`, neither takes a slot'
 const CYCLE_HINT =
@@ -78,7 +96,7 @@ export class RealCall implements Pending, Task {
   private controller: AbortController | undefined = undefined
 
   constructor(
-    private readonly loading: Loading,
+    private readonly core: Core,
     private readonly job: Job,
     private isAwaited: boolean,
   ) {
@@ -87,7 +105,7 @@ export class RealCall implements Pending, Task {
 
   /** With a slot free and no lease to claim, the backend is called before this returns, as it would be uncached. */
   start(): void {
-    const { slots } = this.loading
+    const { slots } = this.core
     const { method, step } = this.job
     if (this.job.isNested()) return this.startWithoutSlot()
     if (slots.hasRoom(method)) {
@@ -114,22 +132,22 @@ export class RealCall implements Pending, Task {
   skipLine(): void {
     if (!this.queued) return
     const { place, since, context } = this.queued
-    this.loading.slots.leave(this.job.method, place)
+    this.core.slots.leave(this.job.method, place)
     this.queued = undefined
     // Later, as its callers are still being gathered.
     void resolved.then(() => context.runInAsyncScope(() => this.claim(performance.now() - since)))
   }
 
-  stalled(shed: Shed): void {
+  stalled(error: TimeoutError): void {
     this.queued = undefined
-    this.notMade(shed)
+    this.notMade({ is: 'shed', reason: 'stalled', error })
   }
 
   setAwaited(isAwaited: boolean): void {
-    const { queued, loading, job } = this
+    const { queued, core, job } = this
     if (queued && isAwaited !== this.isAwaited) {
-      loading.slots.leave(job.method, queued.place)
-      queued.place = loading.slots.queue(job.method, this, isAwaited)
+      core.slots.leave(job.method, queued.place)
+      queued.place = core.slots.queue(job.method, this, isAwaited)
     }
     this.isAwaited = isAwaited
     this.deadline?.hold(isAwaited)
@@ -148,7 +166,7 @@ export class RealCall implements Pending, Task {
   /** Ends it so, if it still waits for a slot. */
   leaveQueue(result: NotMade): void {
     if (!this.queued) return
-    this.loading.slots.leave(this.job.method, this.queued.place)
+    this.core.slots.leave(this.job.method, this.queued.place)
     this.queued = undefined
     this.notMade(result)
   }
@@ -168,7 +186,7 @@ export class RealCall implements Pending, Task {
     const given = job.begin(queued !== undefined)
     if (!Array.isArray(given)) return this.notMade(given)
 
-    this.loading.active++
+    this.core.activeLoads++
     this.deadline = new Timer(job.method.settings.timeout, () => this.timeOut(), this.isAwaited)
     try {
       const args = signalsIn(given)
@@ -196,14 +214,13 @@ export class RealCall implements Pending, Task {
   /** An answer after the deadline counts for nothing. An abort is the caller's doing, and not the backend's. */
   private answered(result: Ended): void {
     if (!this.deadline) return
-    if (result.is === 'value' || !this.controller?.signal.aborted)
-      this.loading.slots.answered(this.job.method)
+    if (result.is === 'value' || !this.controller?.signal.aborted) this.core.slots.answered(this.job.method)
     this.end(result)
   }
 
   private timeOut(): void {
     this.giveUp({ is: 'error', error: this.timeoutError() })
-    this.loading.slots.timedOut(this.job.method, this.startedAt)
+    this.core.slots.timedOut(this.job.method, this.startedAt)
   }
 
   private giveUp(result: Ended & { error: Error }): void {
@@ -215,18 +232,18 @@ export class RealCall implements Pending, Task {
   private end(result: Ended): void {
     this.deadline!.cancel()
     this.deadline = undefined
-    this.loading.active--
+    this.core.activeLoads--
     this.finish(result)
     this.report(result)
   }
 
   private finish(result: Result): void {
     this.resolve(result)
-    if (this.hasSlot) this.loading.slots.release(this.job.method)
+    if (this.hasSlot) this.core.slots.release(this.job.method)
   }
 
   private report(result: Ended): void {
-    const { recorder, events } = this.loading
+    const { recorder, events } = this.core
     const { method, isBackground: background } = this.job
     const failed = result.is !== 'value'
     const error = failed ? result.error : undefined
@@ -247,17 +264,34 @@ export class RealCall implements Pending, Task {
 
   private timeoutError(): TimeoutError {
     const { title, settings } = this.job.method
-    const { queued } = this.loading.slots
+    const { queued } = this.core.slots
     const followers = this.job.followers()
     let message = `glasscache: ${title} did not settle within its timeout of ${settings.timeout} ms`
     if (queued > 0) {
       message += `; ${queued} more queued behind it (concurrency ${settings.concurrency})`
-      if (!this.loading.group) message += NESTING_HINT
+      if (!this.core.group) message += NESTING_HINT
     }
     if (followers > 0) {
       message += `; ${followers} more waiting for the same key`
-      if (!this.loading.group) message += CYCLE_HINT
+      if (!this.core.group) message += CYCLE_HINT
     }
     return new TimeoutError(message)
+  }
+}
+
+/** Waits for the backend. A hung one may keep its promise for ever, and that must not keep the whole call. */
+class Answer {
+  constructor(
+    private listener: RealCall | undefined,
+    result: unknown,
+  ) {
+    Promise.resolve(result).then(
+      (value) => this.listener?.succeeded(value),
+      (error: unknown) => this.listener?.failed(error),
+    )
+  }
+
+  ignore(): void {
+    this.listener = undefined
   }
 }

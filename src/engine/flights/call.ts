@@ -1,24 +1,22 @@
 import type { Key } from '../../keys/key.js'
 import { watchSignal } from '../../keys/signals.js'
-import type { LocalTier } from '../../local/local-tier.js'
 import type { MissReason, Outcome, ShedReason, TierName } from '../../options/events.js'
 import type { Step } from '../../runtime/step.js'
 import type { Timer } from '../../runtime/timers.js'
-import type { Blame, Causes } from '../causes.js'
+import type { Blame } from '../causes.js'
+import type { Core } from '../core.js'
 import { counterOf, SHED_COUNTERS } from '../counts.js'
 import type { Events } from '../events.js'
-import type { Method } from '../method.js'
-import type { Plan } from '../plan.js'
-import type { Recorder } from '../recorder.js'
+import type { Method, Plan } from '../method.js'
 
 /** The entry that answers a call: where it is, when it was made, and the age at which it stops being fresh. */
-export interface Source {
+export interface EntryTimes {
   readonly createdAt: number
   readonly life: number
   readonly tier?: TierName
 }
 
-export function describe(value: unknown, { tier = 'local', createdAt, life }: Source): Description {
+export function describeEntry(value: unknown, { tier = 'local', createdAt, life }: EntryTimes): Description {
   return { value, tier, createdAt, expiresAt: createdAt + life }
 }
 
@@ -51,13 +49,6 @@ export function reportCall(
   events.observe({ type: 'call', method: method.name, outcome, duration, ...(missReason && { missReason }) })
 }
 
-export interface CallParts {
-  events: Events
-  recorder: Recorder
-  local: LocalTier<Method>
-  causes: Causes
-}
-
 /** One caller who did not get a local hit, from the call to its one outcome. */
 export class Call {
   readonly promise: Promise<unknown>
@@ -75,7 +66,7 @@ export class Call {
   private unwatch: (() => void)[] | undefined = undefined
 
   constructor(
-    private readonly parts: CallParts,
+    private readonly core: Core,
     readonly method: Method,
     readonly key: Key,
     readonly plan: Plan,
@@ -85,17 +76,17 @@ export class Call {
       this.resolve = resolve
       this.reject = reject
     })
-    this.step = plan.describes ? undefined : parts.recorder.startCall(method, key)
-    this.startedAt = parts.events.isObserved ? performance.now() : 0
+    this.step = plan.describes ? undefined : core.recorder.startCall(method, key)
+    this.startedAt = core.events.isObserved ? performance.now() : 0
     if (signals) this.watch(signals)
   }
 
   /** @param isOwn Whether the value is this caller's alone, so that it needs no copy. */
-  answer(outcome: Outcome, value: unknown, source?: Source, isOwn = outcome === 'bypass'): void {
+  answer(outcome: Outcome, value: unknown, source?: EntryTimes, isOwn = outcome === 'bypass'): void {
     if (this.isOver) return
     try {
       const own = isOwn ? value : this.method.handOut(value)
-      this.resolve(this.plan.describes ? source && describe(own, source) : own)
+      this.resolve(this.plan.describes ? source && describeEntry(own, source) : own)
     } catch (error) {
       this.reject(error)
     }
@@ -104,7 +95,7 @@ export class Call {
   }
 
   /** Answers from an entry that spares a load which took `cost` microseconds. */
-  hit(outcome: 'local' | 'remote', value: unknown, source: Source, cost: number): void {
+  hit(outcome: 'local' | 'remote', value: unknown, source: EntryTimes, cost: number): void {
     if (!this.isOver && !this.plan.describes) this.method.counts.savedMicroseconds += cost
     this.answer(outcome, value, source)
   }
@@ -121,22 +112,22 @@ export class Call {
   miss(isAsked = false): void {
     if (this.hasMissed) return
     this.hasMissed = true
-    const { method, parts } = this
+    const { method, core } = this
     if (this.plan.describes) return
     method.counts.miss++
-    if (isAsked || !(this.step || parts.events.isObserved)) return
-    this.blame = parts.causes.recall(method, this.key)
-    this.missReason = this.blame ? 'invalidated' : parts.local.missReason(method.table, this.key)
+    if (isAsked || !(this.step || core.events.isObserved)) return
+    this.blame = core.causes.recall(method, this.key)
+    this.missReason = this.blame ? 'invalidated' : core.local.missReason(method.table, this.key)
     if (this.blame) this.step?.linkCause(this.blame.cause)
   }
 
   /** Notes that the call is about to be answered without its real call, to spare the backend. */
   shed(reason: ShedReason): void {
-    const { method, parts } = this
+    const { method, core } = this
     if (this.isOver) return
     method.counts[SHED_COUNTERS[reason]]++
     this.step?.set({ 'cache.shed.reason': reason })
-    if (parts.events.isObserved) parts.events.observe({ type: 'shed', method: method.name, reason })
+    if (core.events.isObserved) core.events.observe({ type: 'shed', method: method.name, reason })
   }
 
   /** Ends the call by `answer`, while what it waited for goes on without it. */
@@ -164,7 +155,7 @@ export class Call {
     const fired = signals.find((signal) => signal.aborted)
     if (fired) return this.fail('aborted', fired.reason)
     const abort = (reason: unknown): void =>
-      this.parts.events.after(() => this.leave(reason, () => this.fail('aborted', reason)))
+      this.core.events.after(() => this.leave(reason, () => this.fail('aborted', reason)))
     this.unwatch = signals.map((signal) => watchSignal(signal, abort))
   }
 
@@ -174,7 +165,7 @@ export class Call {
     this.unwatch?.forEach((stop) => stop())
     if (this.plan.describes) return
     this.method.counts[counterOf(outcome)]++
-    if (this.blame) this.step?.set({ 'cache.miss.dependency': this.parts.causes.dependencyOf(this.blame) })
-    reportCall(this.parts.events, this, outcome, createdAt)
+    if (this.blame) this.step?.set({ 'cache.miss.dependency': this.core.causes.dependencyOf(this.blame) })
+    reportCall(this.core.events, this, outcome, createdAt)
   }
 }

@@ -1,4 +1,4 @@
-import { LastSeen } from '../../runtime/last-seen.js'
+import { LastSeen } from '../runtime/last-seen.js'
 
 const TAGS_PER_GENERATION = 5000
 

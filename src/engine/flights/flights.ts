@@ -1,30 +1,31 @@
-// What is under way for a key. It has three slots: a read of the remote tiers, a load, and an audit. Only this
-// file changes a slot, a standing or a phase. docs/architecture.md has the diagram.
+// What is under way for a key: at most one read of the remote tiers, one load and one audit. Each is a flight, which
+// all callers of the key share. Only this file changes a key's state, or a flight's standing or phase.
 //
 //   a call, while a miss is loading   joins it; a look-up only reads
 //   any other call                    joins or starts the read; with no tiers, or after a read, the load
 //   a call that would load            supersedes a look-up's read, as that has no loader to go on with
-//   the read or load ends             it leaves its slot
+//   the read or load ends             it leaves the key's state
 //   a load stores its result          the read and the audit are superseded, as they would bring an older value
-//   `refresh`                         supersedes the load, and takes its slot
+//   `refresh`                         supersedes the load, and takes its place
 //   an invalidation                   supersedes all three
 //   the leader's arguments change     the load becomes private
 //   the last caller leaves            it is abandoned, unless it is slow or in the background
 //
-// What has left its slot still answers the callers that it has. It takes no more, and stores nothing.
+// What has left the key's state still answers the callers that it has. It takes no more, and stores nothing.
 import type { Key } from '../../keys/key.js'
 import type { Lease, Stamp } from '../../remote/coordinator/protocol.js'
 import type { Step } from '../../runtime/step.js'
+import type { Outdates } from '../entries/entry-store.js'
 import type { Sources } from '../groups/sources.js'
 import type { Pending } from '../loading/real-calls.js'
 import type { Method } from '../method.js'
 import type { Request } from '../request.js'
+import type { TagVersions } from '../tag-versions.js'
 import { KeyTable } from './key-table.js'
-import { POLICIES, type Policy, type Trigger } from './triggers.js'
 import { Waiters, type Awaited, type Waiter } from './waiters.js'
 
 /**
- * What is `current` is in its slot until it ends. `superseded`: its value may be outdated. `private`: its value may be
+ * What is `current` is in its key's state until it ends. `superseded`: its value may be outdated. `private`: its value may be
  * another key's, so it is for the leader alone. `abandoned`: all its callers have left.
  */
 export type Standing = 'current' | 'superseded' | 'private' | 'abandoned'
@@ -32,64 +33,33 @@ export type Standing = 'current' | 'superseded' | 'private' | 'abandoned'
 /** It awaits a lease only with a coordinator. If another process has that, it is `queued` again after a wait. */
 export type Phase = 'new' | 'queued' | 'awaitingLease' | 'running' | 'done'
 
-/** One pass through the remote tiers, for all callers of a key. */
-export class Read implements Awaited {
-  readonly request: Request
-  readonly step: Step | undefined
-  readonly waiters: Waiters = new Waiters(this)
-  #standing: Standing = 'current'
-  #endWork: (() => void) | undefined = undefined
+type Kind = 'read' | 'load' | 'audit'
 
-  /** @param since The version of the tags before anything was read. */
-  constructor(
-    private readonly state: KeyState,
-    readonly leader: Waiter,
-    readonly since: number,
-  ) {
-    this.request = leader.request
-    this.step = leader.step
-    this.waiters.add(leader)
-  }
-
-  get standing(): Standing {
-    return this.#standing
-  }
-
-  /** Whether it is past `softTimeout`, and its callers have been given the fallback. */
-  get isSlow(): boolean {
-    return this.#endWork !== undefined
-  }
-
-  join(waiter: Waiter): void {
-    waiter.follow(this.step)
-    this.waiters.add(waiter)
-  }
-
-  /** @param endWork Ends the background work that it has become. */
-  markSlow(endWork: () => void): void {
-    this.#endWork = endWork
-  }
-
-  supersede(): void {
-    if (this.state.vacate('read', this)) this.#standing = 'superseded'
-  }
-
-  end(): void {
-    this.state.vacate('read', this)
-    this.#endWork?.()
-  }
-
-  setAwaited(): void {}
-
-  lastCallerLeft(): void {
-    if (this.isSlow) return
-    this.end()
-    this.#standing = 'abandoned'
-  }
+/** All that depends on why a flight was started. */
+export interface Policy {
+  /** No caller joins an audit. */
+  kind: Kind
+  /** The remote tiers are known to lack the key, so a later call joins it without reading them. */
+  followsRead: boolean
+  /** Nobody asked for it. It goes on when its callers abort, and its failure is reported on `'error'`. */
+  isBackground: boolean
+  /** Its leader wants this very real call: not the fallback, and not another process's value. */
+  insists: boolean
+  /** What its result says of the copies in remote tiers and other processes. */
+  outdates: Outdates
 }
 
-/** One real call for all callers of a key, from the wish for it to its result. */
-export class Load implements Awaited {
+// prettier-ignore
+const POLICIES = {
+  read:    { kind: 'read',  followsRead: false, isBackground: false, insists: false, outdates: 'nothing' },
+  miss:    { kind: 'load',  followsRead: true,  isBackground: false, insists: false, outdates: 'nothing' },
+  refresh: { kind: 'load',  followsRead: false, isBackground: false, insists: true,  outdates: 'everywhere' },
+  reload:  { kind: 'load',  followsRead: false, isBackground: true,  insists: false, outdates: 'tiers' },
+  audit:   { kind: 'audit', followsRead: false, isBackground: true,  insists: true,  outdates: 'everywhere' },
+} as const satisfies Record<string, Policy>
+
+/** One pass through the remote tiers or one real call, for all callers of a key, from the wish for it to its result. */
+export class Flight implements Awaited {
   readonly waiters: Waiters = new Waiters(this)
   /** With a coordinator: its place among the invalidations of all processes. */
   stamp: Stamp | undefined = undefined
@@ -102,7 +72,7 @@ export class Load implements Awaited {
   /** In a group: what its real call has read. The loads of a batch have the same. */
   sources: Sources | undefined = undefined
   /** With `holdOff`: when its real call began, on the monotonic clock. */
-  startedAt = 0
+  startedAt: number
   /** Whether another load waits for it. That one holds a slot, so this one needs none. */
   isNested: boolean
   #standing: Standing
@@ -123,6 +93,7 @@ export class Load implements Awaited {
   ) {
     this.#standing = state ? 'current' : 'superseded'
     this.#since = since
+    this.startedAt = policy.kind === 'read' ? Infinity : 0
     this.isNested = leader?.parent !== undefined
     if (leader) this.waiters.add(leader)
   }
@@ -203,16 +174,16 @@ export class Load implements Awaited {
   }
 
   supersede(): void {
-    if (this.leaveSlot()) this.#standing = 'superseded'
+    if (this.leaveState()) this.#standing = 'superseded'
   }
 
   makePrivate(): void {
-    this.leaveSlot()
+    this.leaveState()
     if (this.#standing !== 'abandoned') this.#standing = 'private'
   }
 
   end(): void {
-    this.leaveSlot()
+    this.leaveState()
     this.#phase = 'done'
     this.#endWork?.()
   }
@@ -230,22 +201,22 @@ export class Load implements Awaited {
   lastCallerLeft(reason: unknown): void {
     if (this.policy.isBackground || this.isSlow) return
     // An aborted real call may fail or answer in part, so no later caller may join it.
-    this.leaveSlot()
+    this.leaveState()
     this.#standing = 'abandoned'
     this.#realCall?.abort(reason)
   }
 
-  private leaveSlot(): boolean {
+  private leaveState(): boolean {
     void this.takeLease()?.release('failed')
-    return this.state?.vacate(this.policy.slot, this) ?? false
+    return this.state?.vacate(this.policy.kind, this) ?? false
   }
 }
 
-/** The slots of one key. It is in its method's table while any of them is filled. */
+/** The flights of one key. It is in its method's table while it has any. */
 export class KeyState {
-  read: Read | undefined = undefined
-  load: Load | undefined = undefined
-  audit: Load | undefined = undefined
+  read: Flight | undefined = undefined
+  load: Flight | undefined = undefined
+  audit: Flight | undefined = undefined
 
   constructor(
     private readonly table: KeyTable<KeyState>,
@@ -255,7 +226,7 @@ export class KeyState {
 
   /** Whether a load is under way, or will be if the read misses. */
   get expectsLoad(): boolean {
-    return this.load !== undefined || this.read?.leader.wouldLoad === true
+    return this.load !== undefined || this.read?.leader!.wouldLoad === true
   }
 
   supersede(): void {
@@ -264,20 +235,31 @@ export class KeyState {
     this.audit?.supersede()
   }
 
-  /** Says whether `occupant` was in the slot. */
-  vacate(slot: 'read' | 'load' | 'audit', occupant: Read | Load): boolean {
-    if (slot === 'load' && this.load === occupant) this.load = undefined
-    else if (slot === 'read' && this.read === occupant) this.read = undefined
-    else if (slot === 'audit' && this.audit === occupant) this.audit = undefined
-    else return false
+  /** Says whether the flight was the key's. */
+  vacate(kind: Kind, flight: Flight): boolean {
+    if (this.of(kind) !== flight) return false
+    this.put(kind, undefined)
     if (!this.read && !this.load && !this.audit) this.table.remove(this)
     return true
+  }
+
+  // By name, as an index that varies would slow every miss.
+  of(kind: Kind): Flight | undefined {
+    return kind === 'load' ? this.load : kind === 'read' ? this.read : this.audit
+  }
+
+  put(kind: Kind, flight: Flight | undefined): void {
+    if (kind === 'load') this.load = flight
+    else if (kind === 'read') this.read = flight
+    else this.audit = flight
   }
 }
 
 /** The states of a cache's keys, in one table for each method. */
-export class KeyStates {
+export class Flights {
   private readonly tables: KeyTable<KeyState>[] = []
+
+  constructor(private readonly tags: TagVersions) {}
 
   get(method: Method, key: Key): Readonly<KeyState> | undefined {
     return this.tableOf(method).get(key)
@@ -291,43 +273,32 @@ export class KeyStates {
     return this.tableOf(method).all()
   }
 
-  /** Supersedes the read that is in the slot. */
-  startRead(leader: Waiter, since: number): Read {
-    const state = this.vacated(leader.request, 'read')
-    return (state.read = new Read(state, leader, since))
-  }
-
-  /** Supersedes the load that is in its slot. */
-  startLoad(
-    trigger: Trigger,
+  /** Supersedes the key's flight of that kind. */
+  start(
+    trigger: keyof typeof POLICIES,
     request: Request,
     leader: Waiter | undefined,
     step: Step | undefined,
-    since: number,
-  ): Load {
+    since = this.tags.version,
+  ): Flight {
     const policy = POLICIES[trigger]
-    const state = this.vacated(request, policy.slot)
-    const load = new Load(state, request, policy, leader, step, since)
-    if (policy.slot === 'load') state.load = load
-    else state.audit = load
-    return load
+    let state = this.open(request)
+    if (state.of(policy.kind)) {
+      // That may take the state out of its table.
+      state.of(policy.kind)!.supersede()
+      state = this.open(request)
+    }
+    const flight = new Flight(state, request, policy, leader, step, since)
+    state.put(policy.kind, flight)
+    return flight
   }
 
   /**
-   * A load that is in no slot, and stores nothing. It is for the callers of a superseded read, who must not undo
-   * a `set`, and for a caller who needs a value of its own.
+   * A load that no call can join, and that stores nothing. It is for the callers of a superseded read, who must not
+   * undo a `set`, and for a caller who needs a value of its own.
    */
-  startSupersededLoad(leader: Waiter, since: number): Load {
-    return new Load(undefined, leader.request, POLICIES.miss, leader, leader.step, since)
-  }
-
-  private vacated(request: Request, slot: 'read' | 'load' | 'audit'): KeyState {
-    const state = this.open(request)
-    const occupant = slot === 'load' ? state.load : state[slot]
-    if (!occupant) return state
-    // That may take the state out of its table.
-    occupant.supersede()
-    return this.open(request)
+  startSuperseded(leader: Waiter): Flight {
+    return new Flight(undefined, leader.request, POLICIES.miss, leader, leader.step, this.tags.version)
   }
 
   private open(request: Request): KeyState {

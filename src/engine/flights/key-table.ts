@@ -1,7 +1,7 @@
 import { sameKey, type Key } from '../../keys/key.js'
 import { KeyMap } from '../../keys/key-map.js'
 
-interface Keyed {
+export interface Keyed {
   readonly key: Key
   /** The key as other processes name it. Set only with a coordinator. */
   readonly label: string | undefined

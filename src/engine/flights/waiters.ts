@@ -1,9 +1,10 @@
 import { AsyncResource } from 'node:async_hooks'
 import type { ShedReason } from '../../options/events.js'
 import type { Step } from '../../runtime/step.js'
+import type { Core } from '../core.js'
 import type { NestedCall, Sources } from '../groups/sources.js'
 import type { Request } from '../request.js'
-import { Call, type CallParts } from './call.js'
+import { Call } from './call.js'
 
 /** A call that has a key, and waits for that key's read or load. */
 export class Waiter extends Call implements NestedCall {
@@ -26,14 +27,14 @@ export class Waiter extends Call implements NestedCall {
    * @param parent In a group: what the real call that makes this call has read.
    */
   constructor(
-    parts: CallParts,
+    core: Core,
     readonly request: Request,
     readonly args: unknown[],
     signals: AbortSignal[] | undefined,
     readonly since: number,
     readonly parent: Sources | undefined,
   ) {
-    super(parts, request.method, request.key, request.plan, signals)
+    super(core, request.method, request.key, request.plan, signals)
     const { softTimeout, fallback } = request.method.settings
     this.softDeadline = softTimeout !== Infinity && fallback ? performance.now() + softTimeout : Infinity
     if (!this.isOver) parent?.calls.add(this)
@@ -75,7 +76,8 @@ export class Waiter extends Call implements NestedCall {
     const { awaited, awaits } = this
     if (hasFailed) parent.addWithoutEntry(this.method, awaited?.startedAt ?? Infinity)
     if (this.hasTold) return
-    // An invalidation between the start of that load and this call may lie before the parent's start too.
+    // 1. The inner load starts. 2. Its tag is invalidated. 3. The outer load starts and joins it.
+    // The outer one missed that invalidation, so it must not be stored.
     const holds = hasFailed && !(awaited && this.since > awaited.since)
     parent.addEntry(awaits?.list(), holds ? (awaits?.freshUntil ?? Infinity) : -Infinity)
   }
@@ -110,8 +112,8 @@ export interface Awaited {
   /** The version of the tags before anything was read or loaded. */
   readonly since: number
   /** With `holdOff`: when its real call began, on the monotonic clock. */
-  readonly startedAt?: number
-  readonly claimTime?: number
+  readonly startedAt: number
+  readonly claimTime: number
   setAwaited(isAwaited: boolean): void
   lastCallerLeft(reason: unknown): void
 }

@@ -1,11 +1,11 @@
-import type { LocalTier } from '../../local/local-tier.js'
-import type { Settings } from '../../options/settings.js'
-import type { Clock } from '../../runtime/clock.js'
-import { Period } from '../../runtime/period.js'
-import { weakTimer, type Timer } from '../../runtime/timers.js'
-import type { Events } from '../events.js'
-import type { Method } from '../method.js'
-import type { Recorder } from '../recorder.js'
+import type { LocalTier } from '../local/local-tier.js'
+import type { Settings } from '../options/settings.js'
+import type { Clock } from '../runtime/clock.js'
+import { Period } from '../runtime/period.js'
+import { weakTimer, type Timer } from '../runtime/timers.js'
+import type { Events } from './events.js'
+import type { Method } from './method.js'
+import type { Recorder } from './recorder.js'
 
 /** Few, since any one removal may make a Map rehash. */
 const ENTRIES_PER_STEP = 8
@@ -14,7 +14,7 @@ const SLICE = 2
 /** For this many periods after it stored something, a cache looks for an SDK that has started late. */
 const WAKEFUL_PERIODS = 60
 
-interface SweeperParts {
+interface SweptCache {
   settings: Settings
   local: LocalTier<Method>
   clock: Clock
@@ -32,8 +32,8 @@ export class Sweeper {
   private wakeful = 0
   private isStopped = false
 
-  constructor(private readonly parts: SweeperParts) {
-    this.period = new Period(parts.settings.checkPeriod, () => this.tick())
+  constructor(private readonly cache: SweptCache) {
+    this.period = new Period(cache.settings.checkPeriod, () => this.tick())
   }
 
   /** Call it when an entry has been stored, or its life has changed. */
@@ -62,7 +62,7 @@ export class Sweeper {
   }
 
   private tick(): void {
-    const { clock, recorder, local } = this.parts
+    const { clock, recorder, local } = this.cache
     clock.check()
     recorder.tick()
     this.sweep()
@@ -74,7 +74,7 @@ export class Sweeper {
   }
 
   private slice(now: () => number): void {
-    const { events, local } = this.parts
+    const { events, local } = this.cache
     const end = performance.now() + SLICE
     while (events.after(() => local.clean(ENTRIES_PER_STEP, now()))) {
       if (performance.now() < end) continue

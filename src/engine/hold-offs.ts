@@ -1,8 +1,8 @@
 // The `holdOff` option. A load that begins soon after an invalidation may read from a replica that has yet to see
 // the write, so its value is kept only until that time is over.
-import type { Target } from '../../remote/names.js'
-import type { Method } from '../method.js'
-import { LastSeen } from '../../runtime/last-seen.js'
+import type { Target } from '../remote/names.js'
+import { LastSeen } from '../runtime/last-seen.js'
+import type { Method } from './method.js'
 
 const NAMES_PER_GENERATION = 10_000
 const EVERYTHING = '*'

@@ -1,49 +1,79 @@
 // The `backoff` option. A key whose real call failed is paused, for twice as long after each failure. Failures in
 // a row on several keys pause their whole method in the same way. When its pause is over, one load probes.
+//
+// With or without the option, a key whose background reloads fail is reloaded less and less often.
 import { sameKey, type Key } from '../../keys/key.js'
-import type { TagVersions } from '../entries/tag-versions.js'
-import type { Events } from '../events.js'
-import type { Failure, Shed } from '../loading/results.js'
+import { backoff } from '../../runtime/timers.js'
+import type { Core } from '../core.js'
+import type { Failure, Shed } from '../loading/real-calls.js'
 import type { Method } from '../method.js'
-import type { Load } from './key-states.js'
-import { KeyTable } from './key-table.js'
+import type { Request } from '../request.js'
+import type { Flight } from './flights.js'
+import { KeyTable, type Keyed } from './key-table.js'
 
 const LONGEST_PAUSE = 30_000
 /** A pause is up to this much longer, so that keys and processes do not all try again together. */
 const JITTER = 0.2
 const FAILURES_TO_PAUSE_METHOD = 5
 const MOST_KEYS = 10_000
+const FIRST_RELOAD_PAUSE = 250
 
 interface Pause {
-  shed: Shed
   failures: number
   from: number
   until: number
 }
 
-interface KeyPause extends Pause {
-  key: Key
-  label: string | undefined
+interface CallPause extends Pause {
+  shed: Shed
+}
+
+interface KeyPause extends CallPause, Keyed {
   /** The version of the tags when the load began, and the key's tags if an entry has told them. */
   since: number
   tags: string[] | undefined
 }
 
+/** They are not kept in the entries, which may be remote. */
+class KeyPauses<Item extends Keyed> {
+  table = new KeyTable<Item>()
+  private count = 0
+
+  set(pause: Item): void {
+    this.remove(this.table.get(pause.key))
+    // Forgetting costs each key one early try.
+    if (this.count >= MOST_KEYS) this.clear()
+    this.table.add(pause)
+    this.count++
+  }
+
+  remove(pause: Item | undefined): void {
+    if (!pause) return
+    this.table.remove(pause)
+    this.count--
+  }
+
+  clear(): void {
+    this.table = new KeyTable()
+    this.count = 0
+  }
+}
+
 /** The pauses of one method. */
 class MethodPauses {
-  keys = new KeyTable<KeyPause>()
-  keyCount = 0
-  whole: Pause | undefined = undefined
-  probe: Load | undefined = undefined
+  readonly keys = new KeyPauses<KeyPause>()
+  readonly reloads = new KeyPauses<Pause & Keyed>()
+  whole: CallPause | undefined = undefined
+  probe: Flight | undefined = undefined
   /** The keys that have failed since the last success, each in a real call of its own. */
   streak: Key[] = []
   lastFailure: Failure | undefined = undefined
 }
 
-function nextPause({ settings: { backoff } }: Method, error: unknown, last: Pause | undefined): Pause {
+function nextPause({ settings }: Method, error: unknown, last: Pause | undefined): CallPause {
   const from = Date.now()
   const failures = last && from - last.until < LONGEST_PAUSE ? last.failures + 1 : 1
-  const least = Math.max(backoff, Math.min(backoff * 2 ** (failures - 1), LONGEST_PAUSE / (1 + JITTER)))
+  const least = Math.max(settings.backoff, backoff(failures, settings.backoff, LONGEST_PAUSE / (1 + JITTER)))
   const until = from + least * (1 + JITTER * Math.random())
   return { shed: { is: 'shed', reason: 'backoff', error }, failures, from, until }
 }
@@ -55,17 +85,14 @@ function isRunning({ from, until }: Pause): boolean {
 }
 
 /** In a group: whether the probe waits for this load, and so could never succeed without it. */
-function isPartOf({ sources }: Load, { leader }: Load): boolean {
+function isPartOf({ sources }: Flight, { leader }: Flight): boolean {
   return leader?.parent !== undefined && sources?.pathTo(leader.parent) !== undefined
 }
 
 export class Pauses {
   private readonly byMethod: (MethodPauses | undefined)[] = []
 
-  constructor(
-    private readonly tags: TagVersions,
-    private readonly events: Events,
-  ) {}
+  constructor(private readonly core: Core) {}
 
   /** Whether the whole method is paused. That lasts until a real call succeeds. */
   isPaused(method: Method): boolean {
@@ -81,7 +108,7 @@ export class Pauses {
   }
 
   /** Says why the load must not be made, if it must not. The first that passes after a method's pause is its probe. */
-  admit(load: Load): Shed | undefined {
+  admit(load: Flight): Shed | undefined {
     const { method, key, plan } = load.request
     const pauses = this.byMethod[method.index]
     if (!pauses || load.policy.insists) return undefined
@@ -96,7 +123,7 @@ export class Pauses {
     return undefined
   }
 
-  succeeded({ request: { method, key } }: Load): void {
+  succeeded({ request: { method, key } }: Flight): void {
     const pauses = this.byMethod[method.index]
     if (!pauses) return
     this.lift(method, key)
@@ -105,7 +132,7 @@ export class Pauses {
   }
 
   /** @param counts False for an error that `fallbackIf` refuses: that is an answer, and no sign of an outage. */
-  failed(load: Load, failure: Failure, counts: boolean): void {
+  failed(load: Flight, failure: Failure, counts: boolean): void {
     const { method, key } = load.request
     if (method.settings.backoff === 0) return
     const pauses = (this.byMethod[method.index] ??= new MethodPauses())
@@ -122,49 +149,61 @@ export class Pauses {
   }
 
   /** However the load ended, another may probe now. */
-  ended(load: Load): void {
+  ended(load: Flight): void {
     const pauses = this.byMethod[load.request.method.index]
     if (pauses?.probe === load) pauses.probe = undefined
   }
 
+  mayReload(method: Method, key: Key): boolean {
+    const pause = this.byMethod[method.index]?.reloads.table.get(key)
+    return !pause || !isRunning(pause)
+  }
+
+  reloadFailed({ method, key }: Request): void {
+    const { reloads } = (this.byMethod[method.index] ??= new MethodPauses())
+    const failures = (reloads.table.get(key)?.failures ?? 0) + 1
+    const until = Date.now() + backoff(failures, FIRST_RELOAD_PAUSE, LONGEST_PAUSE)
+    reloads.set({ key, label: undefined, failures, from: until - LONGEST_PAUSE, until })
+  }
+
+  /** A value is about to be stored. */
+  loaded({ method, key }: Request): void {
+    const reloads = this.byMethod[method.index]?.reloads
+    reloads?.remove(reloads.table.get(key))
+  }
+
   lift(method: Method, key: Key): void {
-    this.remove(method, this.byMethod[method.index]?.keys.get(key))
+    const keys = this.byMethod[method.index]?.keys
+    keys?.remove(keys.table.get(key))
   }
 
   liftByLabel(method: Method, label: string): void {
-    this.remove(method, this.byMethod[method.index]?.keys.byLabel(label))
+    const keys = this.byMethod[method.index]?.keys
+    keys?.remove(keys.table.byLabel(label))
   }
 
-  liftAllKeys(method: Method): void {
-    const pauses = this.byMethod[method.index]
-    if (pauses) Object.assign(pauses, { keys: new KeyTable(), keyCount: 0 })
+  liftAllKeys({ index }: Method): void {
+    this.byMethod[index]?.keys.clear()
+    this.byMethod[index]?.reloads.clear()
   }
 
   /** A key that has no entry may have any tag, so any tag's invalidation lifts its pause. */
   private ofKey(method: Method, key: Key): KeyPause | undefined {
-    const pause = this.byMethod[method.index]?.keys.get(key)
+    const pause = this.byMethod[method.index]?.keys.table.get(key)
     if (!pause || !isRunning(pause)) return undefined
     const { since, tags } = pause
-    const isLifted = tags ? this.tags.overtook(since, tags) : method.mayHaveTags && this.tags.anySince(since)
+    const isLifted = tags
+      ? this.core.tags.overtook(since, tags)
+      : method.mayHaveTags && this.core.tags.anySince(since)
     return isLifted ? undefined : pause
   }
 
-  private pauseKey({ request, since }: Load, pauses: MethodPauses, error: unknown): void {
+  private pauseKey({ request, since }: Flight, pauses: MethodPauses, error: unknown): void {
     const { method, key } = request
-    const last = pauses.keys.get(key)
-    this.remove(method, last)
-    // Forgetting costs each key one early try, and the method's own pause still holds.
-    if (pauses.keyCount >= MOST_KEYS) this.liftAllKeys(method)
+    const last = pauses.keys.table.get(key)
     const tags = method.table.tagsOf(key)
     const label = method.settings.coordinator && request.address().key
-    pauses.keys.add({ ...nextPause(method, error, last), key, label, since, tags })
-    pauses.keyCount++
-  }
-
-  private remove({ index }: Method, pause: KeyPause | undefined): void {
-    if (!pause) return
-    this.byMethod[index]!.keys.remove(pause)
-    this.byMethod[index]!.keyCount--
+    pauses.keys.set({ ...nextPause(method, error, last), key, label, since, tags })
   }
 
   private resume(method: Method, pauses: MethodPauses): void {
@@ -174,6 +213,6 @@ export class Pauses {
   }
 
   private tell({ name }: Method, paused: boolean): void {
-    if (this.events.isObserved) this.events.observe({ type: 'pause', method: name, paused })
+    if (this.core.events.isObserved) this.core.events.observe({ type: 'pause', method: name, paused })
   }
 }

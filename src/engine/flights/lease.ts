@@ -5,25 +5,45 @@ import type { CoordinatorClient } from '../../remote/coordinator/coordinator-cli
 import type { Claim } from '../../remote/coordinator/protocol.js'
 import type { Found, Reading } from '../../remote/remote-tiers.js'
 import { waitingTime, within } from '../../runtime/timers.js'
-import type { EntryStore } from '../entries/entry-store.js'
-import type { Life } from '../life.js'
-import { DEFERRED, type NotMade } from '../loading/results.js'
-import type { Recorder } from '../recorder.js'
-import type { KeyStates, Load } from './key-states.js'
-import type { SlowClaims } from './slow-claims.js'
+import type { Core } from '../core.js'
+import { readRemote } from '../entries/entry-store.js'
+import { DEFERRED, type NotMade } from '../loading/real-calls.js'
+import type { Flight, Flights } from './flights.js'
 
 /** After this many other processes in turn have failed to load a key, it stops waiting: else all would line up. */
 const MOST_LEADERS = 2
 
-export interface LeaseParts {
-  coordinator: CoordinatorClient
-  entries: EntryStore
-  states: KeyStates
-  recorder: Recorder
-  life: Life
-  slowClaims: SlowClaims
-  /** A little less than the time between two reloads of one key by the rounds. */
-  roundPeriod(): number
+/** A claim is slow if it takes this share of `remoteTimeout`, or gets no answer. */
+const SLOW = 1 / 4
+
+/** What the loads of one cache share in claiming leases. */
+export class Claims {
+  /**
+   * The time for which slow claims have held slots. It counts against the `remoteTimeout` of the loads in line
+   * behind them, which would otherwise wait for an ailing coordinator once for each load ahead.
+   */
+  slowTime = 0
+  private countedUntil = -Infinity
+
+  /** @param rounds Gives a little less than the time between two reloads of one key. */
+  constructor(
+    readonly core: Core,
+    readonly coordinator: CoordinatorClient,
+    readonly flights: Flights,
+    readonly rounds: { shortestPeriod(): number },
+  ) {}
+
+  async time<T>(claim: Promise<T>, remoteTimeout: number): Promise<T> {
+    const began = waitingTime()
+    const answer = await claim
+    const now = waitingTime()
+    if (answer === undefined || now - began >= remoteTimeout * SLOW) {
+      // Claims that overlap held up the line only once.
+      this.slowTime += now - Math.max(began, this.countedUntil)
+      this.countedUntil = now
+    }
+    return answer
+  }
 }
 
 /** One load's dealings with the other processes. It calls `prepare`, then `claim`, and again if that defers it. */
@@ -44,8 +64,8 @@ export class LeaseSeeker {
 
   /** @param reading The latest read of the tiers. If it has a fresh entry, no real call is needed. */
   constructor(
-    private readonly parts: LeaseParts,
-    private readonly load: Load,
+    private readonly leases: Claims,
+    private readonly load: Flight,
     public reading: Reading | undefined,
   ) {}
 
@@ -53,7 +73,7 @@ export class LeaseSeeker {
   async prepare(): Promise<void> {
     const { load, changed } = this
     const { method } = load.request
-    if (!method.usesRemote) await this.parts.coordinator.joined()
+    if (!method.usesRemote) await this.leases.coordinator.joined()
     else if (changed) {
       this.changed = undefined
       await within(Math.min(this.timeLeft(), method.settings.remoteTimeout), changed, load.waiters.count > 0)
@@ -63,7 +83,7 @@ export class LeaseSeeker {
     this.isPrepared = true
     const left = (this.reading?.deadline ?? Infinity) - waitingTime()
     this.allowance = Math.min(left, method.settings.remoteTimeout - (load.leader?.claimTime ?? 0))
-    this.slowBefore = this.parts.slowClaims.total
+    this.slowBefore = this.leases.slowTime
   }
 
   /**
@@ -71,10 +91,10 @@ export class LeaseSeeker {
    * that waited would make a real call. They start over only once, as the invalidations may never stop.
    */
   mustStartOver(): boolean {
-    const { life, states } = this.parts
+    const { core, flights } = this.leases
     const { standing, isSlow, leader, request } = this.load
-    if (!this.hasWaited || standing === 'current' || isSlow || life.isClosed) return false
-    return leader?.hasStartedOver === false && !states.get(request.method, request.key)?.expectsLoad
+    if (!this.hasWaited || standing === 'current' || isSlow || core.isClosed) return false
+    return leader?.hasStartedOver === false && !flights.get(request.method, request.key)?.expectsLoad
   }
 
   /** Called in the load's slot. Resolves to nothing if the real call is to be made. */
@@ -84,7 +104,7 @@ export class LeaseSeeker {
     load.markAwaitingLease()
     const asked = waitingTime()
     // The wait for a slot is not the stores' doing, except behind their slow claims.
-    const deadline = asked + this.allowance - (this.parts.slowClaims.total - this.slowBefore)
+    const deadline = asked + this.allowance - (this.leases.slowTime - this.slowBefore)
     const claim = await this.ask(deadline)
     load.claimTime = waitingTime() - asked
     if (!claim) return undefined
@@ -108,13 +128,13 @@ export class LeaseSeeker {
 
   /** Call it as the real call begins: from here on, an invalidation that goes unheard could overtake it. */
   begin(): void {
-    this.parts.coordinator.goAhead()
+    this.leases.coordinator.goAhead()
   }
 
   /** Call it when the load has ended, before anything is stored. */
   end(): void {
-    const { recorder, coordinator } = this.parts
-    if (this.hasWaited) recorder.leaseWait(this.load.request.method, this.waitedUntil - this.startedAt)
+    const { core, coordinator } = this.leases
+    if (this.hasWaited) core.recorder.leaseWait(this.load.request.method, this.waitedUntil - this.startedAt)
     coordinator.goAhead()
   }
 
@@ -130,9 +150,8 @@ export class LeaseSeeker {
       readAt: this.reading?.startedAt ?? -Infinity,
       isBatched: request.plan.batching !== undefined,
     }
-    const { coordinator, slowClaims } = this.parts
-    const claim = coordinator.claim({ ...request.address(), tags: undefined }, options, deadline)
-    return slowClaims.time(claim, request.method.settings.remoteTimeout)
+    const claim = this.leases.coordinator.claim({ ...request.address(), tags: undefined }, options, deadline)
+    return this.leases.time(claim, request.method.settings.remoteTimeout)
   }
 
   /** A caller who joins the reload has read the tiers itself, and must not wait for them twice. */
@@ -154,17 +173,14 @@ export class LeaseSeeker {
       return reading
     }
     const began = waitingTime()
-    const reading = await this.parts.slowClaims.time(
-      inTime(),
-      this.load.request.method.settings.remoteTimeout,
-    )
+    const reading = await this.leases.time(inTime(), this.load.request.method.settings.remoteTimeout)
     this.reading = reading ?? this.reading
     this.load.claimTime += waitingTime() - began
   }
 
   private async read(): Promise<Reading> {
     const { request, step, policy } = this.load
-    const reading = await this.parts.entries.read(request, step)
+    const reading = await readRemote(this.leases.core, request, step)
     if (!policy.isBackground || !reading.fresh || this.isRecent(reading.fresh)) return reading
     // It is due again already. But a new entry shows that the leaders so far have not all failed.
     const { createdAt } = reading.fresh.encoded.facts
@@ -178,6 +194,9 @@ export class LeaseSeeker {
     const { method, plan } = this.load.request
     const { refreshAfter, bgUpdate } = method.settings
     const dueAfter = plan.refreshAfter ?? found.encoded.facts.refreshAfter ?? refreshAfter
-    return Date.now() - found.createdAt < Math.min(dueAfter, bgUpdate ? this.parts.roundPeriod() : Infinity)
+    return (
+      Date.now() - found.createdAt <
+      Math.min(dueAfter, bgUpdate ? this.leases.rounds.shortestPeriod() : Infinity)
+    )
   }
 }

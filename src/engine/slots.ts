@@ -1,16 +1,16 @@
 // The `concurrency` limits: the cache's, and each method's own. p-limit cannot serve here, as its queue can
 // neither drop a task, nor put callers first, nor take turns between methods.
-import { Line, type Place } from '../../runtime/line.js'
-import { keepAlive, type Timer } from '../../runtime/timers.js'
-import type { Method } from '../method.js'
-import { stalled, type Shed } from './results.js'
+import { TimeoutError } from '../runtime/errors.js'
+import { Line, type Place } from '../runtime/line.js'
+import { keepAlive, type Timer } from '../runtime/timers.js'
+import type { Method } from './method.js'
 
 /** A real call that waits for a slot. */
 export interface Task {
   /** It has a slot now, and must release it. */
   granted(): void
   /** It has been taken out of the line, as its method's real calls only time out. */
-  stalled(shed: Shed): void
+  stalled(error: TimeoutError): void
 }
 
 /** One method's slots in use, and its lines. */
@@ -91,11 +91,12 @@ export class Slots {
     }
     timeouts.latest = now
     if (startedAt < timeouts.first) return
-    const shed = stalled(method)
+    const why = `its real calls have only timed out for twice its timeout of ${method.settings.timeout} ms`
+    const error = new TimeoutError(`glasscache: ${method.title} was not called, as ${why}`)
     for (const line of [lane.foreground, lane.background]) {
       for (let place = line.first; place; place = line.first) {
         this.leave(method, place)
-        place.item.stalled(shed)
+        place.item.stalled(error)
       }
     }
   }
