@@ -3,6 +3,7 @@ import { Engine } from '../engine/engine.js'
 import type { RemovalReason } from '../options/events.js'
 import { invalid, tagList } from '../options/rules.js'
 import type { Settings } from '../options/settings.js'
+import { borrow, lend } from '../runtime/copies.js'
 import { adviceOf, type Advice } from '../telemetry/advice.js'
 import { Advisor } from '../telemetry/advisor.js'
 import { Intervals, type Stats } from '../telemetry/stats.js'
@@ -69,9 +70,6 @@ export interface Channel<Name extends string = string, Key = string> extends Eve
   close(): Promise<void>
 }
 
-/** Registered, so that the other build of this package, or another install, finds it too. */
-const ENGINE = Symbol.for('glasscache.engine')
-
 /** The members that work without their channel, as in `const { stats, on } = proxy.channel`. */
 const BOUND = [
   'stats',
@@ -90,11 +88,6 @@ const BOUND = [
   'emit',
 ] as const
 const ADDING = ['on', 'addListener', 'prependListener'] as const
-
-/** The engine behind a channel of any entry point, or `undefined` for anything else. */
-export function engineOf(channel: unknown): Engine | undefined {
-  return (channel as { [ENGINE]?: Engine } | null | undefined)?.[ENGINE]
-}
 
 function fieldsOf(selector: unknown): string {
   return typeof selector === 'object' && selector !== null ? Object.keys(selector).join() : ''
@@ -130,7 +123,7 @@ export class EngineChannel extends EventEmitter<ChannelEvents<unknown>> implemen
 
     const define = (name: PropertyKey, value: unknown): unknown =>
       Object.defineProperty(this, name, { value, writable: true, configurable: true })
-    define(ENGINE, this.#engine)
+    lend(this, 'engine', this.#engine)
     for (const name of BOUND) define(name, (this[name] as () => unknown).bind(this))
     for (const name of ADDING) {
       define(name, (...given: unknown[]) => {
@@ -145,7 +138,7 @@ export class EngineChannel extends EventEmitter<ChannelEvents<unknown>> implemen
   }
 
   static engineOf(channel: EngineChannel): Engine {
-    return engineOf(channel)!
+    return borrow(channel, 'engine')!
   }
 
   stats(): Stats {

@@ -6,11 +6,12 @@ import { callback, invalid, objectOf, tagList, text } from '../options/rules.js'
 import { cacheRules, cacheSettings, type GivenSettings } from '../options/settings.js'
 import type { CacheOptions, EntryOptions, GroupHandle } from '../options/types.js'
 import { userTag } from '../remote/names.js'
+import { lend } from '../runtime/copies.js'
 import { guardFor } from '../telemetry/sdk.js'
 import { spansFor } from '../telemetry/spans.js'
 import { compactString } from '../values/compact.js'
 import { EngineChannel, selectedTags, type Channel } from './channel.js'
-import { GROUP, type GroupLink } from './settings.js'
+import type { GroupLink } from './settings.js'
 
 /** The options of `cacheGroup`: its name, and the defaults of its caches. */
 export interface CacheGroupOptions extends Omit<CacheOptions, 'subject' | 'group'>, EntryOptions {
@@ -86,7 +87,7 @@ export function cacheGroup(options?: unknown): unknown {
   const settings = cacheSettings({
     ...defaults,
     subject: `@${group.remotes.name}`,
-    group: { [GROUP]: { ...link, add() {} } },
+    group: lend({}, 'group', { ...link, add() {} }),
     advise: false,
   })
   // It is no cache to the metrics, and speaks to the observers only where no other cache can.
@@ -138,5 +139,5 @@ export function cacheGroup(options?: unknown): unknown {
       await Promise.all([...all(), own].map((channel) => channel.close()))
     },
   }
-  return Object.defineProperty(members, GROUP, { value: link })
+  return lend(members, 'group', link)
 }

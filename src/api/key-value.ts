@@ -145,7 +145,7 @@ const MOST_KNOWN_TIMES = 64
 const knownTimes = new Map<string, number>()
 
 /** @throws TypeError for a wrong option. */
-export function planOf(invoke: Invoke | undefined, options: unknown): Plan {
+function planOf(invoke: Invoke | undefined, options: unknown): Plan {
   const plan: Plan = { invoke, ttl: undefined, refreshAfter: undefined, tags: undefined }
   if (options === undefined || readUsual(options, plan)) return plan
   return Object.assign(plan, callOptions(options, 'options'))

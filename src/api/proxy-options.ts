@@ -110,7 +110,7 @@ const HANDLER_KEY = /schedul|cron|interval|listener|subscri|consumer|queue|worke
 const GET = 0
 
 /** Whether a framework calls the method, and counts on it to run each time. */
-export function isHook(name: string, method: object): boolean {
+function isHook(name: string, method: object): boolean {
   if (LIFECYCLE_HOOK.test(name)) return true
   const metadata = metadataOf(method)
   if (metadata.has('path') && metadata.has('method')) return metadata.get('method') !== GET

@@ -1,11 +1,8 @@
 // Where a cache's settings come from besides its own options: its group, and the name of its class.
 import type { Group } from '../engine/groups/group.js'
 import { cacheSettings, type GivenSettings, type Settings } from '../options/settings.js'
-import { sharedByCopies } from '../runtime/copies.js'
+import { borrow, sharedByCopies } from '../runtime/copies.js'
 import { warn } from '../runtime/errors.js'
-
-/** Registered, so that a group works with the caches of the other build of this package. */
-export const GROUP = Symbol.for('glasscache.group')
 
 /** What a cache needs of the object that `cacheGroup` gave. */
 export interface GroupLink {
@@ -17,7 +14,7 @@ export interface GroupLink {
 }
 
 export function linkOf({ group }: GivenSettings): GroupLink | undefined {
-  return (group as { [GROUP]: GroupLink } | undefined)?.[GROUP]
+  return borrow(group, 'group')
 }
 
 /** A cache's own options win over its group's, and those over the defaults of its entry point. */

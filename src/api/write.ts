@@ -89,7 +89,7 @@ const RUNS = /^_?(exec|run|all$|stream|pipe|prepare|cursor|iterat|subscribe|send
 const SHOWS_SQL = ['compile', 'getQuery', 'getSql', 'toSQL']
 
 /** Whether a write that returned this is not over: a thenable, or a builder such as Kysely's that awaits `execute`. */
-export function isPending(result: unknown): result is object {
+function isPending(result: unknown): result is object {
   return (
     isThenable(result) ||
     (hasMethods(result, 'execute') && SHOWS_SQL.some((name) => hasMethods(result, name)))
@@ -97,7 +97,7 @@ export function isPending(result: unknown): result is object {
 }
 
 /** Stands in for `result`, and settles only once the write's tags are invalidated. */
-export function invalidatingAfter(result: object, watcher: WriteWatcher): object {
+function invalidatingAfter(result: object, watcher: WriteWatcher): object {
   return isBarePromise(result) ? follow(result, watcher) : new PendingQuery(watcher).watch(result)
 }
 

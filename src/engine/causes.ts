@@ -193,7 +193,7 @@ export interface Known {
 }
 
 /** @param read The markers of the methods that the entry had read. */
-export function dependencyOf(group: Known, tag: string, read: string[]): string | undefined {
+function dependencyOf(group: Known, tag: string, read: string[]): string | undefined {
   const subject = subjectMarkerIn(tag)?.replace(/@all$/, '@method:')
   const marker =
     methodMarkerIn(tag) ??
@@ -204,7 +204,7 @@ export function dependencyOf(group: Known, tag: string, read: string[]): string 
 export type BoundedMap<Name extends string | number, Value extends object> = LRUCache<Name, Value>
 
 /** Forgets what was least recently used. Unlike `max`, a bound by size allocates nothing ahead. */
-export function boundedMap<Name extends string | number, Value extends object>(
+function boundedMap<Name extends string | number, Value extends object>(
   most: number,
 ): BoundedMap<Name, Value> {
   return new LRUCache({ maxSize: most, sizeCalculation: () => 1 })

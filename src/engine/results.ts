@@ -79,7 +79,7 @@ function nameOf(part: object): string {
  * or belong to the whole process.
  * @param onSkipped Told of each such object, unless it has a converter.
  */
-export function deepFreeze(root: unknown, classes: Classes, onSkipped: (value: object) => void): void {
+function deepFreeze(root: unknown, classes: Classes, onSkipped: (value: object) => void): void {
   eachObject(root, (value, kind) => {
     // Freezing a Proxy freezes its target, after which its traps may only throw.
     const nature = isProxy(value) ? 'opaque' : natureOf(value, kind, classes)
@@ -100,7 +100,7 @@ const HEADER_BYTES = 24
  * Roughly the bytes that a value holds on to. An instance with a converter counts as its data.
  * @param onSkipped Told of each opaque instance. What that holds is not counted, and may not be the value's own.
  */
-export function estimateSize(root: unknown, classes: Classes, onSkipped: (value: object) => void): number {
+function estimateSize(root: unknown, classes: Classes, onSkipped: (value: object) => void): number {
   const contentOf = (value: object, kind: Kind): unknown[] => {
     const nature = kind.type === 'instance' ? natureOf(value, kind, classes) : 'data'
     // A driver's own class of list still holds its rows.

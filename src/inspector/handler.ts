@@ -26,7 +26,7 @@ const HEADERS = {
 
 export type Handler = (request: IncomingMessage, response: ServerResponse) => void
 
-export function send(
+function send(
   response: ServerResponse,
   status: number,
   type: string,

@@ -1,8 +1,9 @@
 import type { IncomingMessage, Server, ServerResponse } from 'node:http'
-import { engineOf, type Channel } from '../api/channel.js'
+import type { Channel } from '../api/channel.js'
 import type { CacheGroup } from '../api/group.js'
 import type { Engine } from '../engine/engine.js'
 import { hasMethods, invalid } from '../options/rules.js'
+import { borrow } from '../runtime/copies.js'
 import { handlerFor, listen } from './handler.js'
 import { Watch } from './watch.js'
 
@@ -37,7 +38,7 @@ function enginesOf(given: unknown): () => Engine[] {
 }
 
 function checkedEngine(channel: unknown, index: number): Engine {
-  const engine = engineOf(channel)
+  const engine = borrow<Engine>(channel, 'engine')
   if (engine) return engine
   throw invalid(`channels[${index}]`, channel, 'the `channel` of a cache')
 }

@@ -5,7 +5,7 @@ import { FACTORS } from '../telemetry/advisor.js'
 import type { Activity, CacheState, Curve, Outcomes, Sample } from './protocol.js'
 
 /** The calls in `counts`, less those in `before`. */
-export function outcomesOf(counts: Counts, before?: Counts): Outcomes {
+function outcomesOf(counts: Counts, before?: Counts): Outcomes {
   const outcomes: Outcomes = {}
   for (const outcome of OUTCOMES) {
     const calls = counts[counterOf(outcome)] - (before?.[counterOf(outcome)] ?? 0)
@@ -14,7 +14,7 @@ export function outcomesOf(counts: Counts, before?: Counts): Outcomes {
   return outcomes
 }
 
-export function breakersOf({ remote }: Engine): CacheState['breakers'] {
+function breakersOf({ remote }: Engine): CacheState['breakers'] {
   return remote.remotes.map(({ connection }) => ({ tier: connection.name, isOpen: !connection.isUp }))
 }
 

@@ -1,5 +1,5 @@
 /** How a key left the local tier: evicted from one of the two queues, or for another reason. */
-export const EXITS = ['probation', 'main', 'expired', 'invalidated'] as const
+const EXITS = ['probation', 'main', 'expired', 'invalidated'] as const
 export type Exit = (typeof EXITS)[number]
 
 const EXIT_BITS = 3

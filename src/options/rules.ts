@@ -7,7 +7,7 @@ const UNITS = { ms: 1, s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000, w: 604_8
 export type Time = number | string
 
 /** A non-negative number, given as such or as a string. Anything else gives `undefined`. */
-export function parseNumber(value: unknown): number | undefined {
+function parseNumber(value: unknown): number | undefined {
   const number = typeof value === 'string' && value.trim() !== '' ? Number(value) : value
   return typeof number === 'number' && number >= 0 ? number : undefined
 }

@@ -1,4 +1,5 @@
 import type { MeterProvider, TracerProvider } from '@opentelemetry/api'
+import { borrow } from '../runtime/copies.js'
 import { classes } from './classes.js'
 import type { CacheEvent } from './events.js'
 import {
@@ -15,8 +16,8 @@ import {
   positiveTime,
   rule,
   shaped,
-  syncCallback,
   share,
+  syncCallback,
   text,
   time,
   type Parsed,
@@ -94,7 +95,7 @@ export const cacheRules = {
   enabled: flag,
   subject: text,
   group: rule('the result of cacheGroup()', (value) =>
-    Symbol.for('glasscache.group') in Object(value) ? (value as object) : undefined,
+    borrow(value, 'group') ? (value as object) : undefined,
   ),
   localMax: count,
   localMaxBytes: count,

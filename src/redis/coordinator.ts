@@ -8,6 +8,7 @@ import type {
   Strictness,
   Trace,
 } from '../remote/coordinator/protocol.js'
+import { otherVersion, VERSION } from '../runtime/copies.js'
 import { Timer, within } from '../runtime/timers.js'
 import type { ClientMaker } from './clients.js'
 import { newId } from './connection.js'
@@ -104,6 +105,8 @@ export class RedisCoordinator implements Coordinator, Joinable {
   }
 
   join(subject: string, listener: MemberListener, namespace?: string, group?: GroupId): Membership {
+    // Only a cache of 0.1.0 has this, and it would misread what a member is told.
+    if ('backlog' in listener) throw otherVersion('coordinator', VERSION, '0.1.0')
     this.#onNamespace(namespace)
     const session = this.#session
     const publisher = this.#publisher

@@ -24,14 +24,14 @@ export interface LeaseRequest {
   onRefused(error: Error): void
 }
 
-interface Waiter {
+interface LeaseWait {
   subject: string
   wake(): void
 }
 
 /** Single flight across processes: takes, renews and releases leases, and wakes those who wait for one. */
 export class Leases {
-  private readonly waiters = new Map<string, Set<Waiter>>()
+  private readonly waiters = new Map<string, Set<LeaseWait>>()
   private readonly held = new Set<Lease>()
   private readonly releasing = new Work()
 
@@ -93,8 +93,8 @@ export class Leases {
   }
 
   private listen(subject: string, key: string): { changed: Promise<void>; wake: () => void } {
-    const waiters = this.waiters.get(key) ?? new Set<Waiter>()
-    const waiter: Waiter = { subject, wake: () => {} }
+    const waiters = this.waiters.get(key) ?? new Set<LeaseWait>()
+    const waiter: LeaseWait = { subject, wake: () => {} }
     const changed = new Promise<void>((resolve) => {
       waiter.wake = () => {
         if (waiters.delete(waiter) && waiters.size === 0) this.waiters.delete(key)

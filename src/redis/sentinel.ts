@@ -51,7 +51,7 @@ export function watchMaster(
 }
 
 /** The connection to one Sentinel. */
-interface Call {
+interface Inquiry {
   link: Promise<Link>
   over: AbortController
   /** It says why, where a rejection says only that the connection is closed or not logged in. */
@@ -61,7 +61,7 @@ interface Call {
 /** Keeps to one Sentinel until it fails, and then goes on to the next. */
 class Sentinels {
   private turn = 0
-  private current: Call | undefined
+  private current: Inquiry | undefined
 
   constructor(private readonly setup: SentinelSetup) {}
 
@@ -99,14 +99,14 @@ class Sentinels {
     return { host: String(reply[0]), port: Number(reply[1]) }
   }
 
-  private call(): Call {
+  private call(): Inquiry {
     const { sentinels } = this.setup
     const over = new AbortController()
     const connect = async (): Promise<Link> => {
       const make = await this.setup.toSentinel(sentinels[this.turn % sentinels.length], over.signal)
       return openLink(make, over.signal, (error) => (call.firstError ??= error))
     }
-    const call: Call = { link: connect(), over }
+    const call: Inquiry = { link: connect(), over }
     return call
   }
 }

@@ -20,3 +20,37 @@ export function recogniseCopies(Class: abstract new (...args: never[]) => object
     },
   })
 }
+
+export const VERSION = '0.3.0'
+
+/** An inner object that one copy may need of another. Only copies of one version agree on its shape. */
+type Inner = 'engine' | 'group'
+const SHOWN = { engine: 'cache', group: 'group' }
+
+export function otherVersion(what: string, maker: string, user: string): TypeError {
+  return new TypeError(
+    `glasscache: this ${what} is from glasscache ${maker}, and cannot be used with glasscache ${user}. ` +
+      'Install one version: `npm ls glasscache` shows who needs each.',
+  )
+}
+
+export function lend<Owner extends object>(owner: Owner, name: Inner, value: unknown): Owner {
+  Object.defineProperty(owner, Symbol.for(`glasscache.${name}.versioned`), {
+    value: { version: VERSION, value },
+  })
+  // Where 0.2.0 looks. It checks no version.
+  return Object.defineProperty(owner, Symbol.for(`glasscache.${name}`), {
+    get() {
+      throw otherVersion(SHOWN[name], VERSION, '0.2.0')
+    },
+  })
+}
+
+/** What any copy has lent through `owner`, if one has. @throws TypeError if that is of another version. */
+export function borrow<T>(owner: unknown, name: Inner): T | undefined {
+  if (!(Symbol.for(`glasscache.${name}`) in Object(owner))) return undefined
+  const lent = Reflect.get(owner as object, Symbol.for(`glasscache.${name}.versioned`)) as
+    { version: string; value: T } | undefined
+  if (lent?.version !== VERSION) throw otherVersion(SHOWN[name], lent?.version ?? '0.2.0', VERSION)
+  return lent.value
+}

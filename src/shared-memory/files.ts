@@ -127,7 +127,7 @@ const LONGEST_PAUSE = 20
 type RootClass = new (name: null, options: object) => Lmdb.RootDatabase
 
 /** Loaded on first use and without `await`, so that this module can be required and can say what is missing. */
-export function loadLmdb(): typeof Lmdb {
+function loadLmdb(): typeof Lmdb {
   try {
     // A user's CommonJS bundle has no `import.meta.url`.
     return createRequire(import.meta.url ?? __filename)('lmdb') as typeof Lmdb
@@ -142,7 +142,7 @@ export function loadLmdb(): typeof Lmdb {
  * Opens one LMDB file. The last process to close a file destroys its locks, and one that is opening it just
  * then inherits them dead. It has to let go of the file and start over.
  */
-export function openEnvironment(lmdb: typeof Lmdb, path: string, mapSize: number): Lmdb.RootDatabase {
+function openEnvironment(lmdb: typeof Lmdb, path: string, mapSize: number): Lmdb.RootDatabase {
   for (let tries = 1; ; tries++) {
     // The page cache outlives a process, so without syncs only a crash of the host can lose a commit.
     const options = { path, mapSize, noSync: true, maxReaders: MOST_PROCESSES, permissionsMode: 0o600 }

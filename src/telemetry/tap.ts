@@ -81,7 +81,7 @@ export class Note {
 }
 
 /** A recording's own steps, and those of the one it joined. It points to no recording, so no chain can grow. */
-interface Work {
+interface Steps {
   steps: Note[]
   borrowed: Note[] | undefined
 }
@@ -90,9 +90,9 @@ interface Work {
 export class Recording {
   readonly at = Date.now()
   readonly root: Note
-  readonly work: Work = { steps: [], borrowed: undefined }
+  readonly work: Steps = { steps: [], borrowed: undefined }
   /** The work that it waited for, which may in turn have been part of a batch. */
-  joined: Work | undefined = undefined
+  joined: Steps | undefined = undefined
   waitedForProcess = false
   cause: Cause | undefined = undefined
   omittedSteps = 0

@@ -3,7 +3,7 @@ import { PassThrough, Readable, Writable } from 'node:stream'
 import { text } from 'node:stream/consumers'
 import { runInNewContext } from 'node:vm'
 import { expect } from 'chai'
-import { isLazy } from '../../src/values/lazy.js'
+import { isLazy } from '../../src/values/kinds.js'
 import { useValues } from './support.js'
 
 const stream = () => Readable.from(['body'])

@@ -26,7 +26,7 @@ import { ABSENT } from '../method.js'
 import type { Request } from '../request.js'
 
 /** How callers came to a load. */
-interface Route {
+interface Approach {
   /** Whether their calls lie in the past, so that their arguments or their scope may have changed. */
   isLate: boolean
   /** The read that found nothing, and whether an invalidation came during it. */
@@ -36,9 +36,9 @@ interface Route {
   isAlone?: boolean
 }
 
-const AT_ONCE: Route = { isLate: false }
-const LATE: Route = { isLate: true }
-const ALONE: Route = { isLate: true, isAlone: true }
+const AT_ONCE: Approach = { isLate: false }
+const LATE: Approach = { isLate: true }
+const ALONE: Approach = { isLate: true, isAlone: true }
 
 /** What a load's value does to the tiers. */
 type Verdict = 'store' | 'removeOld' | 'discard'
@@ -118,14 +118,18 @@ export class Misses {
       fallback && remoteFallback && reading.stale && adoptEntry(this.core, read.request, reading.stale)
     const isSuperseded = read.standing === 'superseded'
     // What was read before an invalidation is of no use to the write after it.
-    const route = { isLate: true, reading: isSuperseded ? { ...reading, bases: [] } : reading, isSuperseded }
+    const approach = {
+      isLate: true,
+      reading: isSuperseded ? { ...reading, bases: [] } : reading,
+      isSuperseded,
+    }
     events.after(() => {
       if (arrival && read.standing === 'current' && !tags.overtook(read.since, arrival.tags))
         storeFallback(this.core, read.request, arrival)
       read.end()
       for (const lookUp of read.waiters.takeIf((waiter) => !waiter.wouldLoad)) lookUp.findNothing()
       const loaders = read.waiters.takeAll().filter((waiter) => !(isSuperseded && this.answerLocally(waiter)))
-      if (loaders.length > 0) return loaders[0].inOwnContext(() => this.joinOrLead(loaders, route))
+      if (loaders.length > 0) return loaders[0].inOwnContext(() => this.joinOrLead(loaders, approach))
       const { request, leader, step } = read
       if (
         !read.isSlow ||
@@ -137,7 +141,7 @@ export class Misses {
       // Its callers have had the fallback, and the load goes on without them.
       const load = this.flights.start('miss', request, leader, step)
       load.markSlow(this.core.work.begin())
-      void this.run(load, route)
+      void this.run(load, approach)
     })
   }
 
@@ -173,7 +177,7 @@ export class Misses {
   }
 
   /** Takes callers of one key to its load. If there is none, the first leads a new one, in its own context. */
-  private joinOrLead(waiters: Waiter[], route: Route): void {
+  private joinOrLead(waiters: Waiter[], approach: Approach): void {
     const { events } = this.core
     const [first] = waiters
     const { request } = first
@@ -188,11 +192,11 @@ export class Misses {
       this.join(running, waiters)
       for (const waiter of waiters) if (!waiter.isOver) limitWait(this.core, running, waiter)
     } else {
-      const load = route.isSuperseded
+      const load = approach.isSuperseded
         ? this.flights.startSuperseded(first)
         : this.flights.start('miss', request, first, first.step)
       for (let i = 1; i < waiters.length; i++) load.join(waiters[i])
-      void this.run(load, route)
+      void this.run(load, approach)
     }
   }
 
@@ -207,14 +211,14 @@ export class Misses {
   }
 
   /** Never rejects. Resolves to whether the load brought a value. */
-  private run(load: Flight, route: Route): Promise<boolean> {
+  private run(load: Flight, approach: Approach): Promise<boolean> {
     const { leases } = this
     const softTimer = softDeadline(this.core, load)
-    if (leases && !route.isAlone)
-      return this.runLeased(load, new LeaseSeeker(leases, load, route.reading), softTimer)
-    return Promise.resolve(this.backend.call(load, route.isLate, undefined)).then((result) => {
+    if (leases && !approach.isAlone)
+      return this.runLeased(load, new LeaseSeeker(leases, load, approach.reading), softTimer)
+    return Promise.resolve(this.backend.call(load, approach.isLate, undefined)).then((result) => {
       softTimer?.cancel()
-      return this.conclude(load, result, route.reading, false)
+      return this.conclude(load, result, approach.reading, false)
     })
   }
 
@@ -420,8 +424,8 @@ export class Misses {
     waiter.inOwnContext(() => void this.run(this.flights.startSuperseded(waiter), ALONE))
   }
 
-  private goOn(waiter: Waiter, route: Route): void {
-    if (waiter.wouldLoad) this.joinOrLead([waiter], route)
+  private goOn(waiter: Waiter, approach: Approach): void {
+    if (waiter.wouldLoad) this.joinOrLead([waiter], approach)
     else waiter.findNothing()
   }
 

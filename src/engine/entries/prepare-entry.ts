@@ -209,7 +209,7 @@ const LONGEST_RANDOM_TTL = 1.1
 const MOST_ROUNDING = 1000
 
 /** The ttl of a new value. Throws if the user's function does. */
-export function ttlOfNew(method: Method, value: unknown, args: unknown[]): number {
+function ttlOfNew(method: Method, value: unknown, args: unknown[]): number {
   const ttl = configuredTtl(method, value, args)
   if (!method.settings.randomTtl) return ttl
   return Math.round(ttl * (SHORTEST_RANDOM_TTL + (LONGEST_RANDOM_TTL - SHORTEST_RANDOM_TTL) * Math.random()))

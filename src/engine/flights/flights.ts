@@ -22,7 +22,7 @@ import type { Method } from '../method.js'
 import type { Request } from '../request.js'
 import type { TagVersions } from '../tag-versions.js'
 import { KeyTable } from './key-table.js'
-import { Waiters, type Awaited, type Waiter } from './waiters.js'
+import { Waiters, type AwaitedFlight, type Waiter } from './waiters.js'
 
 /**
  * What is `current` is in its key's state until it ends. `superseded`: its value may be outdated. `private`: its value may be
@@ -33,12 +33,12 @@ export type Standing = 'current' | 'superseded' | 'private' | 'abandoned'
 /** It awaits a lease only with a coordinator. If another process has that, it is `queued` again after a wait. */
 export type Phase = 'new' | 'queued' | 'awaitingLease' | 'running' | 'done'
 
-type Kind = 'read' | 'load' | 'audit'
+type FlightKind = 'read' | 'load' | 'audit'
 
 /** All that depends on why a flight was started. */
 export interface Policy {
   /** No caller joins an audit. */
-  kind: Kind
+  kind: FlightKind
   /** The remote tiers are known to lack the key, so a later call joins it without reading them. */
   followsRead: boolean
   /** Nobody asked for it. It goes on when its callers abort, and its failure is reported on `'error'`. */
@@ -59,7 +59,7 @@ const POLICIES = {
 } as const satisfies Record<string, Policy>
 
 /** One pass through the remote tiers or one real call, for all callers of a key, from the wish for it to its result. */
-export class Flight implements Awaited {
+export class Flight implements AwaitedFlight {
   readonly waiters: Waiters = new Waiters(this)
   /** With a coordinator: its place among the invalidations of all processes. */
   stamp: Stamp | undefined = undefined
@@ -236,7 +236,7 @@ export class KeyState {
   }
 
   /** Says whether the flight was the key's. */
-  vacate(kind: Kind, flight: Flight): boolean {
+  vacate(kind: FlightKind, flight: Flight): boolean {
     if (this.of(kind) !== flight) return false
     this.put(kind, undefined)
     if (!this.read && !this.load && !this.audit) this.table.remove(this)
@@ -244,11 +244,11 @@ export class KeyState {
   }
 
   // By name, as an index that varies would slow every miss.
-  of(kind: Kind): Flight | undefined {
+  of(kind: FlightKind): Flight | undefined {
     return kind === 'load' ? this.load : kind === 'read' ? this.read : this.audit
   }
 
-  put(kind: Kind, flight: Flight | undefined): void {
+  put(kind: FlightKind, flight: Flight | undefined): void {
     if (kind === 'load') this.load = flight
     else if (kind === 'read') this.read = flight
     else this.audit = flight

@@ -1,7 +1,7 @@
 import { sameKey, type Key } from '../../keys/key.js'
 import { KeyMap } from '../../keys/key-map.js'
 
-export interface Keyed {
+export interface Labelled {
   readonly key: Key
   /** The key as other processes name it. Set only with a coordinator. */
   readonly label: string | undefined
@@ -19,7 +19,7 @@ const MOST_EMPTY_CELLS = 128
  * keep their items from the garbage collector. So one item is held aside, and the others leave an empty cell
  * behind until a new Map is worth making.
  */
-export class KeyTable<Item extends Keyed> {
+export class KeyTable<Item extends Labelled> {
   private first: Item | undefined = undefined
   private others = new KeyMap<Cell<Item>>()
   /** All that were put in `others`, and how many of them hold an item. */

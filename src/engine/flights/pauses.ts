@@ -9,7 +9,7 @@ import type { Failure, Shed } from '../loading/real-calls.js'
 import type { Method } from '../method.js'
 import type { Request } from '../request.js'
 import type { Flight } from './flights.js'
-import { KeyTable, type Keyed } from './key-table.js'
+import { KeyTable, type Labelled } from './key-table.js'
 
 const LONGEST_PAUSE = 30_000
 /** A pause is up to this much longer, so that keys and processes do not all try again together. */
@@ -28,14 +28,14 @@ interface CallPause extends Pause {
   shed: Shed
 }
 
-interface KeyPause extends CallPause, Keyed {
+interface KeyPause extends CallPause, Labelled {
   /** The version of the tags when the load began, and the key's tags if an entry has told them. */
   since: number
   tags: string[] | undefined
 }
 
 /** They are not kept in the entries, which may be remote. */
-class KeyPauses<Item extends Keyed> {
+class KeyPauses<Item extends Labelled> {
   table = new KeyTable<Item>()
   private count = 0
 
@@ -62,7 +62,7 @@ class KeyPauses<Item extends Keyed> {
 /** The pauses of one method. */
 class MethodPauses {
   readonly keys = new KeyPauses<KeyPause>()
-  readonly reloads = new KeyPauses<Pause & Keyed>()
+  readonly reloads = new KeyPauses<Pause & Labelled>()
   whole: CallPause | undefined = undefined
   probe: Flight | undefined = undefined
   /** The keys that have failed since the last success, each in a real call of its own. */

@@ -13,7 +13,7 @@ export class Waiter extends Call implements NestedCall {
   beganInDoubt = false
   /** How long the claims of loads that it has left have delayed it. */
   claimTime = 0
-  awaited: Awaited | undefined = undefined
+  awaited: AwaitedFlight | undefined = undefined
   /** Whether `parent` has been told what the answer is made from. */
   private hasTold = false
   /** When the fallback is due, on the monotonic clock. */
@@ -106,7 +106,7 @@ export class Waiter extends Call implements NestedCall {
 }
 
 /** The read or load that is waited for. */
-export interface Awaited {
+export interface AwaitedFlight {
   /** In a group: what its real call has read, once that runs. */
   readonly sources?: Sources | undefined
   /** The version of the tags before anything was read or loaded. */
@@ -124,7 +124,7 @@ export class Waiters {
   /** Those who have left stay in here until they outnumber the rest. */
   private list: Waiter[] | undefined = undefined
 
-  constructor(private readonly owner: Awaited) {}
+  constructor(private readonly owner: AwaitedFlight) {}
 
   add(waiter: Waiter): void {
     if (waiter.isOver) return

@@ -15,7 +15,7 @@ import {
 import type { Method } from '../method.js'
 
 /** Past this many keys and tags, a value depends on whole methods. */
-export const MOST_DEPENDENCIES = 2048
+const MOST_DEPENDENCIES = 2048
 /** How many of the methods that one method reads are kept for the inspector. */
 const MOST_READS = 64
 

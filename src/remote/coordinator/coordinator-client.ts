@@ -1,4 +1,5 @@
 import { Collector } from '../../runtime/collector.js'
+import { otherVersion, VERSION } from '../../runtime/copies.js'
 import type { Cause, Step } from '../../runtime/step.js'
 import type { Encoded } from '../codec/envelope.js'
 import { GuardedConnection, type Attempt, type Question, type RemoteContext } from '../guarded-connection.js'
@@ -95,6 +96,10 @@ export class CoordinatorClient implements MemberListener {
       namespace,
       group && { name: group.name, id: group.id },
     )
+    if (!this.membership.heard) {
+      this.membership.leave()
+      throw otherVersion('coordinator', '0.1.0', VERSION)
+    }
     const { maxLag, strict } = this.membership
     if (!this.isJoined) news.trustFor(strict ? 0 : maxLag, strict !== undefined)
     else this.joinedAfter = this.membership.heard()?.at ?? -Infinity

@@ -4,12 +4,12 @@ import { backoff, outsideRequests } from '../../runtime/timers.js'
 const FIRST_PAUSE = 250
 const LONGEST_PAUSE = 4000
 
-type Rows = Promise<unknown[]>
+type Replies = Promise<unknown[]>
 
 export interface Reads {
   /** Gives `undefined` if the store has no multi-key read for these keys. */
   together(keys: string[]): Promise<unknown[] | undefined>
-  oneByOne(keys: string[]): Rows
+  oneByOne(keys: string[]): Replies
   report(error: Error): void
 }
 
@@ -27,7 +27,7 @@ export class BatchReads {
 
   constructor(private readonly reads: Reads) {}
 
-  async read(keys: string[]): Rows {
+  async read(keys: string[]): Replies {
     if (this.nextTrial !== undefined) {
       const rows = await this.reads.oneByOne(keys)
       if (keys.length > 1 && performance.now() >= this.nextTrial) outsideRequests(() => this.try(keys))
