@@ -1,12 +1,17 @@
 import { setTimeout as pause } from 'node:timers/promises'
+import { Module } from '@nestjs/common'
 import { NestFactory } from '@nestjs/core'
 import { expect } from 'chai'
-import { GlasscacheGroup } from 'glasscache/nest'
+import { GlasscacheGroup, GlasscacheModule } from 'glasscache/nest'
 import { closedLater, QUIET, start } from './support.js'
-import { AppModule, Profiles, Users } from './docs/app.js'
+import { Profiles, Users } from './docs/users.js'
 import { CachingModule } from './docs/with-redis.js'
 
-describe('the examples of docs/nest.md', () => {
+@Module({ imports: [GlasscacheModule.forRoot({ ttl: '5m' })], providers: [Users, Profiles] })
+class AppModule {}
+
+// test/docs/nest.slow.ts runs main.ts, as the page says.
+describe('the examples of docs/integrations.md', () => {
   it('show a page anew after an edit', async () => {
     const profiles = closedLater(await NestFactory.createApplicationContext(AppModule, QUIET)).get(Profiles)
     expect(await profiles.page(7)).to.equal('<h1>Ada</h1>')

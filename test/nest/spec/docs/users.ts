@@ -1,6 +1,6 @@
-import { Injectable, Module } from '@nestjs/common'
+import { Injectable } from '@nestjs/common'
 import { cacheable, cached, invalidates } from 'glasscache'
-import { GlasscacheGroup, GlasscacheModule } from 'glasscache/nest'
+import { GlasscacheGroup } from 'glasscache/nest'
 
 @Injectable()
 @cacheable({ subject: 'users' })
@@ -36,6 +36,3 @@ export class Profiles {
     await this.group.transaction(() => this.users.rename(id, name))
   }
 }
-
-@Module({ imports: [GlasscacheModule.forRoot({ ttl: '5m' })], providers: [Users, Profiles] })
-export class AppModule {}
