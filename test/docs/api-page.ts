@@ -7,22 +7,22 @@ export const API_PAGE = join(ROOT, 'docs/api.md')
 
 /** A sentence with a link for each exported function and class, in the page's order. Add a new export here. */
 const SUMMARIES: Record<string, string> = {
-  cacheProxy: 'Wraps an object, and caches its methods that return a promise. See [Caching](caching.md#the-proxy).',
+  cacheProxy:
+    'Wraps an object, and caches its methods that return a promise. See [Caching](caching.md#the-proxy).',
   cacheFunction: 'Caches one function. See [Functions](caching.md#functions).',
-  cacheBatch:
-    'Caches values by key, and loads the missing ones together. See [Batches](caching.md#batches).',
+  cacheBatch: 'Caches values by key, and loads the missing ones together. See [Batches](caching.md#batches).',
   createCache:
     'Makes a key/value cache that you fill or give a loader. See [Caching](caching.md#keys-that-you-choose).',
   cacheGroup: 'Makes a group, whose caches share defaults, tags and transactions. See [Groups](groups.md).',
   cacheable: "Gives a class's cache its options. See [Decorators](caching.md#decorators).",
   cached: 'Marks a method as cached. See [Decorators](caching.md#decorators).',
   invalidates: 'Marks a method as a write that invalidates tags. See [Decorators](caching.md#decorators).',
-  cacheOf: 'Gives the cache of an instance whose methods are decorated. See [Decorators](caching.md#decorators).',
+  cacheOf:
+    'Gives the cache of an instance whose methods are decorated. See [Decorators](caching.md#decorators).',
   RemoteCache: 'The base class for [a store of your own](stores.md#a-store-of-your-own).',
   TimeoutError: 'The error of a call that has passed a deadline. See [Real calls](options.md#real-calls).',
   cacheProxyPlus: 'Another name for `cacheProxy`. See [Upgrading](upgrading.md#from-cache-proxy-plus).',
-  redisCoordinator:
-    'Lets processes share loads and invalidations. See [Fleets](fleets.md#set-one-up).',
+  redisCoordinator: 'Lets processes share loads and invalidations. See [Fleets](fleets.md#set-one-up).',
   sharedMemoryStore:
     'Opens a store that the processes of one host share. See [Shared memory](stores.md#shared-memory).',
   GlasscacheModule:

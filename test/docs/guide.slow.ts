@@ -1,5 +1,6 @@
-// Follows the guide as a reader does, in a folder that has only the packed package and what the pages install.
-// A `ts` block is saved under the name in its first line. An `npx tsx` block is run, and must print the block after it.
+// Runs the manual's programs as a reader does, in a folder that has only the packed package and what the pages install.
+// A `ts` block whose first line names a file is saved under that name.
+// An `npx tsx` block is run, and must print the block after it.
 import { execFile, execFileSync } from 'node:child_process'
 import { mkdirSync, symlinkSync, writeFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
@@ -9,8 +10,11 @@ import { readJson, scratch, tarball } from '../package/tarball.js'
 import { needsBinary, startRedis, type RedisServer } from '../support/servers.js'
 import { PAGES, readPage, ROOT } from './pages.js'
 
-const START = 'docs/guide/README.md'
-const STEPS = PAGES.filter((page) => page.startsWith('docs/guide/') && page !== START)
+/** The pages that begin with a whole program, in the order in which docs/start.md leads through them. */
+const STEPS = [
+  ...['start', 'invalidation', 'stores', 'fleets', 'groups', 'outages'],
+  ...['observability', 'inspector', 'testing', 'production', 'guarantees'],
+].map((name) => `docs/${name}.md`)
 
 const blocksOf = (page: string, language: string) =>
   readPage(page)
@@ -18,7 +22,9 @@ const blocksOf = (page: string, language: string) =>
     .map(({ code }) => code)
 
 const programsOf = (page: string) =>
-  blocksOf(page, 'ts').map((code) => ({ file: code.match(/^\/\/ (\S+\.ts)\n/)?.[1], code }))
+  blocksOf(page, 'ts')
+    .map((code) => ({ file: code.match(/^\/\/ (\S+\.ts)\n/)?.[1], code }))
+    .filter(({ file }) => file)
 
 function commandsOf(page: string) {
   return readPage(page).blocks.flatMap(({ code }, i, blocks) => {
@@ -51,11 +57,13 @@ describe('the guide', function () {
   let folder: string
   before(() => {
     folder = scratch()
-    install(folder, [START, ...STEPS].flatMap(packagesOf))
+    install(folder, STEPS.flatMap(packagesOf))
   })
 
   it('has a program in each step, and a command that runs each program', () => {
-    expect(STEPS).to.have.length.of.at.least(9)
+    expect(PAGES.filter((page) => programsOf(page).length + commandsOf(page).length > 0)).to.have.members(
+      STEPS,
+    )
     for (const page of STEPS) {
       const filesRun = new Set(commandsOf(page).map(({ args }) => args.at(-1)))
       expect(filesRun.size, page).to.be.above(0)

@@ -4,14 +4,17 @@ import { join } from 'node:path'
 export const ROOT = join(import.meta.dirname, '../..')
 
 /** The manual's pages, as paths from the root. */
-export const PAGES = [
+export const MANUAL = [
   'README.md',
-  'examples/README.md',
+  'CONTRIBUTING.md',
   ...readdirSync(join(ROOT, 'docs'), { recursive: true, encoding: 'utf8' })
     .filter((name) => name.endsWith('.md'))
     .sort()
     .map((name) => `docs/${name}`),
 ]
+
+/** The manual, and the pages that stand beside the files they describe. */
+export const PAGES = [...MANUAL, 'examples/README.md', 'examples/shop/README.md', 'otel/README.md']
 
 const FENCED = /^( *)(`{3,})(\w*)(.*)\n([^]*?)^\1\2$/gm
 
@@ -24,5 +27,5 @@ export function readPage(page: string) {
     code: match[5],
     line: text.slice(0, match.index).split('\n').length,
   }))
-  return { blocks, prose: text.replace(FENCED, '') }
+  return { text, blocks, prose: text.replace(FENCED, '') }
 }

@@ -201,7 +201,7 @@ describe('a coordinator', function () {
       const site = useSite(mode)
       const login = { username: 'app', password: 'pw' }
       const isCluster = mode === 'a Cluster'
-      const page = readFileSync(new URL('../../docs/consistency.md', import.meta.url), 'utf8')
+      const page = readFileSync(new URL('../../docs/operations.md', import.meta.url), 'utf8')
       const rulesOf = (row: string) =>
         new RegExp(`^\\| ${row} +\\| \`(.+)\``, 'm').exec(page)![1].replaceAll('\\', '').split(' ')
       const rules = ['The tier', 'The coordinator', ...(isCluster ? ['Either, in a Cluster'] : [])].flatMap(

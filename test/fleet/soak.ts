@@ -1,4 +1,4 @@
-// Usage: soak.ts [--seconds 60] [--seed N] [--strict] [--cluster | --failover | --reshard | --sentinel]. See docs/testing.md.
+// Usage: soak.ts [--seconds 60] [--seed N] [--strict] [--cluster | --failover | --reshard | --sentinel]. See CONTRIBUTING.md.
 import { mkdtempSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'

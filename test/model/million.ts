@@ -1,4 +1,4 @@
-// Usage: million.ts [count] [--seed first] [--jobs processes] [--path path]. See docs/testing.md.
+// Usage: million.ts [count] [--seed first] [--jobs processes] [--path path]. See CONTRIBUTING.md.
 import { fork, type ChildProcess } from 'node:child_process'
 import { parseArgs } from 'node:util'
 import { BATCH, check } from './check.js'

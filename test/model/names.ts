@@ -1,4 +1,4 @@
-// Which entry a remote key or a notice stands for, worked out from docs/format.md.
+// Which entry a remote key or a notice stands for, worked out from docs/formats.md.
 import { createHash } from 'node:crypto'
 import { IDS, SUBJECT, UNUSED_ID } from './settings.js'
 

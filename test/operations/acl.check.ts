@@ -1,4 +1,4 @@
-// Each set-up logs in as a user of its own, with the rules that docs/consistency.md gives and no others.
+// Each set-up logs in as a user of its own, with the rules that docs/operations.md gives and no others.
 import { expect } from 'chai'
 import { readPage } from '../docs/pages.js'
 import { adminOf } from '../support/resharding.js'
@@ -11,8 +11,8 @@ const PASSWORD = 'only-for-this-test'
 const OF_THE_CLIENT = /^client\|/
 
 function documented(row: string) {
-  const rules = readPage('docs/consistency.md').prose.match(`\n\\| ${row} +\\| \`(~.*?)\``)
-  if (!rules) throw new Error(`docs/consistency.md has no ACL rules for "${row}"`)
+  const rules = readPage('docs/operations.md').prose.match(`\n\\| ${row} +\\| \`(~.*?)\``)
+  if (!rules) throw new Error(`docs/operations.md has no ACL rules for "${row}"`)
   return rules[1].split(' ')
 }
 

@@ -25,7 +25,7 @@ export interface Stage {
 
 type Span = [from: number, to: number]
 
-/** What docs/consistency.md does not promise of the invalidations that Redis confirms in a span of time. */
+/** What docs/fleets.md does not promise of the invalidations that Redis confirms in a span of time. */
 export interface Aftermath {
   /** Without a coordinator, they are undone if the store goes back in time. */
   undone?: Span

@@ -62,7 +62,7 @@ describe('format 1', () => {
     })
   }
 
-  it('has the digests that docs/format.md describes', () => {
+  it('has the digests that docs/formats.md describes', () => {
     const digest = (text: string) => createHash('sha256').update(text).digest('base64url').slice(0, 27)
     const payloadAt = (method: string, text: string) =>
       splitEnvelope(fixture.texts[`Shop:${method}:${digest(text)}`]).payload

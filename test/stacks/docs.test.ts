@@ -1,4 +1,4 @@
-// The root's compiler lacks these libraries, so the pages mark their blocks `mts` or `cts`, with a file's name.
+// The root's compiler lacks these libraries, so the pages mark their blocks `mts` or `cts`, with a file's path from the root.
 // Each block is that file, which is compiled and run here.
 import { readdirSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
@@ -14,10 +14,12 @@ const blocks = list('../../docs')
 
 describe('the docs', () => {
   it('show every set-up', () => {
-    expect(blocks.map(({ file }) => file)).to.include.members(list('setups').map((file) => `setups/${file}`))
+    expect(blocks.map(({ file }) => file)).to.include.members(
+      list('setups').map((file) => `test/stacks/setups/${file}`),
+    )
   })
 
   for (const { file, code } of blocks) {
-    it(`show ${file} as it is`, () => expect(code).to.equal(read(file)))
+    it(`show ${file} as it is`, () => expect(code).to.equal(read('../..', file)))
   }
 })

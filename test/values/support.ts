@@ -30,7 +30,7 @@ export function useValues() {
       return { answer, errors: [...writer.errors, ...reader.errors].join() }
     },
 
-    /** Checks an argument's remote key against the text that docs/format.md gives for it. */
+    /** Checks an argument's remote key against the text that docs/formats.md gives for it. */
     async expectKeyText(argument: unknown, text: string, options: object = {}) {
       const remoteCache = new TextStore()
       const { cache, flush } = open(undefined, { remoteCache, ...options })

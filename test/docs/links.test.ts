@@ -35,7 +35,7 @@ function resolves(page: string, link: string) {
 describe('the links of the docs', () => {
   it('are found, and told from broken ones', () => {
     expect(relativeLinksOf('README.md')).to.include('docs/options.md')
-    expect(PAGES).to.include('docs/guide/README.md')
+    expect(PAGES).to.include('docs/start.md')
     const links = ['docs/options.md#lifetime', 'docs/options.md#absent', 'docs/absent.md', '#absent']
     expect(links.filter((link) => resolves('README.md', link))).to.deep.equal([links[0]])
   })
