@@ -1,7 +1,8 @@
 import { spawn, type ChildProcess } from 'node:child_process'
+import { randomInt } from 'node:crypto'
 import { once } from 'node:events'
 import { existsSync, mkdtempSync, rmSync } from 'node:fs'
-import { connect, createServer, type AddressInfo } from 'node:net'
+import { connect, createServer } from 'node:net'
 import { tmpdir } from 'node:os'
 import { delimiter, join } from 'node:path'
 import { setTimeout as pause } from 'node:timers/promises'
@@ -22,10 +23,16 @@ export function needsBinary(name: string, folders: string[] = []) {
   })
 }
 
-export async function freePort() {
-  const server = createServer().listen(0, '127.0.0.1')
-  await once(server, 'listening')
-  const { port } = server.address() as AddressInfo
+/** It lies below the ports that the system hands out, so that a suite beside this one is not given it meanwhile. */
+export async function freePort(): Promise<number> {
+  const port = randomInt(11_000, 32_768)
+  const server = createServer().listen(port, '127.0.0.1')
+  try {
+    await once(server, 'listening')
+  } catch (error: any) {
+    if (error.code === 'EADDRINUSE') return freePort()
+    throw error
+  }
   await new Promise((resolve) => server.close(resolve))
   return port
 }
