@@ -1,4 +1,4 @@
-// Run by limits.test.ts in a process with a small heap. Prints one line of JSON for each case.
+// Run by limits.slow.ts in a process with a small heap. Prints one line of JSON for each case.
 import { gzipSync } from 'node:zlib'
 import { openCache, TextStore, withPayload } from '../support/text-store.js'
 

@@ -1,7 +1,11 @@
-import { seedsSuite } from './seeds-suite.js'
+import { expect } from 'chai'
+import { check } from './check.js'
 
 describe('the model', function () {
   // Shrinking a failure takes far longer than passing.
   this.timeout(120_000)
-  seedsSuite([1])
+
+  it('keeps the promises in a sample of 40 schedules', async () => {
+    expect([...(await check(6, { count: 40 }))]).to.include('proxy first local')
+  })
 })

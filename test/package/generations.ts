@@ -33,6 +33,8 @@ const OWN_PACKAGES = ['test/nest', 'test/stacks'].map((path) => join(ROOT, path)
 const SPECS = [
   'test/package/generation.check.ts',
   'test/{remote,fleet,telemetry}/*.test.ts',
+  'test/remote/redis.slow.ts',
+  'test/telemetry/register.slow.ts',
   'test/fleet/limits.slow.ts',
   'test/fleet/coordinator-contract.slow.ts',
   'test/fleet/strict-members.slow.ts',

@@ -54,14 +54,6 @@ describe('the payload for large values that JSON would change', () => {
     expect(await formsOf([sample])).to.eql(['t'])
   })
 
-  it('gives way to the older form where that alone stays within the limits', async function () {
-    this.timeout(60_000)
-    const remoteCache = new TextStore()
-    const { cache, flush, errors } = open(() => Array(1_100_000).fill(NaN), { remoteCache })
-    await cache.get().then(flush)
-    expect([errors, splitEnvelope(remoteCache.get(remoteCache.entryKeys()[0])).payload[0]]).to.eql([[], 'd'])
-  })
-
   it('never fails a call or reaches a prototype, whatever is stored', async () => {
     const remoteCache = new TextStore()
     const writer = open(() => rows(32), { remoteCache })

@@ -1,4 +1,4 @@
-// One process of processes.test.ts. It ends attached, so each run shows that a store lets a process end.
+// One process of processes.slow.ts. It ends attached, so each run shows that a store lets a process end.
 import { sharedMemoryStore } from 'glasscache/shared-memory'
 import { once } from 'node:events'
 import { writeSync } from 'node:fs'

@@ -4,7 +4,9 @@ import { rejection } from '../support/backend.js'
 
 const KEYS = Array.from({ length: 25_000 }, (_, i) => i)
 
-describe('a batch of very many keys', () => {
+describe('a batch of very many keys', function () {
+  this.timeout(120_000)
+
   /** The most calls that ended in one turn of the event loop. */
   async function busiestTurn(channel: any, work: () => Promise<unknown>) {
     const ended = () =>

@@ -5,7 +5,8 @@ import { synthetic } from '../../bench/probes/synthetic.js'
 
 const SIZE = 1000
 
-describe('eviction, in real calls against an LRU of the same size', () => {
+describe('eviction, in real calls against an LRU of the same size', function () {
+  this.timeout(120_000)
   const ceilings = { 'Zipf 1.0': 0.9, 'Zipf 1.0 with scans': 0.95, 'recent keys only': 1.01 }
 
   for (const [pattern, ceiling] of Object.entries(ceilings)) {
