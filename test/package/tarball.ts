@@ -67,11 +67,8 @@ export function project(packages: string[], env = cleanEnv) {
   return folder
 }
 
-let packed: { file: string; paths: string[] } | undefined
-
 /** Packs a copy of the working tree, so that the checkout's own `dist` stays as it is. */
-export function tarball() {
-  if (packed) return packed
+function pack() {
   const copy = scratch()
   // In a worktree node_modules may be a link, which .gitignore does not cover.
   const listing = ['ls-files', '-z', '--cached', '--others', '--exclude-standard', '--exclude=node_modules']
@@ -84,8 +81,16 @@ export function tarball() {
 
   const { name, version } = readJson(copy, 'package.json')
   run(copy, 'npm', ['pack'])
-  const file = join(copy, `${name}-${version}.tgz`)
-  const paths = run(copy, 'tar', ['-tzf', file]).trim().split('\n')
+  return join(copy, `${name}-${version}.tgz`)
+}
+
+let packed: { file: string; paths: string[] } | undefined
+
+/** The working tree as a package. `GLASSCACHE_TARBALL` may name one that is packed already. */
+export function tarball() {
+  if (packed) return packed
+  const file = resolve(process.env.GLASSCACHE_TARBALL || pack())
+  const paths = run(ROOT, 'tar', ['-tzf', file]).trim().split('\n')
   return (packed = { file, paths: paths.map((path) => path.replace(/^package\//, '')) })
 }
 
