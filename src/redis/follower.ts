@@ -27,7 +27,7 @@ export class Follower {
   private latestAt = -Infinity
   /** Redis's clock minus this process's monotonic one. */
   private clockOffset = 0
-  /** Redis's `run_id`, or empty if it may not be asked. */
+  /** The id of this run of the server, or empty if it may not be asked. */
   private server = ''
   /** The last invalidation of this process that Redis confirmed. `at` is on the monotonic clock. */
   private lastPublished: { epoch: string; server: string; at: number } | undefined

@@ -38,6 +38,8 @@ const MOST_MARKS = 100_000
 const MOST_LOG_ENTRIES = 10_000
 /** Every running process renews this, so it clears up only after the last has gone. */
 const IDLE_LIFE = 7 * 86_400_000
+/** In the year 2255. */
+const DISTANT_TIME = 9e12
 /** How long a finished load is remembered, for a claimant whose read came just before its write. */
 export const AFTERGLOW = 2000
 
@@ -54,14 +56,22 @@ local function keep()
 end
 
 local function now()
-  local time = redis.call('TIME')
-  return time[1] * 1000 + time[2] / 1000
+  local time = redis.pcall('TIME')
+  if time[2] then return time[1] * 1000 + time[2] / 1000 end
+  -- Some servers refuse TIME in a script. What is left until a known time tells their clock as well.
+  if redis.pcall('PEXPIREAT', state, '${DISTANT_TIME}') ~= 1 then
+    error({ err = 'ERR the script cannot read the clock. Allow it TIME or PEXPIREAT.' })
+  end
+  local left = redis.call('PTTL', state)
+  redis.call('PEXPIRE', state, idleLife)
+  return ${DISTANT_TIME} - left
 end
 
 local function newEpoch()
   epoch, position, floor = spareEpoch, 0, 0
   redis.call('UNLINK', marks)
-  redis.call('HSET', state, 'epoch', epoch, 'position', 0, 'floor', 0, 'since', math.floor(now()))
+  redis.call('HSET', state, 'epoch', epoch, 'position', 0, 'floor', 0)
+  redis.call('HSET', state, 'since', math.floor(now()))
   -- This member tells a set with no marks from one that was evicted.
   redis.call('ZADD', marks, '+inf', '')
   keep()
@@ -80,10 +90,18 @@ local function isOvertaken(stampEpoch, stampPosition, names)
   return false
 end
 
+-- Dragonfly has no run_id, but a replication id for each start. Redis's also changes as replicas come and go,
+-- so it serves only where the server shows no run_id to anybody.
+local function serverId()
+  local info = redis.pcall('INFO', 'server')
+  if type(info) ~= 'string' then return '' end
+  return string.match(info, 'run_id:(%x+)')
+    or string.match(tostring(redis.pcall('INFO', 'replication')), 'master_replid:(%x+)') or ''
+end
+
 -- Begins an epoch if another server has taken over: a restart or a failover may have brought back an older state.
 local function checkServer()
-  local info = redis.pcall('INFO', 'server')
-  local server = type(info) == 'string' and string.match(info, 'run_id:(%x+)') or ''
+  local server = serverId()
   -- Version 0.1.0 without INFO blanks 'server', and begins an epoch whenever it finds that filled again.
   local isBlanked = stored[4] == ''
   local known = not isBlanked and stored[4] or stored[5]
