@@ -2,12 +2,12 @@
 import { expect } from 'chai'
 import { until } from '../fleet/parts.js'
 import { FRONTS } from './fronts.js'
-import type { Process, Setup, Test } from './pair.js'
+import type { Has, Process, Setup, Test } from './pair.js'
 import { VALUES } from './samples.js'
 
 const DAY = 86_400_000
 
-export function describeEntries(test: Test, { tier }: Setup, isTodayFirst: boolean) {
+export function describeEntries(test: Test, { tier }: Setup, has: Has) {
   async function expectOpened(writer: Process, reader: Process, name: string, written = {}, read = written) {
     const stored = await (await writer.open({ isTagged: false, ...written })).ask('setValues', name)
     const cache = await reader.open({ isTagged: false, ...read })
@@ -15,10 +15,11 @@ export function describeEntries(test: Test, { tier }: Setup, isTodayFirst: boole
     expect(await cache.counts()).to.include({ remote: stored.length, miss: 0 })
   }
 
-  // The release lacks today's form for them. It must report no error, and what it stores in their place must open.
-  test(`many rows with Dates are ${isTodayFirst ? 'a miss' : 'a hit'} for the second`, async (writer, reader) => {
+  // One without typed JSON must report no error, and what it stores in their place must open.
+  const isMiss = !has('typed JSON').second
+  test(`many rows with Dates are ${isMiss ? 'a miss' : 'a hit'} for the second`, async (writer, reader) => {
     const name = 'many rows with Dates'
-    if (!isTodayFirst) return expectOpened(writer, reader, name)
+    if (!isMiss) return expectOpened(writer, reader, name)
     for (const compress of [false, true]) {
       await (await writer.open({ isTagged: false, compress })).ask('setValues', name)
       expect(await reader.read(0, { isTagged: false })).to.equal('old')
@@ -35,13 +36,40 @@ export function describeEntries(test: Test, { tier }: Setup, isTodayFirst: boole
     test("a custom codec's value", (writer, reader) =>
       expectOpened(writer, reader, 'errors', { hasCodec: true }))
 
-    test('entries under generated keys', async (writer, reader, backend) => {
-      const stored = await (await writer.open({ isTagged: false })).ask('getByKeys')
-      const loads = backend.loads.length
-      backend.version = 'new'
-      expect(await (await reader.open({ isTagged: false })).ask('getByKeys')).to.eql(stored)
-      expect(backend.loads).to.have.length(loads)
-    })
+    function testKeys(title: string, name: string, own = {}) {
+      test(title, async (writer, reader, backend) => {
+        const options = { isTagged: false, ...own }
+        const stored = await (await writer.open(options)).ask('getByKeys', name)
+        const loads = backend.loads.length
+        backend.version = 'new'
+        expect(await (await reader.open(options)).ask('getByKeys', name)).to.eql(stored)
+        expect(backend.loads).to.have.length(loads)
+      })
+    }
+
+    testKeys('entries under generated keys', 'keys')
+
+    function testTyped(name: string, options = {}) {
+      test(name, async (writer, reader) => {
+        await expectOpened(writer, reader, name, options)
+        // One member that typed JSON lacks would have put the whole value in the other form.
+        expect(JSON.stringify(await writer.stored())).to.match(/\}\\+nt[[{]/)
+      })
+    }
+
+    if (has('typed JSON').both) {
+      testTyped('every form of typed JSON')
+      test('compressed typed JSON', (writer, reader) =>
+        expectOpened(writer, reader, 'every form of typed JSON', { compress: true }, {}))
+    }
+
+    if (has('converters').both) {
+      const options = { hasConverter: true }
+      test('converted instances', (writer, reader) =>
+        expectOpened(writer, reader, 'converted instances', options))
+      testKeys('entries under converted keys', 'converted keys', options)
+      if (has('typed JSON').both) testTyped('converted instances in typed JSON', options)
+    }
 
     for (const [what, same, other] of [
       ['scope', { scope: { tenant: 'a' } }, { scope: { tenant: 'b' } }],

@@ -1,15 +1,15 @@
 // Each build honours the other's invalidations.
 import { expect } from 'chai'
 import { FRONTS } from './fronts.js'
-import type { Process, Setup, Test } from './pair.js'
+import type { Cache, Process, Setup, Test } from './pair.js'
 
-interface Invalidation {
+export interface Invalidation {
   call: [path: string, ...args: unknown[]]
   /** What keys 1 and 2 give afterwards. Both were 'old', and the backend now says 'new'. */
   leaves: [string, string]
 }
 
-const invalidationsOf = (method: string): Record<string, Invalidation> => ({
+export const invalidationsOf = (method: string): Record<string, Invalidation> => ({
   delete: { call: ['delete', 1], leaves: ['new', 'old'] },
   expire: { call: ['expire', 1], leaves: ['new', 'old'] },
   set: { call: ['set', [1], 'given'], leaves: ['given', 'old'] },
@@ -20,13 +20,11 @@ const invalidationsOf = (method: string): Record<string, Invalidation> => ({
   everything: { call: ['channel.invalidate'], leaves: ['new', 'new'] },
 })
 
+export const getBoth = async (cache: Cache) => [await cache.get(1), await cache.get(2)]
+
 export function describeInvalidations(test: Test, { isCoordinated }: Setup) {
   for (const [front, { method, lacks }] of Object.entries(FRONTS)) {
     const open = (side: Process) => side.open({ front })
-    const getBoth = async (cache: { get(key: number): Promise<string> }) => [
-      await cache.get(1),
-      await cache.get(2),
-    ]
 
     for (const [name, { call, leaves }] of Object.entries(invalidationsOf(method))) {
       if (lacks.includes(call[0])) continue

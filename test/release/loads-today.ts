@@ -1,7 +1,7 @@
 // suite.ts copies this in among a release's tests, so it finds the library just as they do.
 import { expect } from 'chai'
 import { execFileSync } from 'node:child_process'
-import { readFileSync, realpathSync } from 'node:fs'
+import { readdirSync, readFileSync, realpathSync, statSync } from 'node:fs'
 import { createRequire } from 'node:module'
 import { join, sep } from 'node:path'
 import { fileURLToPath, pathToFileURL } from 'node:url'
@@ -23,6 +23,9 @@ describe("a release's tests get the working tree's source", function () {
     it(`when they require or import ${entryPoint}`, async () => {
       const file = createRequire(import.meta.url).resolve(entryPoint)
       expectToday(file)
+      expectToday(fileURLToPath(import.meta.resolve(entryPoint)))
+      // It cannot be loaded without Nest, which is not installed here.
+      if (entryPoint.endsWith('/nest')) return
       expect(await import(entryPoint)).to.equal(await import(pathToFileURL(file).href))
     })
   }
@@ -34,6 +37,11 @@ describe("a release's tests get the working tree's source", function () {
   })
 
   it('when they read it as files', () => {
-    expect(realpathSync('src') + sep).to.equal(source)
+    const privateFiles = process.env.PRIVATE_FILES!.split(',').map((path) => join(path))
+    const files = readdirSync(source, { recursive: true, encoding: 'utf8' })
+      .filter((path) => statSync(source + path).isFile())
+      .filter((path) => !privateFiles.includes(join('src', path)))
+    expect(files).to.include('index.ts')
+    for (const path of files) expect(realpathSync(join('src', path))).to.equal(source + path)
   })
 })

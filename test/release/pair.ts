@@ -1,6 +1,7 @@
 // Two real processes on the same stores: one runs a release, and the other the working tree.
 import { expect } from 'chai'
 import { fork } from 'node:child_process'
+import { hash } from 'node:crypto'
 import { once } from 'node:events'
 import { join } from 'node:path'
 import { Backend, until } from '../fleet/parts.js'
@@ -8,7 +9,7 @@ import { talkTo } from '../fleet/talk.js'
 import { scratch } from '../package/tarball.js'
 import { needsBinary, startRedis, type RedisServer } from '../support/servers.js'
 import { build } from './history.js'
-import type { Release } from './releases.js'
+import type { Feature, Release } from './releases.js'
 
 export interface Setup {
   tier: 'Redis' | 'shared memory'
@@ -17,7 +18,18 @@ export interface Setup {
 
 type Side = 'release' | 'today'
 export type Process = ReturnType<typeof startProcess>
+export type Cache = Awaited<ReturnType<Process['open']>>
 export type Pair = ReturnType<typeof usePair>
+
+/** Whether the first and the second process have a feature. */
+export type Has = (feature: Feature) => { first: boolean; second: boolean; both: boolean }
+
+export function featuresOf({ features }: Release, ...sides: [first: Side, second: Side]): Has {
+  return (feature) => {
+    const [first, second] = sides.map((side) => side === 'today' || features.includes(feature))
+    return { first, second, both: first && second }
+  }
+}
 
 /** What the caches of one test share. */
 interface Service {
@@ -40,28 +52,51 @@ function startProcess(entryPoints: Record<string, string>, service: Service) {
   crashed.catch(() => {})
   const ask: typeof send = (...message) => Promise.race([send(...message), crashed])
 
-  /** A new cache, with nothing in its memory. */
-  async function open(options: object = {}) {
+  async function create(handler: string, ...settings: unknown[]) {
     const id = ++ids
-    await ask('open', id, { subject: service.subject, ...options })
+    await ask(handler, id, ...settings)
     const on = (name: string, ...args: unknown[]) => ask(name, id, ...args)
-    const flushed = async <T>(work: Promise<T>) => work.finally(() => on('call', 'channel.flush'))
+    const flushed = async <T>(work: Promise<T>) => work.finally(() => on('flush'))
     return {
+      id,
       /** Each of these also waits for the remote writes that it starts. */
       get: (key: unknown) => flushed(on('get', key)),
       call: (path: string, ...args: unknown[]) => flushed(on('call', path, ...args)),
       ask: (name: string, ...args: unknown[]) => flushed(on(name, ...args)),
+      /** This waits for nothing but the call's own promise. */
+      only: on,
       counts: async () => (await on('call', 'channel.stats')).total,
       /** Waits for another cache's invalidation, or for the answer to a claim on a lease. */
       hears: (what: 'notices' | 'claims') => until(() => on('heard', what), `one of the ${what}`),
     }
   }
 
+  /** A new cache, with nothing in its memory. */
+  const open = (options: object = {}) => create('open', { subject: service.subject, ...options })
+  const groupName = () => `${service.subject}-group`
+  const openInGroup = (options: object = {}) => open({ groupName: groupName(), ...options })
+  const openOuter = (inner: { id: number }, name = 'page') =>
+    create('openOuter', inner.id, `${service.subject}-${name}`)
+
   return {
     ask,
     open,
     /** What a new cache answers. */
     read: async (key: unknown, options?: object) => (await open(options)).get(key),
+    /** Each call makes a new instance of the test's group. */
+    openInGroup,
+    openGroup: () => create('openGroup', groupName()),
+    openOuter,
+    /** Two new caches in the test's group, of which the outer reads the inner. */
+    async openNested(options?: object) {
+      const inner = await openInGroup(options)
+      return { inner, outer: await openOuter(inner) }
+    },
+    /** What the store holds for key 0 of the test's proxy. */
+    stored: () =>
+      ask('store', 'get', `${service.subject}:find:${hash('sha256', '0', 'base64url').slice(0, 27)}`),
+    freeze: () => child.kill('SIGSTOP'),
+    thaw: () => child.kill('SIGCONT'),
     stop: () => (child.kill('SIGKILL'), ended),
   }
 }
@@ -92,6 +127,8 @@ export function usePair(release: Release) {
       for (const side of [first, second])
         await processes[side].ask('connect', { url: redis?.url, path, isCoordinated })
     })
+    // A test that has timed out has not come to its own end.
+    afterEach(() => processes[first].thaw())
     after(async () => {
       try {
         for (const side of [first, second]) await processes[side].ask('disconnect')
@@ -112,6 +149,7 @@ export function usePair(release: Release) {
         try {
           await body(processes[first], processes[second], backend)
         } finally {
+          processes[first].thaw()
           for (const load of backend.held) load.finish()
           errors = await Promise.all([first, second].map((side) => processes[side].ask('closeAll')))
         }

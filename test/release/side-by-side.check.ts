@@ -1,12 +1,14 @@
 import { expect } from 'chai'
 import { pathToFileURL } from 'node:url'
 import { ROOT } from '../package/tarball.js'
+import { describeDependencies } from './dependencies.js'
 import { describeEntries } from './entries.js'
 import { describeGroups } from './groups.js'
 import { describeInvalidations } from './invalidations.js'
 import { describeLeases } from './leases.js'
-import { usePair, type Setup } from './pair.js'
-import { RELEASES } from './releases.js'
+import { featuresOf, usePair, type Setup } from './pair.js'
+import { chosenReleases } from './releases.js'
+import { describeStrict } from './strict.js'
 
 const SETUPS: Setup[] = [
   { tier: 'Redis', isCoordinated: false },
@@ -19,7 +21,7 @@ const ORDERS = [
   ['today', 'release'],
 ] as const
 
-for (const release of RELEASES) {
+for (const release of chosenReleases()) {
   describe(`release ${release.version} beside today's source`, function () {
     this.timeout(30_000)
     const { processes, entryPoints, useStores } = usePair(release)
@@ -39,12 +41,22 @@ for (const release of RELEASES) {
         const stores = `${setup.tier} ${setup.isCoordinated ? 'with' : 'without'} a coordinator`
         describe(`on ${stores}, ${first} first and ${second} second:`, () => {
           const test = useStores(setup, first, second)
-          describeEntries(test, setup, first === 'today')
+          const has = featuresOf(release, first, second)
+          describeEntries(test, setup, has)
           describeInvalidations(test, setup)
-          describeGroups(test, setup, first === 'today' ? 0 : 1)
+          describeGroups(test, setup, has)
+          if (has('groups').both) describeDependencies(test, setup)
           if (setup.isCoordinated) describeLeases(test)
         })
       }
+    }
+
+    // The roster is the same whatever the tier.
+    for (const [first, second] of ORDERS) {
+      describe(`in a strict fleet, ${first} first and ${second} second:`, () => {
+        const test = useStores({ tier: 'Redis', isCoordinated: true }, first, second)
+        describeStrict(test, featuresOf(release, first, second))
+      })
     }
   })
 }

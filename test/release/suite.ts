@@ -1,7 +1,8 @@
 // Runs the quick suite of a release, unchanged, against the working tree's source.
 import { spawnSync } from 'node:child_process'
-import { cpSync, existsSync, symlinkSync } from 'node:fs'
+import { cpSync, existsSync, readdirSync, statSync, symlinkSync } from 'node:fs'
 import { join } from 'node:path'
+import { buildSync } from 'esbuild'
 import { cleanEnv, readJson, ROOT, scratch, write } from '../package/tarball.js'
 import { EXCUSES } from './excuses.js'
 import { checkOut } from './history.js'
@@ -11,17 +12,38 @@ import { judge, type Result } from './verdict.js'
 export const MOCHA = join(ROOT, 'node_modules/mocha/bin/mocha.js')
 const PROOF = 'test/loads-today.ts'
 
-/** The release's files around today's source. Its own source is never unpacked, so no test can load it. */
+/**
+ * A test that imports a private file is no program written for the release, and today's source is free to drop
+ * that file. So the test gets the release's own copy, bundled with what it imports, and says nothing about today.
+ */
+function copyPrivateFiles(release: Release, folder: string) {
+  if (!release.privateFiles) return
+  const whole = checkOut(release)
+  for (const path of release.privateFiles) {
+    const options = { bundle: true, format: 'esm', platform: 'node', packages: 'external' } as const
+    buildSync({ ...options, entryPoints: [join(whole, path)], outfile: join(folder, path) })
+  }
+}
+
+/** Links to all in `original` that `copy` does not have. */
+function linkMissing(original: string, copy: string) {
+  if (!existsSync(copy)) return symlinkSync(original, copy)
+  if (!statSync(copy).isDirectory()) return
+  for (const name of readdirSync(original)) linkMissing(join(original, name), join(copy, name))
+}
+
+/** The release's files around today's source. Of its own source, a test can load only the `privateFiles`. */
 function prepare(release: Release) {
   const folder = checkOut(release, ['src'])
-  for (const name of ['src', 'node_modules']) symlinkSync(join(ROOT, name), join(folder, name))
+  copyPrivateFiles(release, folder)
+  for (const name of ['src', 'node_modules']) linkMissing(join(ROOT, name), join(folder, name))
   // Today's `paths` say where the entry points are, both to tsx and to the tests of the types.
   write(join(folder, 'tsconfig.json'), JSON.stringify({ extends: join(ROOT, 'tsconfig.json') }))
   cpSync(join(import.meta.dirname, 'loads-today.ts'), join(folder, PROOF))
   return folder
 }
 
-function runTests(folder: string): Result[] {
+function runTests({ moreTests = [], privateFiles = [] }: Release, folder: string): Result[] {
   const output = join(scratch(), 'results.json')
   const reporter = [
     '--reporter',
@@ -29,9 +51,10 @@ function runTests(folder: string): Result[] {
     '--reporter-option',
     `output=${output}`,
   ]
-  const { status, signal } = spawnSync(process.execPath, [MOCHA, ...reporter, PROOF, 'test/**/*.test.ts'], {
+  const specs = [PROOF, 'test/**/*.test.ts', ...moreTests]
+  const { status, signal } = spawnSync(process.execPath, [MOCHA, ...reporter, ...specs], {
     cwd: folder,
-    env: { ...cleanEnv, WORKING_TREE: ROOT },
+    env: { ...cleanEnv, WORKING_TREE: ROOT, PRIVATE_FILES: privateFiles.join() },
     stdio: 'inherit',
   })
   const results: Result[] = existsSync(output) ? readJson(output) : []
@@ -48,7 +71,7 @@ function runTests(folder: string): Result[] {
 export function passesSuite(release: Release) {
   console.log(`\nThe quick suite of release ${release.version}, against the working tree`)
   const folder = prepare(release)
-  const results = runTests(folder)
+  const results = runTests(release, folder)
   const isProof = ({ file }: Result) => file === join(folder, PROOF)
   const proof = judge(results.filter(isProof), [])
   const suite = judge(
