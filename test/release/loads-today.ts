@@ -1,7 +1,7 @@
 // suite.ts copies this in among a release's tests, so it finds the library just as they do.
 import { expect } from 'chai'
 import { execFileSync } from 'node:child_process'
-import { readdirSync, readFileSync, realpathSync, statSync } from 'node:fs'
+import { readFileSync, realpathSync } from 'node:fs'
 import { createRequire } from 'node:module'
 import { join, sep } from 'node:path'
 import { fileURLToPath, pathToFileURL } from 'node:url'
@@ -34,14 +34,5 @@ describe("a release's tests get the working tree's source", function () {
     const program = `console.log(import.meta.resolve('${name}'))`
     const args = ['--import=tsx', '--input-type=module', '--eval', program]
     expectToday(fileURLToPath(execFileSync(process.execPath, args, { encoding: 'utf8' }).trim()))
-  })
-
-  it('when they read it as files', () => {
-    const privateFiles = process.env.PRIVATE_FILES!.split(',').map((path) => join(path))
-    const files = readdirSync(source, { recursive: true, encoding: 'utf8' })
-      .filter((path) => statSync(source + path).isFile())
-      .filter((path) => !privateFiles.includes(join('src', path)))
-    expect(files).to.include('index.ts')
-    for (const path of files) expect(realpathSync(join('src', path))).to.equal(source + path)
   })
 })

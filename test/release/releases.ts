@@ -7,22 +7,39 @@ export interface Release {
   features: Feature[]
   /** How history.ts builds its JavaScript. */
   builtWith: 'tsc' | 'esbuild'
-  /** Tests to run beside its quick suite. */
-  moreTests?: string[]
+  /** Its test files that run against today's source, as globs. */
+  tests: string[]
+  /** Of those, what is no program of a user: a file by its path, or a test by its full title. */
+  leftOut?: { file?: string; title?: string; reason: string }[]
   /** Files of its source that its tests import, though they are no public API. */
   privateFiles?: string[]
 }
 
 /** The released commits, oldest first. */
 export const RELEASES: Release[] = [
-  { version: '0.1.0', commit: '373cf41375ddba6fc8c6385069dae22f8231a33c', features: [], builtWith: 'tsc' },
+  {
+    version: '0.1.0',
+    commit: '373cf41375ddba6fc8c6385069dae22f8231a33c',
+    features: [],
+    builtWith: 'tsc',
+    // The files in which 0.2.0 changed or dropped an expectation. All the other tests run as part of its suite.
+    tests: ['test/api/layers.test.ts', 'test/fleet/connections.test.ts', 'test/model/model.test.ts'],
+  },
   {
     // Its package.json still says 0.1.0.
     version: '0.2.0',
     commit: 'b74aa8e8638a0b3aff27e8637a2fffabcf44897a',
     features: ['typed JSON', 'converters', 'groups', 'strict'],
     builtWith: 'esbuild',
-    moreTests: ['test/types/types.slow.ts'],
+    tests: ['test/**/*.test.ts', 'test/types/types.slow.ts'],
+    leftOut: [
+      { file: 'test/otel/files.test.ts', reason: "It checks the release's own files and loads no library." },
+      {
+        title:
+          'sharedMemoryStore across processes can be required without lmdb, and then says what to install',
+        reason: "It copies three folders of src by name. Today's copy of the test checks that message.",
+      },
+    ],
     privateFiles: ['src/values/lazy.ts'],
   },
 ]

@@ -1,6 +1,6 @@
 // Runs the quick suite of a release, unchanged, against the working tree's source.
 import { spawnSync } from 'node:child_process'
-import { cpSync, existsSync, readdirSync, statSync, symlinkSync } from 'node:fs'
+import { cpSync, existsSync, symlinkSync } from 'node:fs'
 import { join } from 'node:path'
 import { buildSync } from 'esbuild'
 import { cleanEnv, readJson, ROOT, scratch, write } from '../package/tarball.js'
@@ -25,25 +25,25 @@ function copyPrivateFiles(release: Release, folder: string) {
   }
 }
 
-/** Links to all in `original` that `copy` does not have. */
-function linkMissing(original: string, copy: string) {
-  if (!existsSync(copy)) return symlinkSync(original, copy)
-  if (!statSync(copy).isDirectory()) return
-  for (const name of readdirSync(original)) linkMissing(join(original, name), join(copy, name))
-}
-
-/** The release's files around today's source. Of its own source, a test can load only the `privateFiles`. */
+/** The release's files, with only the `privateFiles` in src. So a test reaches today's source by entry points alone. */
 function prepare(release: Release) {
   const folder = checkOut(release, ['src'])
   copyPrivateFiles(release, folder)
-  for (const name of ['src', 'node_modules']) linkMissing(join(ROOT, name), join(folder, name))
+  symlinkSync(join(ROOT, 'node_modules'), join(folder, 'node_modules'))
   // Today's `paths` say where the entry points are, both to tsx and to the tests of the types.
   write(join(folder, 'tsconfig.json'), JSON.stringify({ extends: join(ROOT, 'tsconfig.json') }))
   cpSync(join(import.meta.dirname, 'loads-today.ts'), join(folder, PROOF))
   return folder
 }
 
-function runTests({ moreTests = [], privateFiles = [] }: Release, folder: string): Result[] {
+/** The arguments that make Mocha run the release's tests, apart from those left out. */
+function selection({ tests, leftOut = [] }: Release) {
+  const ignored = leftOut.flatMap(({ file }) => (file ? ['--ignore', file] : []))
+  const titles = leftOut.flatMap(({ title }) => title?.replace(/[^\w ]/g, '\\$&') ?? [])
+  return [...tests, ...ignored, '--invert', '--grep', `^(${titles.join('|')})$`]
+}
+
+function runTests(release: Release, folder: string): Result[] {
   const output = join(scratch(), 'results.json')
   const reporter = [
     '--reporter',
@@ -51,10 +51,10 @@ function runTests({ moreTests = [], privateFiles = [] }: Release, folder: string
     '--reporter-option',
     `output=${output}`,
   ]
-  const specs = [PROOF, 'test/**/*.test.ts', ...moreTests]
+  const specs = [PROOF, ...selection(release)]
   const { status, signal } = spawnSync(process.execPath, [MOCHA, ...reporter, ...specs], {
     cwd: folder,
-    env: { ...cleanEnv, WORKING_TREE: ROOT, PRIVATE_FILES: privateFiles.join() },
+    env: { ...cleanEnv, WORKING_TREE: ROOT },
     stdio: 'inherit',
   })
   const results: Result[] = existsSync(output) ? readJson(output) : []
