@@ -27,20 +27,6 @@ const NOT_CALLED = /not its own: TimeoutError: .* its real calls have only timed
 
 /** An entry that matches no test, or whose test passes, is a failure. */
 export const EXCUSES: Excuse[] = [
-  {
-    version: '0.1.0',
-    title: 'a cache among other things refuses a bare Redis client as a tier',
-    kind: 'lifted refusal',
-    reason:
-      'A node-redis client as `remoteCache` threw a TypeError, so no program ran with one. It is now a tier.',
-  },
-  {
-    version: '0.1.0',
-    title: 'redisCoordinator refuses what is not Redis',
-    kind: 'lifted refusal',
-    reason:
-      "A Sentinel client threw a TypeError, so no program ran with one. It is now taken; today's copy of the test keeps the other values.",
-  },
   stalledLine(1, NOT_CALLED),
   stalledLine(2, /update is not miss \+ background[^]*failed TimeoutError/),
   stalledLine(3, NOT_CALLED),

@@ -23,7 +23,6 @@ describe("a release's tests get the working tree's source", function () {
     it(`when they require or import ${entryPoint}`, async () => {
       const file = createRequire(import.meta.url).resolve(entryPoint)
       expectToday(file)
-      expectToday(fileURLToPath(import.meta.resolve(entryPoint)))
       // It cannot be loaded without Nest, which is not installed here.
       if (entryPoint.endsWith('/nest')) return
       expect(await import(entryPoint)).to.equal(await import(pathToFileURL(file).href))
@@ -31,8 +30,9 @@ describe("a release's tests get the working tree's source", function () {
   }
 
   it('in a process that they start', () => {
-    const program = `console.log(import.meta.resolve('${name}'))`
+    const program = `for (const name of ${JSON.stringify(entryPoints)}) console.log(import.meta.resolve(name))`
     const args = ['--import=tsx', '--input-type=module', '--eval', program]
-    expectToday(fileURLToPath(execFileSync(process.execPath, args, { encoding: 'utf8' }).trim()))
+    const urls = execFileSync(process.execPath, args, { encoding: 'utf8' }).trim().split('\n')
+    for (const url of urls) expectToday(fileURLToPath(url))
   })
 })

@@ -7,10 +7,12 @@ export interface Release {
   features: Feature[]
   /** How history.ts builds its JavaScript. */
   builtWith: 'tsc' | 'esbuild'
-  /** Its test files that run against today's source, as globs. */
-  tests: string[]
+  /** The paths of its test files that run against today's source. */
+  tests: RegExp
   /** Of those, what is no program of a user: a file by its path, or a test by its full title. */
   leftOut?: { file?: string; title?: string; reason: string }[]
+  /** Changes to how its tests run, never to what they expect. */
+  edits?: { file: string; from: string; to: string }[]
   /** Files of its source that its tests import, though they are no public API. */
   privateFiles?: string[]
 }
@@ -22,8 +24,11 @@ export const RELEASES: Release[] = [
     commit: '373cf41375ddba6fc8c6385069dae22f8231a33c',
     features: [],
     builtWith: 'tsc',
-    // The files in which 0.2.0 changed or dropped an expectation. All the other tests run as part of its suite.
-    tests: ['test/api/layers.test.ts', 'test/fleet/connections.test.ts', 'test/model/model.test.ts'],
+    // 0.2.0 rewrote the model. Its suite has every other test of this release, but for two refusals that it lifted:
+    // of a node-redis client as a tier, and of a Sentinel client for the coordinator. No program ran with either.
+    tests: /\/model\.test\.ts$/,
+    // The same schedules are played, but the excused failures are not shrunk, which took most of the time.
+    edits: [{ file: 'test/model/check.ts', from: 'shrink = true', to: 'shrink = false' }],
   },
   {
     // Its package.json still says 0.1.0.
@@ -31,7 +36,7 @@ export const RELEASES: Release[] = [
     commit: 'b74aa8e8638a0b3aff27e8637a2fffabcf44897a',
     features: ['typed JSON', 'converters', 'groups', 'strict'],
     builtWith: 'esbuild',
-    tests: ['test/**/*.test.ts', 'test/types/types.slow.ts'],
+    tests: /(\.test|\/types\.slow)\.ts$/,
     leftOut: [
       { file: 'test/otel/files.test.ts', reason: "It checks the release's own files and loads no library." },
       {

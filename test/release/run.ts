@@ -1,5 +1,5 @@
 // Guards each release: its own tests against today's source, then both side by side on shared stores.
-// Usage: npm run test:release -- [suite | side-by-side] [version]
+// Usage: npm run test:release -- [suite | side-by-side] [version] [--all]
 // Runs share no folder and no server, so any of them may run at the same time.
 import { spawnSync } from 'node:child_process'
 import { readdirSync } from 'node:fs'
@@ -24,12 +24,13 @@ function passesSideBySide(releases: Release[]) {
 }
 
 const PARTS: Record<string, (releases: Release[]) => boolean> = {
-  suite: (releases) => releases.map(passesSuite).every(Boolean),
+  suite: (releases) =>
+    releases.map((release) => passesSuite(release, given.includes('--all'))).every(Boolean),
   'side-by-side': passesSideBySide,
 }
 
 const given = process.argv.slice(2)
-const known = [...Object.keys(PARTS), ...RELEASES.map(({ version }) => version)]
+const known = [...Object.keys(PARTS), ...RELEASES.map(({ version }) => version), '--all']
 const unknown = given.find((name) => !known.includes(name))
 if (unknown !== undefined)
   throw new Error(`There is no part or release "${unknown}". Choose from ${known.join(', ')}.`)

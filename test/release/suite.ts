@@ -1,16 +1,19 @@
-// Runs the quick suite of a release, unchanged, against the working tree's source.
+// Runs the tests of a release against the working tree's source.
 import { spawnSync } from 'node:child_process'
-import { cpSync, existsSync, symlinkSync } from 'node:fs'
+import { cpSync, existsSync, readFileSync, symlinkSync } from 'node:fs'
 import { join } from 'node:path'
 import { buildSync } from 'esbuild'
 import { cleanEnv, readJson, ROOT, scratch, write } from '../package/tarball.js'
 import { EXCUSES } from './excuses.js'
 import { checkOut } from './history.js'
 import type { Release } from './releases.js'
+import { filesIn, isRepeat } from './repeats.js'
 import { judge, type Result } from './verdict.js'
 
 export const MOCHA = join(ROOT, 'node_modules/mocha/bin/mocha.js')
 const PROOF = 'test/loads-today.ts'
+/** Released tests start their servers as today's do, so that suites which run side by side do not take each other's ports. */
+const SERVERS = 'test/support/servers.ts'
 
 /**
  * A test that imports a private file is no program written for the release, and today's source is free to drop
@@ -29,21 +32,23 @@ function copyPrivateFiles(release: Release, folder: string) {
 function prepare(release: Release) {
   const folder = checkOut(release, ['src'])
   copyPrivateFiles(release, folder)
+  for (const { file, from, to } of release.edits ?? [])
+    write(join(folder, file), readFileSync(join(folder, file), 'utf8').replace(from, to))
   symlinkSync(join(ROOT, 'node_modules'), join(folder, 'node_modules'))
   // Today's `paths` say where the entry points are, both to tsx and to the tests of the types.
   write(join(folder, 'tsconfig.json'), JSON.stringify({ extends: join(ROOT, 'tsconfig.json') }))
   cpSync(join(import.meta.dirname, 'loads-today.ts'), join(folder, PROOF))
+  cpSync(join(ROOT, SERVERS), join(folder, SERVERS))
   return folder
 }
 
-/** The arguments that make Mocha run the release's tests, apart from those left out. */
-function selection({ tests, leftOut = [] }: Release) {
-  const ignored = leftOut.flatMap(({ file }) => (file ? ['--ignore', file] : []))
-  const titles = leftOut.flatMap(({ title }) => title?.replace(/[^\w ]/g, '\\$&') ?? [])
-  return [...tests, ...ignored, '--invert', '--grep', `^(${titles.join('|')})$`]
+function testFiles({ tests, leftOut = [] }: Release, folder: string) {
+  return filesIn(folder, 'test').filter(
+    (path) => tests.test(path) && !leftOut.some(({ file }) => file === path),
+  )
 }
 
-function runTests(release: Release, folder: string): Result[] {
+function runTests({ leftOut = [] }: Release, folder: string, files: string[]): Result[] {
   const output = join(scratch(), 'results.json')
   const reporter = [
     '--reporter',
@@ -51,7 +56,8 @@ function runTests(release: Release, folder: string): Result[] {
     '--reporter-option',
     `output=${output}`,
   ]
-  const specs = [PROOF, ...selection(release)]
+  const titles = leftOut.flatMap(({ title }) => title?.replace(/[^\w ]/g, '\\$&') ?? [])
+  const specs = [PROOF, ...files, '--invert', '--grep', `^(${titles.join('|')})$`]
   const { status, signal } = spawnSync(process.execPath, [MOCHA, ...reporter, ...specs], {
     cwd: folder,
     env: { ...cleanEnv, WORKING_TREE: ROOT },
@@ -68,10 +74,16 @@ function runTests(release: Release, folder: string): Result[] {
 }
 
 /** Prints the totals in Mocha's words, which .ci/run adds up. */
-export function passesSuite(release: Release) {
-  console.log(`\nThe quick suite of release ${release.version}, against the working tree`)
+export function passesSuite(release: Release, withRepeats: boolean) {
+  console.log(`\nThe tests of release ${release.version}, against the working tree`)
   const folder = prepare(release)
-  const results = runTests(release, folder)
+  const all = testFiles(release, folder)
+  const files = all.filter((file) => withRepeats || !isRepeat(file, folder, ROOT))
+  if (files.length < all.length)
+    console.log(
+      `Today's suites run ${all.length - files.length} of its ${all.length} files unchanged. Add --all to repeat them.`,
+    )
+  const results = runTests(release, folder, files)
   const isProof = ({ file }: Result) => file === join(folder, PROOF)
   const proof = judge(results.filter(isProof), [])
   const suite = judge(
