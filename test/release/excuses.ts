@@ -27,7 +27,7 @@ const NOT_CALLED = /not its own: TimeoutError: .* its real calls have only timed
 
 /** An entry that matches no test, or whose test passes, is a failure. */
 export const EXCUSES: Excuse[] = [
-  stalledLine(1, NOT_CALLED),
-  stalledLine(2, /update is not miss \+ background[^]*failed TimeoutError/),
+  stalledLine(1, /update is not miss \+ background[^]*failed TimeoutError/),
+  stalledLine(2, NOT_CALLED),
   stalledLine(3, NOT_CALLED),
 ]

@@ -17,6 +17,8 @@ export interface Release {
   privateFiles?: string[]
 }
 
+const OWN_LIMIT = 'function () {\n  this.timeout(120_000)\n'
+
 /** The released commits, oldest first. */
 export const RELEASES: Release[] = [
   {
@@ -44,6 +46,11 @@ export const RELEASES: Release[] = [
           'sharedMemoryStore across processes can be required without lmdb, and then says what to install',
         reason: "It copies three folders of src by name. Today's copy of the test checks that message.",
       },
+    ],
+    // Today's copies differ only by this, so with it these two long files count as repeats.
+    edits: [
+      { file: 'test/local/hit-ratio.test.ts', from: "size', () => {\n", to: `size', ${OWN_LIMIT}` },
+      { file: 'test/shapes/large-batch.test.ts', from: "keys', () => {\n", to: `keys', ${OWN_LIMIT}\n` },
     ],
     privateFiles: ['src/values/lazy.ts'],
   },

@@ -12,6 +12,8 @@ import { judge, type Result } from './verdict.js'
 
 export const MOCHA = join(ROOT, 'node_modules/mocha/bin/mocha.js')
 const PROOF = 'test/loads-today.ts'
+/** Some released tests compute for nearly Mocha's 10 s. This is the limit that today's copies of them have. */
+const LIMIT = ['--timeout', '120000']
 /** Released tests start their servers as today's do, so that suites which run side by side do not take each other's ports. */
 const SERVERS = 'test/support/servers.ts'
 
@@ -58,7 +60,7 @@ function runTests({ leftOut = [] }: Release, folder: string, files: string[]): R
   ]
   const titles = leftOut.flatMap(({ title }) => title?.replace(/[^\w ]/g, '\\$&') ?? [])
   const specs = [PROOF, ...files, '--invert', '--grep', `^(${titles.join('|')})$`]
-  const { status, signal } = spawnSync(process.execPath, [MOCHA, ...reporter, ...specs], {
+  const { status, signal } = spawnSync(process.execPath, [MOCHA, ...reporter, ...LIMIT, ...specs], {
     cwd: folder,
     env: { ...cleanEnv, WORKING_TREE: ROOT },
     stdio: 'inherit',
