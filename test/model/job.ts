@@ -1,6 +1,11 @@
-// One process of a long run: plays the seeds that million.ts sends it.
+// One process of a long run: plays the seeds that million.ts sends it, all of one model.
+import { model as caches } from './check.js'
+import { model as groups } from './groups/check.js'
 
-// Weak references keep each schedule's caches alive until a full collection. The model never tests collection.
+const model = [caches, groups].find(({ name }) => name === process.argv[2])!
+const fail = (failure: string) => process.send!({ failure })
+
+// Weak references keep each schedule's caches alive until a full collection. No model waits for a real one.
 Object.assign(globalThis, {
   WeakRef: class {
     constructor(private readonly target: object) {}
@@ -14,19 +19,11 @@ Object.assign(globalThis, {
   },
 })
 
-// tsx makes each module name its closures anew as they are created, with the `defineProperty` that it finds
-// on loading. That takes a sixth of the time, and they have those names already.
-const { defineProperty } = Object
-Object.defineProperty = (target: any, key, descriptor) =>
-  typeof target === 'function' && key === 'name' ? target : defineProperty(target, key, descriptor)
-const { check } = await import('./check.js')
-Object.defineProperty = defineProperty
-
-process.on('message', ({ seed, count }: any) =>
-  check(seed, { count }).then(
-    () => process.send!({}),
-    (error) => process.send!({ failure: error.message }),
-  ),
-)
+process.on('message', async ({ seed, count, path }: any) => {
+  const before = process.cpuUsage()
+  if (path) await model.check(seed, { path }).catch(({ message }) => fail(message))
+  else await model.survey(seed, count, fail)
+  const { user, system } = process.cpuUsage(before)
+  process.send!({ cpu: (user + system) / 1000 })
+})
 process.on('disconnect', () => process.exit())
-process.send!({})

@@ -1,83 +1,97 @@
-// Usage: million.ts [count] [--seed first] [--jobs processes] [--path path]. See CONTRIBUTING.md.
-import { fork, type ChildProcess } from 'node:child_process'
+// Usage: million.ts [count] [--seed first] [--jobs workers] [--model name] [--path path]. See CONTRIBUTING.md.
+import { mkdtempSync, rmSync } from 'node:fs'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
 import { parseArgs } from 'node:util'
-import { BATCH, check } from './check.js'
+import { BATCH } from './model.js'
+import { bundleJob, Worker } from './worker.js'
 
 const REPORT_EVERY = 10_000
-/** A schedule leaves only garbage, which is cheapest to collect seldom, and not on another job's core. */
-const NODE_FLAGS = ['--min-semi-space-size=32', '--max-semi-space-size=32', '--single-threaded-gc']
+/** A seed's model follows from the seed alone, so a run that is resumed plays what the whole would have. */
+const TURNS = ['groups', ...Array<string>(19).fill('caches')]
 
+const text = { type: 'string' } as const
 const { values, positionals } = parseArgs({
   allowPositionals: true,
-  options: { seed: { type: 'string' }, jobs: { type: 'string' }, path: { type: 'string' } },
+  options: { seed: text, jobs: text, model: text, path: text },
 })
 const count = Number(positionals[0] ?? 1_000_000)
 const firstSeed = Number(values.seed ?? Math.floor(Math.random() * 2 ** 30))
 const jobs = Number(values.jobs ?? 1)
+const modelOf = (seed: number) => values.model ?? TURNS.at(seed % TURNS.length)!
 
+const failedSeeds = new Set<number>()
+const workers: Worker[] = []
+const directory = mkdtempSync(join(tmpdir(), 'glasscache-model-'))
 try {
   if (!Number.isSafeInteger(count) || count < 1) throw new Error('The count must be a whole number above 0.')
   if (!Number.isSafeInteger(jobs) || jobs < 1) throw new Error('--jobs must be a whole number above 0.')
   if (!Number.isSafeInteger(firstSeed)) throw new Error('--seed must be a whole number.')
   if (values.path && !values.seed) throw new Error('--path needs the --seed that it belongs to.')
-  if (values.path) {
-    await check(firstSeed, { path: values.path })
-    console.log('That schedule passes.')
-  } else {
-    await playAll()
-  }
+  if (!TURNS.includes(modelOf(firstSeed)))
+    throw new Error(`--model must be one of ${[...new Set(TURNS)].join(', ')}.`)
+
+  const bundle = bundleJob(directory)
+  while (workers.length < jobs) workers.push(new Worker(bundle, failed))
+  await (values.path ? replay() : playAll())
 } catch (error) {
   console.error((error as Error).message)
   process.exitCode = 1
+} finally {
+  for (const worker of workers) worker.stop()
+  rmSync(directory, { recursive: true })
 }
 
-/** Each job takes the next seed when it is free, so the schedules do not depend on the number of jobs. */
+function failed(seed: number, report: string) {
+  failedSeeds.add(seed)
+  console.log(report)
+  process.exitCode = 1
+}
+
+async function replay() {
+  await workers[0].play(modelOf(firstSeed), { seed: firstSeed, path: values.path })
+  if (failedSeeds.size === 0) console.log('That schedule passes.')
+}
+
+/** Each worker takes the next seed when it is free, so the schedules do not depend on the number of workers. */
 async function playAll() {
-  console.log(`Playing ${count} schedules, ${BATCH} to a seed, from seed ${firstSeed}.`)
-  const started = Date.now()
   const seeds = Math.ceil(count / BATCH)
+  const range = `seeds ${firstSeed} to ${firstSeed + seeds - 1}`
+  console.log(`Playing ${count} schedules, ${BATCH} to a seed: ${range}, on Node ${process.version}.`)
+  const started = Date.now()
   const unfinished = new Set<number>()
+  const totals = new Map<string, { played: number; cpu: number }>()
   let handedOut = 0
   let done = 0
 
-  async function keepBusy(job: ChildProcess) {
-    await answerOf(job)
+  function report() {
+    const rates = [...totals].map(
+      ([model, { played, cpu }]) => `${played} of ${model} (${(cpu / played).toFixed(1)} ms of CPU each)`,
+    )
+    console.log(`${Math.round((Date.now() - started) / 1000)} s: ${rates.join(', ')}.`)
+    const next = Math.min(handedOut, ...unfinished)
+    if (next < seeds) console.log(`  To resume: ${count - next * BATCH} --seed ${firstSeed + next}`)
+  }
+
+  async function keepBusy(worker: Worker) {
     while (handedOut < seeds) {
       const nth = handedOut++
-      const batch = Math.min(BATCH, count - nth * BATCH)
+      const task = { seed: firstSeed + nth, count: Math.min(BATCH, count - nth * BATCH) }
+      const model = modelOf(task.seed)
       unfinished.add(nth)
-      job.send({ seed: firstSeed + nth, count: batch })
-      await answerOf(job)
+      const cpu = await worker.play(model, task)
       unfinished.delete(nth)
-      done += batch
-      if (done % REPORT_EVERY < batch || done === count)
-        console.log(`${done} passed in ${Math.round((Date.now() - started) / 1000)} s`)
+      const total = totals.get(model) ?? { played: 0, cpu: 0 }
+      if (cpu !== undefined) totals.set(model, { played: total.played + task.count, cpu: total.cpu + cpu })
+      done += task.count
+      if (done % REPORT_EVERY < task.count || done === count) report()
     }
   }
 
-  const execArgv = [...process.execArgv, ...NODE_FLAGS]
-  const children = Array.from({ length: Math.min(jobs, seeds) }, () =>
-    fork(new URL('job.ts', import.meta.url), { execArgv }),
+  await Promise.all(workers.map(keepBusy))
+  console.log(
+    failedSeeds.size > 0
+      ? `Of ${range}, these failed: ${[...failedSeeds].join(', ')}.`
+      : `All of ${range} passed.`,
   )
-  try {
-    await Promise.all(children.map(keepBusy))
-  } catch (error) {
-    const passed = Math.min(handedOut, ...unfinished)
-    console.log(`The ${passed * BATCH} schedules before seed ${firstSeed + passed} passed.`)
-    throw error
-  } finally {
-    for (const child of children) child.kill()
-  }
-}
-
-/** Rejects if a schedule has failed, or the job has died. */
-function answerOf(job: ChildProcess) {
-  return new Promise<void>((resolve, reject) => {
-    const died = (code, signal) => reject(new Error(`A job ended with ${signal ?? `code ${code}`}.`))
-    job.once('exit', died).once('message', ({ failure }: any) => {
-      job.off('exit', died)
-      if (failure) reject(new Error(failure))
-      else resolve()
-    })
-  })
 }

@@ -1,5 +1,6 @@
 import { expect } from 'chai'
-import { BATCH, check } from './check.js'
+import { model } from './check.js'
+import { BATCH } from './model.js'
 
 const OUTCOMES = [
   'local',
@@ -20,7 +21,7 @@ describe('the model', function () {
 
   for (let seed = 1; seed <= 5; seed++) {
     it(`keeps the promises and the counters' sums in the ${BATCH} schedules of seed ${seed}`, async () => {
-      const seen = await check(seed)
+      const seen = await model.check(seed)
       // Schedules that never got this far would keep them too.
       expect([...seen]).to.include.members([
         ...OUTCOMES.map((outcome) => `proxy first ${outcome}`),

@@ -1,11 +1,11 @@
 import { expect } from 'chai'
-import { check } from './check.js'
+import { model } from './check.js'
 
 describe('the model', function () {
   // Shrinking a failure takes far longer than passing.
   this.timeout(120_000)
 
   it('keeps the promises in a sample of 40 schedules', async () => {
-    expect([...(await check(6, { count: 40 }))]).to.include('proxy first local')
+    expect([...(await model.check(6, { count: 40 }))]).to.include('proxy first local')
   })
 })

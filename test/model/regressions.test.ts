@@ -1,6 +1,6 @@
 // Schedules that once failed. A seed stands for other schedules whenever a profile changes; these stay.
 import { expect } from 'chai'
-import { play } from './check.js'
+import { model } from './check.js'
 import { call, deliver, fault, step } from './profiles/openings.js'
 
 const STORE = { kind: 'remoteCache', keepsExpired: false }
@@ -10,7 +10,7 @@ const at = (process: number, it: object) => ({ ...it, at: process })
 
 /** Plays the steps under the oracle, and gives the outcomes of the calls that they made. */
 async function outcomesOf(steps: any[], { options, ...settings }: any = {}) {
-  const { oracle } = await play({
+  const { oracle } = await model.play({
     front: 'proxy',
     argument: 'id',
     options: { ttl: 100, fallbackTtl: 150, timeout: 80, concurrency: 1, ...options },

@@ -41,6 +41,14 @@ export class World {
     return this.oracle.violations.length > 0
   }
 
+  /** The outcomes of the calls, by entry point and cache. */
+  get seen() {
+    const { front } = this.schedule
+    return this.caches.flatMap(({ name, events }) =>
+      events.map(({ outcome }) => `${front} ${name} ${outcome}`),
+    )
+  }
+
   log(line: string) {
     this.trace.push(`    ${line}`)
   }

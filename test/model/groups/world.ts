@@ -72,6 +72,10 @@ export class World {
     this.trace.push(`    ${line}`)
   }
 
+  saw(event: string) {
+    this.seen.add(`${this.schedule.setting} ${event}`)
+  }
+
   after(part: string, label: string, action: () => void) {
     if (this.schedule.slow.includes(part)) this.scheduler.slowly(label, action)
     else queueMicrotask(action)
@@ -161,7 +165,7 @@ export class World {
       })
       if (!step.commits) throw new Error('rolled back')
       version = database.commit(row)
-      this.seen.add('commit')
+      this.saw('commit')
     }
     await service.group.transaction(work).catch(() => {})
     if (version) oracle.invalidated(service, row, version, step.way)
@@ -235,7 +239,7 @@ export class World {
     this.services.unshift(newcomer)
     await this.deliver(Infinity)
     for (const service of this.services) {
-      if ((await this.askAll(service)) === 0 && service === newcomer) this.seen.add('remote hits')
+      if ((await this.askAll(service)) === 0 && service === newcomer) this.saw('remote hits')
       // Unless it still waits for a lease whose claim was cut off.
       if (this.unsettled === 0 && (await this.askAll(service)) > 0)
         this.oracle.fail('a value that nothing has invalidated was loaded again')
