@@ -5,7 +5,7 @@ import type { Channel } from './channel.js'
 import { resembling, type Callable } from './facade.js'
 import { classOptions, instanceCache, marksOf, registry, type Mark } from './instance-cache.js'
 import type { CacheMembers } from './members.js'
-import type { MethodName, WriteOptions } from './proxy-types.js'
+import type { MethodName, WriteOptions, WrittenValue } from './proxy-types.js'
 import { writeRules } from './write.js'
 
 /** The options of `@cacheable`: those of a cache, and the defaults of its methods. */
@@ -66,7 +66,7 @@ export function cached(options?: unknown, ...rest: unknown[]): unknown {
  * @throws TypeError for a wrong argument, or on anything but a method.
  */
 export function invalidates<Args extends unknown[], Result>(
-  tags: NoInfer<((...args: Args) => readonly string[]) | WriteOptions<Args, Awaited<Result>>>,
+  tags: NoInfer<((...args: Args) => readonly string[]) | WriteOptions<Args, WrittenValue<Awaited<Result>>>>,
 ): CacheMethodDecorator<Args, Result>
 export function invalidates(given: unknown, ...rest: unknown[]): unknown {
   if (rest.length > 0) throw withoutParentheses('invalidates')

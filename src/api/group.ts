@@ -12,6 +12,7 @@ import { spansFor } from '../telemetry/spans.js'
 import { compactString } from '../values/compact.js'
 import { EngineChannel, selectedTags, type Channel } from './channel.js'
 import type { GroupLink } from './settings.js'
+import { checkTransactionResult } from './write.js'
 
 /** The options of `cacheGroup`: its name, and the defaults of its caches. */
 export interface CacheGroupOptions extends Omit<CacheOptions, 'subject' | 'group'>, EntryOptions {
@@ -126,7 +127,10 @@ export function cacheGroup(options?: unknown): unknown {
       if (!tags) throw invalid('selector', given[0], '{ tags } with at least one tag, or no argument')
       return inEachSubject('tags', (invalidations, part) => invalidations.tags(tags, part))
     },
-    transaction: (work) => group.transaction(callback<typeof work>()(work, 'work')),
+    transaction: (work) =>
+      group
+        .transaction(callback<typeof work>()(work, 'work'))
+        .then((result) => checkTransactionResult(group, work, result)),
     tag(...tags) {
       const checked = tagList(tags, 'tags')
       const sources = group.surroundings()?.sources

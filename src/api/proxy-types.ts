@@ -19,6 +19,22 @@ type ArgsOf<Method> = Method extends (...args: infer Args) => unknown ? Args : n
 type ValueOf<Method> = Method extends Returning<infer Result> ? Awaited<Result> : never
 type MethodsOf<Target> = NonNullable<Target[AsyncName<Target> & keyof Target]>
 
+/** What `invalidatesResult` is given: each value of an Observable or an iterator, and any other result itself. */
+export type WrittenValue<Result> = 0 extends 1 & Result
+  ? Result
+  : Result extends {
+        subscribe: unknown
+        forEach(next: (value: infer Value) => void, ...rest: never[]): unknown
+      }
+    ? Value
+    : Result extends Iterator<infer Value, infer Last, never> | AsyncIterator<infer Value, infer Last, never>
+      ? Value | (unknown extends Last ? never : Exclude<Last, void>)
+      : Result extends AsyncIterable<infer Value>
+        ? keyof Result extends symbol
+          ? Value
+          : Result
+        : Result
+
 /** Marks a write. */
 export interface WriteOptions<Args extends unknown[], Result = unknown> {
   /** The method is never cached. These tags are invalidated before its promise settles, also when it throws. */
@@ -28,7 +44,7 @@ export interface WriteOptions<Args extends unknown[], Result = unknown> {
 }
 
 /** The settings of one method. */
-export type MethodOptions<Method> = WriteOptions<ArgsOf<Method>, ValueOf<Method>> &
+export type MethodOptions<Method> = WriteOptions<ArgsOf<Method>, WrittenValue<ValueOf<Method>>> &
   (Method extends Returning<PromiseLike<unknown>>
     ? EntryOptions<ValueOf<Method>, ArgsOf<Method>> & IdentityOptions<ValueOf<Method>, ArgsOf<Method>>
     : unknown)

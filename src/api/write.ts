@@ -1,11 +1,14 @@
-import { isPromise } from 'node:util/types'
+// What a write invalidates. delivery/ finds out when.
+import { AsyncResource } from 'node:async_hooks'
 import type { Engine } from '../engine/engine.js'
-import { hasMethods, syncCallback, tagList, type Parsed } from '../options/rules.js'
-import { isThenable } from '../runtime/callbacks.js'
+import { syncCallback, tagList, type Parsed } from '../options/rules.js'
 import { messageOf, warn } from '../runtime/errors.js'
-import { nextTurn, Timer } from '../runtime/timers.js'
-import { isLazy } from '../values/kinds.js'
+import { Timer } from '../runtime/timers.js'
+import { deliveryOf } from '../values/unfinished.js'
+import { watched } from './delivery/watch.js'
+import { PATIENCE, type Confirmation, type Write } from './delivery/write.js'
 import type { Callable } from './facade.js'
+import { linkOf } from './settings.js'
 
 export const writeRules = {
   invalidates: syncCallback<(...args: unknown[]) => unknown>(),
@@ -14,188 +17,231 @@ export const writeRules = {
 
 export type WriteTags = Parsed<typeof writeRules>
 
+/** `undefined` says that what the write touches is unknown. */
+type Tags = readonly string[] | undefined
+
+/** Work whose end cannot be seen is invalidated this often, at pauses that double: for about a minute. */
+const REPEATS = 6
+/** Past this many tags of its values, a write ends by invalidating all. */
+const MOST_LEARNT = 10_000
+
+const UNSEEN = {
+  query:
+    'a write returned a query that was not seen to run, so its tags may be invalidated too early. ' +
+    'Await the query, or make the method async and run the query inside it.',
+  unused:
+    'nobody has subscribed to or read the result of a write for a minute, so the end of its work cannot be seen. ' +
+    'Use the result, or make the method async and finish the work inside it.',
+  foreign:
+    'a write returned a stream or a Subject whose end cannot be seen, so its tags may be invalidated too early. ' +
+    'Make the method async, finish the work inside it, and return plain data.',
+  abandoned:
+    'a write was unsubscribed from before it gave a value, so its work may land after its tags are invalidated. ' +
+    'Make the method async and await the work inside it.',
+}
+
+const UNSEEN_RESULT =
+  'a write invalidated everything, as it was run in a way that gives `invalidatesResult` no result. ' +
+  'Use `invalidates`, or make the method async and return its result.'
+
+/** Work that `group.transaction` only returns runs after it, when calls are cached again. Gives `result`. */
+export function checkTransactionResult<Result>(
+  group: object,
+  work: { name: string },
+  result: Result,
+): Result {
+  const delivery = deliveryOf(result)
+  if ((delivery !== 'observable' && delivery !== 'iterator') || warnedGroups.has(group)) return result
+  warnedGroups.add(group)
+  const [what, remedy] =
+    delivery === 'observable'
+      ? ['an Observable', 'Await it inside, as with `lastValueFrom`']
+      : ['an iterator', 'Read it inside']
+  warn(
+    `group.transaction: ${work.name || 'its function'} gave ${what}, whose work runs after the transaction has ended. ${remedy}.`,
+  )
+  return result
+}
+
+const warnedGroups = new WeakSet<object>()
+
 /** A method that is marked as a write. It invalidates once the write is over, however that ended. */
 export function writeMethod(
-  { invalidations, events, settings }: Engine,
+  engine: Engine,
   name: string,
-  { invalidates, invalidatesResult }: WriteTags,
+  tags: WriteTags,
   invoke: (args: unknown[]) => unknown,
 ): Callable {
-  if (!settings.enabled && !settings.group) return (...args) => invoke(args)
-  const warned = new Set<string>()
-  function warnOnce(topic: string, message: string): void {
-    if (!warned.has(topic)) warn(`${settings.subject}.${name}: ${message}`)
-    warned.add(topic)
+  if (!engine.settings.enabled && !engine.settings.group) return (...args) => invoke(args)
+  const method = new WriteMethod(engine, name, tags)
+  return (...args) => {
+    const write = new WriteCall(method, args)
+    let result: unknown
+    try {
+      result = invoke(args)
+    } catch (error) {
+      void write.ended()
+      throw error
+    }
+    return watched(result, write)
+  }
+}
+
+/** The part of `CacheGroup` that reaches each of its subjects, also in processes that lack the group. */
+interface GroupInvalidation {
+  invalidate(...selector: [] | [{ tags: readonly string[] }]): Promise<boolean>
+}
+
+class WriteMethod {
+  readonly isShared: boolean
+  private readonly warned = new Set<string>()
+
+  constructor(
+    readonly engine: Engine,
+    private readonly name: string,
+    readonly tags: WriteTags,
+  ) {
+    const { settings } = engine
+    this.isShared = [settings, linkOf(settings)?.defaults].some(
+      (at) => at?.remoteCache?.length || at?.coordinator,
+    )
   }
 
-  /** `undefined` says that what the write touches is unknown. */
-  function tagsOf(option: string, ask: () => unknown): string[] | undefined {
+  warnOnce(topic: string, message: string): void {
+    if (!this.warned.has(topic)) warn(`${this.engine.settings.subject}.${this.name}: ${message}`)
+    this.warned.add(topic)
+  }
+
+  ask(option: string, callback: () => unknown): Tags {
     try {
-      return tagList(ask(), `result of ${option}`)
+      return tagList(callback(), `result of ${option}`)
     } catch (error) {
-      const what = `a write emptied the whole cache, as its \`${option}\` failed`
-      warnOnce(option, `${what}. Have it return an array of strings. ${messageOf(error)}`)
+      const { settings, events } = this.engine
+      const what = `a write emptied the whole ${settings.group ? 'group' : 'cache'}, as its \`${option}\` failed`
+      this.warnOnce(option, `${what}. Have it return an array of strings. ${messageOf(error)}`)
       events.error(error)
       return undefined
     }
   }
 
-  function warnUnseen(): void {
-    const what = 'a write returned a query that was not seen to run, so its tags may be invalidated too early'
-    warnOnce('unseen', `${what}. Await the query, or make the method async and run the query inside it.`)
-  }
-
-  return (...args) => {
-    // Read before the write, which may change its arguments.
-    const known = invalidates ? tagsOf('invalidates', () => invalidates(...args)) : []
-    function invalidate(written: Written): Promise<boolean> | undefined {
-      const asksResult = written && invalidatesResult
-      const learnt = asksResult
-        ? tagsOf('invalidatesResult', () => invalidatesResult(written.value, args))
-        : []
-      if (!known || !learnt) return invalidations.all()
-      return known.length + learnt.length > 0 ? invalidations.tags([...known, ...learnt]) : undefined
-    }
-
-    let result: unknown
-    try {
-      result = invoke(args)
-    } catch (error) {
-      void invalidate(undefined)
-      throw error
-    }
-    if (isPending(result)) return invalidatingAfter(result, { invalidate, warnUnseen })
-    void invalidate({ value: result })
-    return result
+  invalidate(tags: Tags): Confirmation {
+    if (tags?.length === 0) return undefined
+    const { invalidations, settings, isClosed } = this.engine
+    const group = settings.group as GroupInvalidation | undefined
+    if (!group) return tags ? invalidations.tags(tags) : invalidations.all()
+    if (tags && !isClosed) return invalidations.tags(tags)
+    // A closed cache no longer retries, and the group no longer speaks for its subject. So it takes both.
+    const own = isClosed && (tags ? invalidations.tags(tags) : invalidations.all())
+    return Promise.all([own, tags ? group.invalidate({ tags }) : group.invalidate()])
   }
 }
 
-// A write's result that is still to come. A native promise is simply followed. Anything else may be a query that
-// runs only when it is awaited, and that a caller may first extend or put in a transaction. So the caller gets
-// a view of that very object, which notices how it is run.
-
-/** What a write gave. `undefined` if it failed, or its end was not seen. */
-export type Written = { value: unknown } | undefined
-
-export interface WriteWatcher {
-  invalidate(written: Written): Promise<unknown> | undefined
-  warnUnseen(): void
-}
-
-/** A query that has not been awaited by then may have been run some other way, or may never have been lazy. */
-const PATIENCE = 1000
-/** Members that may run a query. If one gives no promise, there is no telling when that ends. */
-const RUNS = /^_?(exec|run|all$|stream|pipe|prepare|cursor|iterat|subscribe|send|end$)|asyncIterator/
-const SHOWS_SQL = ['compile', 'getQuery', 'getSql', 'toSQL']
-
-/** Whether a write that returned this is not over: a thenable, or a builder such as Kysely's that awaits `execute`. */
-function isPending(result: unknown): result is object {
-  return (
-    isThenable(result) ||
-    (hasMethods(result, 'execute') && SHOWS_SQL.some((name) => hasMethods(result, name)))
-  )
-}
-
-/** Stands in for `result`, and settles only once the write's tags are invalidated. */
-function invalidatingAfter(result: object, watcher: WriteWatcher): object {
-  return isBarePromise(result) ? follow(result, watcher) : new PendingQuery(watcher).watch(result)
-}
-
-function isBarePromise(value: unknown): value is Promise<unknown> {
-  return isPromise(value) && !isLazy(value) && Object.keys(value).length === 0
-}
-
-function follow(write: PromiseLike<unknown>, watcher: WriteWatcher): Promise<unknown> {
-  return new Promise((resolve, reject) => void write.then(resolve, reject)).then(
-    async (value) => {
-      await watcher.invalidate({ value })
-      return value
-    },
-    async (error: unknown) => {
-      await watcher.invalidate(undefined)
-      throw error
-    },
-  )
-}
-
-/** One write's query, and those that its members derive from it. */
-class PendingQuery {
-  private isSeen = false
+class WriteCall implements Write {
+  readonly isShared: boolean
+  private readonly known: Tags
+  /** What `invalidatesResult` has said so far. */
+  private learnt: Set<string> | undefined = new Set()
+  private hasResult = false
+  /** The ways back into the transactions that it has been part of. */
+  private transactions: Map<{ isOpen: boolean }, AsyncResource> | undefined
   private patience: Timer | undefined
+  private repeating: Timer | undefined
 
-  constructor(private readonly watcher: WriteWatcher) {}
-
-  watch(query: object): object {
-    if (!this.observe(query)) this.patience = new Timer(PATIENCE, () => this.lostSight())
-    return this.viewOf(query)
+  constructor(
+    private readonly method: WriteMethod,
+    private readonly args: unknown[],
+  ) {
+    const { invalidates } = method.tags
+    this.isShared = method.isShared
+    // Read before the write, which may change its arguments.
+    this.known = invalidates ? method.ask('invalidates', () => invalidates(...args)) : []
+    this.started()
   }
 
-  /** A promise of another class, or Bluebird's, can be watched without being started. Says whether this is one. */
-  private observe(query: object): boolean {
-    if (!isThenable(query)) return false
-    // Whoever awaits it is about to, and then that invalidates.
-    const ended = (written: Written): void => nextTurn(() => this.isSeen || this.watcher.invalidate(written))
-    const then = isPromise(query) ? Promise.prototype.then : 'isPending' in query ? query.then : undefined
+  started(): void {
+    this.patience?.cancel()
+    const transaction = this.method.engine.group?.surroundings()?.transaction
+    if (transaction && !this.transactions?.has(transaction))
+      (this.transactions ??= new Map()).set(transaction, new AsyncResource('glasscache'))
+  }
+
+  gave(...values: unknown[]): Confirmation {
+    const { invalidatesResult } = this.method.tags
+    if (!invalidatesResult) return this.invalidate([])
+    const answers = values.map((value) =>
+      this.method.ask('invalidatesResult', () => invalidatesResult(value, this.args)),
+    )
+    const tags = answers.every((answer) => answer !== undefined) ? answers.flat() : undefined
+    this.hasResult ||= values.length > 0
+    for (const tag of tags ?? []) this.learnt?.add(tag)
+    if (!tags || (this.learnt?.size ?? 0) > MOST_LEARNT) this.learnt = undefined
+    return this.invalidate(tags)
+  }
+
+  completed(): Confirmation {
+    const { invalidatesResult } = this.method.tags
     try {
-      then?.call(
-        query,
-        (value) => ended({ value }),
-        () => ended(undefined),
-      )
+      // With no value at all, it may still go by the arguments.
+      if (invalidatesResult && !this.hasResult)
+        for (const tag of tagList(invalidatesResult(undefined, this.args), 'tags')) this.learnt?.add(tag)
     } catch {
-      // Its class has a constructor that `then` cannot use.
-      return false
+      // It needs a value, so there is nothing for it to invalidate.
     }
-    return then !== undefined
+    return this.ended()
   }
 
-  private viewOf(query: object): object {
-    const through = (value: unknown): unknown => (value === query ? view : value)
-    // A Proxy may not replace the members of a frozen target.
-    const target = Object.isExtensible(query) ? query : (Object.create(query) as typeof query)
-    const view: object = new Proxy(target, {
-      set: (_, name, value) => Reflect.set(query, name, value),
-      get: (_, name) => {
-        if ((name === 'then' || name === 'catch' || name === 'finally') && isThenable(query)) {
-          return (...handlers: unknown[]): unknown => {
-            const run = this.run(query)
-            return Reflect.apply(run[name], run, handlers)
-          }
-        }
-        const member: unknown = Reflect.get(query, name)
-        if (typeof member !== 'function' || name === 'constructor') return through(member)
-        return new Proxy(member, {
-          apply: (_, receiver, args) => {
-            const result: unknown = Reflect.apply(member, receiver === view ? query : receiver, args)
-            return result === query && !RUNS.test(String(name)) ? view : this.returned(name, result)
-          },
-        })
-      },
+  ended(): Confirmation {
+    this.patience?.cancel()
+    return this.invalidate(this.learnt && [...this.learnt])
+  }
+
+  givenUp(): void {
+    void this.ended()
+    if (!this.repeating) this.repeat(1)
+  }
+
+  missedResult(): void {
+    if (this.widen()) this.method.warnOnce('result', UNSEEN_RESULT)
+  }
+
+  lostSight(why: keyof typeof UNSEEN): void {
+    this.method.warnOnce(why, UNSEEN[why])
+    this.widen()
+    void this.ended()
+    if (why === 'abandoned' || why === 'foreign') this.repeat(REPEATS)
+  }
+
+  awaitUse(isInUse?: () => boolean, round = 0): void {
+    this.patience?.cancel()
+    this.patience = new Timer(PATIENCE * 2 ** round, () => {
+      if (isInUse?.()) return
+      if (round === REPEATS - 1) return this.lostSight('unused')
+      void this.ended()
+      this.awaitUse(isInUse, round + 1)
     })
-    return view
   }
 
-  private returned(member: string | symbol, result: unknown): unknown {
-    const runs = RUNS.test(String(member))
-    if (!isPending(result)) {
-      if (runs) this.lostSight()
-      return result
-    }
-    if (isBarePromise(result)) return this.run(result)
-    // It may have been started, and need not be awaited.
-    if (runs) this.observe(result)
-    return this.viewOf(result)
+  /** Without a result, `invalidatesResult` might have said anything. Says whether that is so. */
+  private widen(): boolean {
+    const isUnknown = this.method.tags.invalidatesResult !== undefined && !this.hasResult
+    if (isUnknown) this.learnt = undefined
+    return isUnknown
   }
 
-  private run(query: PromiseLike<unknown>): Promise<unknown> {
-    this.isSeen = true
-    this.patience?.cancel()
-    return follow(query, this.watcher)
+  private repeat(times: number, round = 0): void {
+    this.repeating?.cancel()
+    this.repeating = new Timer(PATIENCE * 2 ** round, () => {
+      this.repeating = undefined
+      void this.ended()
+      if (round + 1 < times) this.repeat(times, round + 1)
+    })
   }
 
-  private lostSight(): void {
-    this.patience?.cancel()
-    this.watcher.warnUnseen()
-    void this.watcher.invalidate(undefined)
+  private invalidate(more: Tags): Confirmation {
+    const { known, method } = this
+    const act = (): Confirmation => method.invalidate(known && more && [...known, ...more])
+    // The news of its work may come in any context, but a transaction must hear of it to repeat it at its end.
+    const open = [...(this.transactions ?? [])].filter(([transaction]) => transaction.isOpen)
+    return open.length > 0 ? Promise.all(open.map(([, context]) => context.runInAsyncScope(act))) : act()
   }
 }

@@ -93,12 +93,11 @@ describe('a write', () => {
       expect(await name()).to.equal('Lovelace')
     })
 
-    it('warns when it is run as a stream, whose end cannot be seen', async () => {
+    it('invalidates when it has run as a stream', async () => {
       const { users, name } = await warm(knex)
       await users.rename(1, 'Lovelace').returning('name').stream().toArray()
-      expect((await takeWarnings()).join()).to.match(/not seen to run.*Await/)
+      expect([await name(), await takeWarnings()]).to.deep.equal(['Lovelace', []])
 
-      await name()
       await users.rename(1, 'Byron').returning('name')
       expect(await name()).to.equal('Byron')
     })
