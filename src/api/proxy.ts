@@ -5,6 +5,7 @@ import { invalid } from '../options/rules.js'
 import { isThenable } from '../runtime/callbacks.js'
 import { warn } from '../runtime/errors.js'
 import { isLazy } from '../values/kinds.js'
+import { rerunnableName, rerunnableWarning } from '../values/unfinished.js'
 import { EngineChannel } from './channel.js'
 import { facadeOf, isMethod, resembling, type Callable } from './facade.js'
 import { membersOf, notCached, type MethodOf } from './members.js'
@@ -88,6 +89,11 @@ function cachedMethod(
       hasWarned = true
       const remedy = 'Name it in `methods` or `include` to cache it, or in `exclude`.'
       warn(`${engine.settings.subject}.${name}: not cached, as its result is not a native promise. ${remedy}`)
+    } else if (!hasWarned && engine.settings.enabled && overrides.ttl !== undefined) {
+      // `methodTtls` shows that it was meant to be cached.
+      const lazy = rerunnableName(result)
+      hasWarned = lazy !== undefined
+      if (lazy) warn(`${engine.settings.subject}.${name}: ${rerunnableWarning(lazy)}`)
     }
     return result
   }

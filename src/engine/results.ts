@@ -8,6 +8,7 @@ import { deepCopy } from '../values/copy.js'
 import { childrenOf, kindOf, type Kind } from '../values/kinds.js'
 import { eachObject, natureOf } from '../values/nature.js'
 import { classRemedy, instanceName, placeOf } from '../values/obstacle.js'
+import { rerunnableName, rerunnableWarning } from '../values/unfinished.js'
 
 /** The unused bytes that a binary result may keep alive: few where bytes are limited, else Node's Buffer pool. */
 const COUNTED_SLACK = 64
@@ -30,6 +31,12 @@ export class Results {
     if (ArrayBuffer.isView(value)) return compactView(value, isCounted ? COUNTED_SLACK : UNCOUNTED_SLACK)
     if (results === 'frozen') this.freeze(value)
     return value
+  }
+
+  /** It is cached all the same, as one that replays its values does save calls. */
+  warnIfRerunnable(value: unknown): void {
+    const name = rerunnableName(value)
+    if (name) this.warnOnce('rerun', () => rerunnableWarning(name))
   }
 
   clone(value: unknown, isHeld = false): unknown {

@@ -182,6 +182,7 @@ export function refusalOf(
 
 /** Warns if it is. */
 export function isUsableOnce(method: Method, value: unknown): boolean {
+  method.results.warnIfRerunnable(value)
   const part = usableOnceIn(value)
   if (part === undefined) return false
   method.warnOnce('once', () => {
