@@ -5,6 +5,7 @@ import { objectOf } from '../options/rules.js'
 import { cacheRules, type GivenSettings, type MethodOverrides } from '../options/settings.js'
 import { sharedByCopies } from '../runtime/copies.js'
 import { EngineChannel } from './channel.js'
+import { checkClassOptions } from './class-options.js'
 import { isMethod, methodNames, type Callable } from './facade.js'
 import { membersOf, notCached } from './members.js'
 import { checkDefaultSubject, defaultSubject, settingsOf } from './settings.js'
@@ -75,6 +76,7 @@ function open(instance: object): InstanceCache {
   const group = given.group ?? placement.groupFor?.(instance)
   const settings = settingsOf({ subject: defaultSubject(instance) }, group ? { ...given, group } : given)
   if (given.subject === undefined) checkDefaultSubject(instance, settings)
+  checkClassOptions(instance, settings, given, marksOf(instance))
   const isKnown = (name: string): boolean => engine.methods.has(name) || isMethod(instance, name)
   const channel = new EngineChannel(settings, isKnown)
   const engine = EngineChannel.engineOf(channel)

@@ -1,4 +1,5 @@
 import { isProxy, isRegExp } from 'node:util/types'
+import { warnOfIdleOptions } from '../options/idle.js'
 import { invalid, listOf, objectOf, recordOf, rule, time } from '../options/rules.js'
 import {
   cacheRules,
@@ -9,7 +10,7 @@ import {
 } from '../options/settings.js'
 import { warn } from '../runtime/errors.js'
 import { isMethod, metadataOf, methodNames } from './facade.js'
-import { checkDefaultSubject, defaultSubject, settingsOf } from './settings.js'
+import { checkDefaultSubject, defaultSubject, linkOf, settingsOf } from './settings.js'
 import { writeRules, type WriteTags } from './write.js'
 
 type Pattern = string | RegExp
@@ -94,6 +95,11 @@ export function readProxyOptions(
       : '`exclude` or `include` leaves it out'
     warn(`${subject}.${name}: not cached, as ${why}. Change that, or remove its ${idle.join(', ')}.`)
   }
+  const cached = [...new Set([...(methods?.keys() ?? []), ...(methodTtls?.keys() ?? [])])].flatMap((name) => {
+    const role = roleOf(name, {})
+    return role.is === 'cached' ? [[name, role.overrides] as const] : []
+  })
+  warnOfIdleOptions({ settings, given, inherited: linkOf(given)?.defaults, methods: cached })
   return { settings, roleOf }
 }
 

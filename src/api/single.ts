@@ -1,5 +1,6 @@
 import type { Engine } from '../engine/engine.js'
 import type { Method, Plan, Traits } from '../engine/method.js'
+import { warnOfIdleOptions } from '../options/idle.js'
 import { invalid, type Parsed } from '../options/rules.js'
 import { cacheRules, identityRules } from '../options/settings.js'
 import { EngineChannel } from './channel.js'
@@ -28,6 +29,7 @@ export function openSingle(
       'a name that is stable across restarts, as there is a remote tier or a coordinator',
     )
   }
+  warnOfIdleOptions({ settings, given, inherited: linkOf(given)?.defaults, hasOwnTtls: traits.plansEachCall })
   const channel = new EngineChannel(settings, (method) => method === name)
   const engine = EngineChannel.engineOf(channel)
   return { channel, engine, method: engine.addMethod(name, { key, tags }, planOf(engine), traits) }
