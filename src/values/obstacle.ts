@@ -169,7 +169,12 @@ function* membersOf(value: object): Generator<[text: string, member: unknown]> {
   } else if (type === 'plain' || type === 'instance') {
     for (const name of Object.keys(value)) {
       const field: unknown = Object.getOwnPropertyDescriptor(value, name)?.value
-      yield [IDENTIFIER.test(name) ? `.${name}` : `[${JSON.stringify(name)}]`, field]
+      yield [stepTo(name), field]
     }
   }
+}
+
+/** A field's part of a path. */
+export function stepTo(name: string): string {
+  return IDENTIFIER.test(name) ? `.${name}` : `[${JSON.stringify(name)}]`
 }

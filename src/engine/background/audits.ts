@@ -1,10 +1,10 @@
-import { isDeepStrictEqual } from 'node:util'
 import type { Key } from '../../keys/key.js'
 import type { AuditResult } from '../../options/events.js'
 import type { CoordinatorClient } from '../../remote/coordinator/coordinator-client.js'
 import type { Stamp } from '../../remote/coordinator/protocol.js'
 import type { Step } from '../../runtime/step.js'
 import { nextTurn, Timer } from '../../runtime/timers.js'
+import { firstDifference } from '../../values/difference.js'
 import type { Core } from '../core.js'
 import { AUDIT_COUNTERS } from '../counts.js'
 import type { Backend } from '../flights/backend.js'
@@ -129,7 +129,7 @@ export class Audits {
   }
 
   private compare(load: Flight, served: unknown, value: unknown, duration: number): void {
-    if (isDeepStrictEqual(served, value)) return this.record(load, 'same')
+    if (!firstDifference(served, value, load.request.method.classes)) return this.record(load, 'same')
     // A batch gives `undefined` for a key that is gone, and that is not to be stored.
     const isGone = value === undefined && load.request.plan.batching
     this.store(load, isGone ? ABSENT : value, duration)
