@@ -80,7 +80,7 @@ export class Method {
     this.ttlFunction = typeof ttl === 'number' ? undefined : fingerprint(ttl.source, 0) >>> 0
     this.prefix = names.entryPrefix(name)
     this.salt = settings.version === undefined ? '' : `v${JSON.stringify(settings.version)}`
-    this.classes = new Classes(settings.classes)
+    this.classes = new Classes(settings.classes, (topic, message) => this.warnOnce(topic, message))
     this.results = new Results(settings, this.classes, (topic, message) => this.warnOnce(topic, message))
   }
 

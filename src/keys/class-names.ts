@@ -1,5 +1,6 @@
 import { crypto } from '../runtime/builtins.js'
 import type { Classes } from '../values/classes.js'
+import { warnOfPrivateState } from './omitted.js'
 
 /** Names come from code, so only classes made in a loop reach this bound. */
 const MOST_NAMES = 1000
@@ -12,7 +13,8 @@ class ClassNames {
   private readonly names = new WeakMap<object, string>()
   private readonly taken = new Set([''])
 
-  constructor({ prototypes, converters }: Classes) {
+  constructor(private readonly classes: Classes) {
+    const { prototypes, converters } = classes
     for (const { name } of converters.values()) this.taken.add(name)
     for (const prototype of prototypes.values()) this.of(prototype, prototype)
   }
@@ -21,6 +23,8 @@ class ClassNames {
   of(prototype: object, holder: object): string {
     let name = this.names.get(prototype)
     if (name !== undefined) return name
+    // Once for each class, and never for a listed one.
+    if (holder !== prototype) warnOfPrivateState(holder, this.classes)
     const isNamed = Object.hasOwn(prototype, 'constructor')
     const type = (isNamed ? prototype : holder).constructor as { name?: unknown; prototype?: unknown } | null
     name = isNamed || type?.prototype === prototype ? String(type?.name ?? '') : ''

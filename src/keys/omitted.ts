@@ -1,7 +1,10 @@
 // `toJSON` is written for the wire, and may leave out what a method's answer depends on, such as a zone or a
 // currency. This finds that, so that a key can hold it too. Where nothing is left out, the key stays as it is.
+import type { Classes } from '../values/classes.js'
 import { hasHiddenState } from '../values/hidden-state.js'
 import { isObject, kindOf } from '../values/kinds.js'
+import { instanceName } from '../values/obstacle.js'
+import { stateOutsideJson } from '../values/private-state.js'
 
 type Fields = Record<string, unknown>
 type Field = [name: string, value: unknown]
@@ -15,6 +18,19 @@ export function omittedBy(toJSON: () => unknown, instance: object, json: unknown
   const omitted = settings ? Object.entries(settings) : unusedFields(toJSON, instance as Fields, json)
   const given = omitted.filter(([, value]) => value !== undefined)
   return given.length > 0 ? given : undefined
+}
+
+/** Private state cannot be added to a key as fields are, since nothing outside its class can read it. */
+export function warnOfPrivateState(instance: object, classes: Classes): void {
+  const state = settingsOf(instance as Fields) ? undefined : stateOutsideJson(instance)
+  if (state === undefined) return
+  const name = instanceName(instance)
+  classes.warnOnce?.(
+    `private state of ${name}`,
+    `a key holds ${name}, whose \`toJSON\` does not read its private \`${state}\`, so calls that differ only in that share an entry. ` +
+      'Give its class a converter that includes it, as { name, class, encode, decode } in `classes`. ' +
+      'If no result depends on it, list the class in `classes`.',
+  )
 }
 
 function unusedFields(toJSON: () => unknown, instance: Fields, json: unknown): Field[] {

@@ -8,7 +8,11 @@ export class Classes {
   private readonly listed = new Set<object>()
   private readonly byPrototype = new WeakMap<object, Converter | null>()
 
-  constructor(entries: readonly ClassEntry[]) {
+  /** @param warnOnce Warns in the name of the method that these serve. */
+  constructor(
+    entries: readonly ClassEntry[],
+    readonly warnOnce?: (topic: string, message: string) => void,
+  ) {
     for (const entry of entries) {
       if (typeof entry === 'function') {
         this.prototypes.set(entry.name, entry.prototype as object)
