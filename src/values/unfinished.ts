@@ -32,9 +32,10 @@ export function deliveryOf(value: unknown): Delivery | undefined {
 }
 
 function iterationOf(value: object): Delivery | undefined {
+  // `next` is asked for last: a row may have a relation of that name, whose getter starts a query.
   const isAsync = has(value, Symbol.asyncIterator)
   const isIterable = isAsync || has(value, Symbol.iterator)
-  if (has(value, 'next') && (isIterable || has(value, 'return')))
+  if ((isIterable || has(value, 'return')) && has(value, 'next'))
     return OVER_A_COLLECTION.test(String(Reflect.get(value, Symbol.toStringTag))) ? undefined : 'iterator'
   if (isIterable && kindOf(value).type === 'plain' && Object.keys(value).length === 0) return 'iterable'
   return isAsync ? 'source' : undefined
@@ -63,7 +64,8 @@ export function isSubject(value: unknown): boolean {
 
 /** Names a read's result if it does its work anew for each caller, so that to cache it saves nothing. */
 export function rerunnableName(result: unknown): string | undefined {
-  const delivery = deliveryOf(result)
+  // It runs on every miss, and most results are lists.
+  const delivery = Array.isArray(result) ? undefined : deliveryOf(result)
   if (delivery === 'observable') return isSubject(result) ? undefined : 'an Observable'
   return delivery === 'query' && !isThenable(result) ? 'a query' : undefined
 }

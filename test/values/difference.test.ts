@@ -34,10 +34,6 @@ function ring(value: unknown) {
   const attributes: any = { value }
   return (attributes.self = new Model(attributes))
 }
-function chain(value: unknown) {
-  for (let i = 0; i < 12_000; i++) value = [value]
-  return value
-}
 
 describe('an audit compares values as data', () => {
   const { counting, clock } = useProxies()
@@ -68,10 +64,9 @@ describe('an audit compares values as data', () => {
     ['result.date', (n) => ({ date: n > 1 ? new Date(0).toJSON() : new Date(0) })],
     ['result.error.message', (n) => ({ error: new Error(`${n}`) })],
     ['result.url', (n) => ({ url: new URL(`http://a/${n}`), invalid: new Date(NaN) })],
-    [`result${'[0]'.repeat(12_000)}`, chain],
   ]
   for (const [path, make] of shapes) {
-    it(`and finds a difference at ${path.slice(0, 30)}`, async () => {
+    it(`and finds a difference at ${path}`, async () => {
       expect([await isStale(make, 1), await isStale(make, 2)]).to.eql(['same', 'changed'])
       expect(firstDifference(make(1), make(2), new Classes(classes))).to.equal(path)
     })

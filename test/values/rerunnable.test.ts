@@ -47,6 +47,15 @@ describe('a read whose result runs anew for each caller', () => {
     }
   }
 
+  it("starts no row's lazy relation", async () => {
+    await proxied(async () => ({
+      get next() {
+        return runs++
+      },
+    }))()
+    expect(runs).to.equal(0)
+  })
+
   it('says nothing of a method that passes through, a Subject, or an entity that can subscribe', async () => {
     expect(await firstValueFrom(proxied(observable)())).to.equal(1)
     await proxied(async () => new BehaviorSubject(1))()
