@@ -25,7 +25,9 @@ const bin = (name: string) => join(HERE, 'node_modules/.bin', name)
 async function succeedsIn(cwd: string, tool: string, ...args: string[]) {
   // Jest never ends if a failed test leaves a connection open.
   const child = spawn(bin(tool), args, { cwd, env, stdio: 'inherit', timeout: 300_000 })
-  const [status] = await once(child, 'exit')
+  const [status, signal] = await once(child, 'exit')
+  if (status !== 0)
+    console.log(`\n${tool} ${child.killed ? 'ran out of time' : `ended with ${signal ?? status}`}`)
   return status === 0
 }
 const succeeds = (tool: string, ...args: string[]) => succeedsIn(HERE, tool, ...args)
