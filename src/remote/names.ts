@@ -78,7 +78,7 @@ export function covers(target: Target, address: Address, tags: readonly string[]
 }
 
 // In a group, all that an entry depends on is a tag: one that starts with a NUL, and belongs to the group and not
-// to a subject. So whatever makes a tag's invalidation hold does the same for dependencies. See docs/format.md.
+// to a subject. So whatever makes a tag's invalidation hold does the same for dependencies. See docs/formats.md.
 
 const MARK = '\0'
 const TAG = `${MARK}t`

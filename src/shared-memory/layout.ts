@@ -1,4 +1,4 @@
-// The bytes of layout 1, as docs/shared-memory.md describes them. Later releases must go on reading them.
+// The bytes of layout 1, as docs/formats.md describes them. Later releases must go on reading them.
 import { createHash } from 'node:crypto'
 import { deserialize, serialize } from 'node:v8'
 

@@ -1,4 +1,4 @@
-// The one answer to what an object is. docs/values.md has the table of what each part does with each nature.
+// The one answer to what an object is. docs/keys-and-values.md has the table of what each part does with each nature.
 import type { Classes } from './classes.js'
 import { hasHiddenState } from './hidden-state.js'
 import { childrenOf, isObject, kindOf, type Kind } from './kinds.js'

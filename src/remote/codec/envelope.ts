@@ -1,4 +1,4 @@
-// Format 1 of a stored entry: `gc1 `, a JSON header, a line feed, and the payload. See docs/format.md.
+// Format 1 of a stored entry: `gc1 `, a JSON header, a line feed, and the payload. See docs/formats.md.
 import { promisify } from 'node:util'
 import { zlib } from '../../runtime/builtins.js'
 import type { Stamp } from '../coordinator/protocol.js'

@@ -1,4 +1,4 @@
-// devalue's format, for values that JSON would change. See docs/format-payloads.md.
+// devalue's format, for values that JSON would change. See docs/formats.md.
 //
 // An instance is written as a plain object with one more property, which names its class. A devalue reviver
 // runs only once its fields are complete, so it could not close a cycle that passes through the instance.

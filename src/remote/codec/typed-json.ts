@@ -1,4 +1,4 @@
-// JSON in which a string or an array that begins with a mark stands for what JSON would change. See docs/format-payloads.md.
+// JSON in which a string or an array that begins with a mark stands for what JSON would change. See docs/formats.md.
 // It reads and writes rows with Dates several times as fast as devalue's format.
 import { decodeWith, type Classes } from '../../values/classes.js'
 import { Budget } from './budget.js'
