@@ -34,6 +34,7 @@ export function cacheFunction(fn: unknown, options?: unknown): unknown {
   const { thisArg, ...given } = functionOptions(options ?? {}, 'options')
   const { channel, engine, method } = openSingle(given, {
     name: 'call',
+    arity: original.length,
     defaultSubject: original.name || 'anonymous',
     planOf: () => ({ invoke: (args) => Reflect.apply(original, thisArg, args) }),
   })

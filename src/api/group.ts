@@ -141,6 +141,9 @@ export function cacheGroup(options?: unknown): unknown {
     async close() {
       isClosed = true
       await Promise.all([...all(), own].map((channel) => channel.close()))
+      const { lingering = [] } = group.remotes
+      group.remotes.lingering = undefined
+      for (const queue of lingering) queue.close()
     },
   }
   return lend(members, 'group', link)

@@ -8,7 +8,8 @@ import { EngineChannel } from './channel.js'
 import { checkClassOptions } from './class-options.js'
 import { isMethod, methodNames, type Callable } from './facade.js'
 import { membersOf, notCached } from './members.js'
-import { checkDefaultSubject, defaultSubject, settingsOf } from './settings.js'
+import { settingsOf } from './settings.js'
+import { checkDefaultSubject, checkGivenSubject, defaultSubject, heirOf } from './subjects.js'
 import { writeMethod, type WriteTags } from './write.js'
 
 /** What a decorator says of one method. */
@@ -58,10 +59,15 @@ export function marksOf(instance: object): Mark[] {
   return lineage(instance).flatMap((owner) => registry.marks.get(owner) ?? [])
 }
 
-function optionsOf(instance: object): unknown {
+/** Its class, and the nearest that has `@cacheable`. */
+function classesOf(instance: object): { type: object; base: object | undefined } {
   const type = typeof instance === 'function' ? instance : instance.constructor
-  const owner = lineage(type).findLast((each) => registry.options.has(each))
-  const given = owner && registry.options.get(owner)
+  return { type, base: lineage(type).findLast((each) => registry.options.has(each)) }
+}
+
+function optionsOf(instance: object): unknown {
+  const { base } = classesOf(instance)
+  const given = base && registry.options.get(base)
   return (typeof given === 'function' ? given(instance) : given) ?? {}
 }
 
@@ -75,7 +81,15 @@ function open(instance: object): InstanceCache {
   const given = classOptions(optionsOf(instance), 'options')
   const group = given.group ?? placement.groupFor?.(instance)
   const settings = settingsOf({ subject: defaultSubject(instance) }, group ? { ...given, group } : given)
+  const { type, base } = classesOf(instance)
   if (given.subject === undefined) checkDefaultSubject(instance, settings)
+  else {
+    checkGivenSubject(
+      typeof instance === 'function' ? base! : (base as { prototype: object }).prototype,
+      settings,
+    )
+    settings.heir = heirOf(type, base!, settings)
+  }
   checkClassOptions(instance, settings, given, marksOf(instance))
   const isKnown = (name: string): boolean => engine.methods.has(name) || isMethod(instance, name)
   const channel = new EngineChannel(settings, isKnown)
@@ -95,7 +109,7 @@ function open(instance: object): InstanceCache {
     }
     // An overridden method is reached through `super`, inside the load of the same key.
     if (engine.methods.has(name)) return invoke
-    const method = engine.addMethod(name, mark.overrides, { invoke })
+    const method = engine.addMethod(name, mark.overrides, { invoke }, { arity: original.length })
     if (name !== 'channel') members[name] = membersOf(engine, channel, () => method)
     return (args) => engine.calls.call(method, args)
   }

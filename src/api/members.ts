@@ -69,14 +69,28 @@ export function membersOf(
     }
     return use(method, key)
   }
-  const nothingToDo = (): Promise<boolean> => Promise.resolve(true)
+  function invalidate(kind: 'delete' | 'expire', args: unknown[]): Promise<boolean> {
+    const method = methodOf('look')
+    let keys: Key[]
+    try {
+      keys = [method.keyOf(args), ...method.twinsOf(args)]
+    } catch (error) {
+      if (error instanceof Unkeyable) {
+        if (!method.hasWarned('bypass')) warnOfShape(method, kind)
+        return invalidations.unkeyed(method)
+      }
+      // There is no telling which entry was meant.
+      void invalidations.method(method.name)
+      throw error
+    }
+    if (!keys.some((key) => method.shapes.has(key))) warnOfShape(method, kind)
+    return invalidations[kind](method, keys[0], keys.slice(1))
+  }
 
   return {
     channel,
-    delete: (...args) =>
-      withKey('look', args, (method, key) => invalidations.delete(method, key), nothingToDo),
-    expire: (...args) =>
-      withKey('look', args, (method, key) => invalidations.expire(method, key), nothingToDo),
+    delete: (...args) => invalidate('delete', args),
+    expire: (...args) => invalidate('expire', args),
     refresh: (...args) =>
       withKey(
         'store',
@@ -99,6 +113,17 @@ export function membersOf(
         () => undefined,
       ),
   }
+}
+
+/** A process that has made no call may be there only to invalidate. */
+function warnOfShape(method: Method, kind: string): void {
+  if (method.shapes.isEmpty) return
+  const what = `\`${kind}\` got arguments of a shape that no call has had, so it may have missed its entry`
+  const scope = method.settings.scope ? ', in the same scope' : ''
+  method.warnOnce(
+    'shape',
+    `${what}. Pass what the calls pass: as many arguments, of the same types, with fields in the same order${scope}. Or use a tag.`,
+  )
 }
 
 /** The key under which `value` can be stored. */

@@ -1,16 +1,11 @@
 import { isProxy, isRegExp } from 'node:util/types'
 import { warnOfIdleOptions } from '../options/idle.js'
 import { invalid, listOf, objectOf, recordOf, rule, time } from '../options/rules.js'
-import {
-  cacheRules,
-  entryRules,
-  identityRules,
-  type MethodOverrides,
-  type Settings,
-} from '../options/settings.js'
+import { cacheRules, entryRules, identityRules, type MethodOverrides, type Settings } from '../options/settings.js'
 import { warn } from '../runtime/errors.js'
 import { isMethod, metadataOf, methodNames } from './facade.js'
-import { checkDefaultSubject, defaultSubject, linkOf, settingsOf } from './settings.js'
+import { linkOf, settingsOf } from './settings.js'
+import { checkDefaultSubject, checkGivenSubject, defaultSubject } from './subjects.js'
 import { writeRules, type WriteTags } from './write.js'
 
 type Pattern = string | RegExp
@@ -72,6 +67,8 @@ export function readProxyOptions(
 
   const settings = settingsOf({ concurrency: 10, subject }, given)
   if (given.subject === undefined) checkDefaultSubject(target, settings)
+  else
+    checkGivenSubject(typeof target === 'function' ? target : (Object.getPrototypeOf(target) ?? {}), settings)
 
   const isLeftOut = (name: string): boolean =>
     matches(exclude, name) || (!!include && !matches(include, name))

@@ -43,7 +43,7 @@ export function cacheProxy(target: object, options?: unknown): object {
     const role = roleOf(name, original)
     if (role.is === 'cached') {
       const isKnown = role.choice === 'named' || Reflect.get(original, Symbol.toStringTag) === 'AsyncFunction'
-      const { call, methodOf } = cachedMethod(engine, name, role, invoke, isKnown)
+      const { call, methodOf } = cachedMethod(engine, name, role, invoke, isKnown, original.length)
       const mayBeWrite = role.choice === 'unnamed' && role.overrides.ttl === undefined && looksLikeWrite(name)
       const wrapper = mayBeWrite ? warningOfSkips(engine, name, call) : call
       return resembling(wrapper, original, membersOf(engine, channel, methodOf), isKnown)
@@ -62,10 +62,11 @@ function cachedMethod(
   { choice, overrides }: Role & { is: 'cached' },
   invoke: Invoke,
   isKnown: boolean,
+  arity: number,
 ): { call: Callable; methodOf: MethodOf } {
   const { calls } = engine
   if (isKnown) {
-    const method = engine.addMethod(name, overrides, { invoke })
+    const method = engine.addMethod(name, overrides, { invoke }, { arity })
     return { call: (...args) => calls.call(method, args), methodOf: () => method }
   }
 
@@ -73,7 +74,7 @@ function cachedMethod(
   let cached: Method | undefined
   let hasWarned = false
   const methodOf: MethodOf = (use) => {
-    method ??= engine.addMethod(name, overrides, { invoke })
+    method ??= engine.addMethod(name, overrides, { invoke }, { arity })
     if (use === 'store') cached = method
     return method
   }

@@ -1,9 +1,10 @@
 import type { EventEmitter } from 'node:events'
+import type { Key } from '../keys/key.js'
 import { LocalTier, type Departures } from '../local/local-tier.js'
 import type { Entry } from '../local/rows.js'
 import type { Settings } from '../options/settings.js'
 import type { RemoteWatcher } from '../remote/guarded-connection.js'
-import { Names, type Target } from '../remote/names.js'
+import { keyTag, methodTag, Names, subjectTag, type Target } from '../remote/names.js'
 import { RemoteTiers } from '../remote/remote-tiers.js'
 import { shielded } from '../runtime/callbacks.js'
 import { Clock } from '../runtime/clock.js'
@@ -13,9 +14,11 @@ import { Causes } from './causes.js'
 import { bump, Ledger } from './counts.js'
 import { Events } from './events.js'
 import { GroupMember, type Group } from './groups/group.js'
+import type { Sources } from './groups/sources.js'
 import { HoldOffs } from './hold-offs.js'
-import type { Method } from './method.js'
+import type { Method, Plan } from './method.js'
 import { isSampled, type Recorder, type Sampler } from './recorder.js'
+import { Request } from './request.js'
 import { Slots } from './slots.js'
 import { Sweeper } from './sweeper.js'
 import { TagVersions } from './tag-versions.js'
@@ -27,7 +30,8 @@ import { TagVersions } from './tag-versions.js'
 export abstract class Core {
   readonly methods = new Map<string, Method>()
   readonly ledger = new Ledger()
-  readonly tags = new TagVersions()
+  /** A group has one for all its caches, so that their loads can be compared. */
+  readonly tags: TagVersions
   readonly holdOffs = new HoldOffs()
   readonly names: Names
   readonly events: Events
@@ -59,6 +63,7 @@ export abstract class Core {
     readonly group: Group | undefined,
   ) {
     const { subject, waitUntil } = settings
+    this.tags = group?.tags ?? new TagVersions()
     const names = (this.names = new Names(subject, group?.remotes.name))
     const events = (this.events = new Events(subject, channel, settings.observers, group))
     const report = (error: unknown): void => events.error(error)
@@ -85,6 +90,23 @@ export abstract class Core {
     this.sweeper = new Sweeper(this)
     this.slots = new Slots(settings.concurrency)
     this.member = group && new GroupMember(group, this)
+  }
+
+  /** In a group: what the real call that is running here has read. */
+  parent(): Sources | undefined {
+    return this.group?.surroundings()?.sources
+  }
+
+  /** Must be called in the caller's context. */
+  request(method: Method, key: Key, args: unknown[], plan: Plan): Request {
+    return new Request(method, key, args, plan, this.parent()?.outermost)
+  }
+
+  /** In a group: whether anything that covers the key, or one of the tags, was invalidated after `since`. */
+  isInvalidatedSince(since: number, method: Method, key: Key, tags: readonly string[] = []): boolean {
+    if (!this.tags.anySince(since)) return false
+    const own = [keyTag(method.label(key)), methodTag(method.marker), subjectTag(method.subjectMarker)]
+    return this.tags.overtook(since, [...own, ...tags])
   }
 }
 

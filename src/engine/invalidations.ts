@@ -4,7 +4,7 @@
 import { fingerprint, keepKey, type Key } from '../keys/key.js'
 import { signalsIn } from '../keys/signals.js'
 import type { InvalidationReason } from '../options/events.js'
-import type { Target } from '../remote/names.js'
+import { anyKeyTag, type Target } from '../remote/names.js'
 import type { Outgoing } from '../remote/remote-tiers.js'
 import type { Cause, Step } from '../runtime/step.js'
 import { compactString } from '../values/compact.js'
@@ -18,7 +18,7 @@ import type { KeyState } from './flights/flights.js'
 import type { Transaction } from './groups/transaction.js'
 import type { EntryOverrides, Method } from './method.js'
 import { ownCause, traced, type InvalidationFacts, type Traced } from './recorder.js'
-import { Request, snapshot } from './request.js'
+import { snapshot } from './request.js'
 
 /** Each `Promise<boolean>` resolves to whether no remote tier showed a failure, and never rejects. */
 export class Invalidations {
@@ -28,19 +28,28 @@ export class Invalidations {
     private readonly misses: Misses,
   ) {}
 
-  delete(method: Method, key: Key): Promise<boolean> {
-    this.repeatForKey('delete', method, key)
-    return this.ofKey('delete', method, key, undefined, () => {
-      this.core.local.delete(method.table, key, 'invalidated')
-      this.misses.rounds.remove(method, key)
+  /** @param twins Other keys of the same call, which go with it. */
+  delete(method: Method, key: Key, twins: Key[] = []): Promise<boolean> {
+    this.repeatForKey('delete', method, key, twins)
+    return this.ofKey('delete', method, [key, ...twins], undefined, (each) => {
+      this.core.local.delete(method.table, each, 'invalidated')
+      this.misses.rounds.remove(method, each)
     })
   }
 
-  expire(method: Method, key: Key): Promise<boolean> {
-    this.repeatForKey('expire', method, key)
-    return this.ofKey('expire', method, key, undefined, () => {
-      if (this.core.local.expire(method.table, key, Date.now())) this.core.sweeper.wake()
+  expire(method: Method, key: Key, twins: Key[] = []): Promise<boolean> {
+    this.repeatForKey('expire', method, key, twins)
+    return this.ofKey('expire', method, [key, ...twins], undefined, (each) => {
+      if (this.core.local.expire(method.table, each, Date.now())) this.core.sweeper.wake()
     })
+  }
+
+  /** Calls that have no key have no entry, but in a group others may be made from them. */
+  unkeyed(method: Method): Promise<boolean> {
+    if (!this.core.group) return Promise.resolve(true)
+    const tag = anyKeyTag(method.marker)
+    this.transaction()?.repeat(this, `tag ${tag}`, () => this.unkeyed(method))
+    return this.run('delete', method.name, [{ kind: 'tag', tag }], (cause) => this.dropTag(tag, cause))
   }
 
   set(
@@ -50,17 +59,29 @@ export class Invalidations {
     value: unknown,
     overrides: EntryOverrides,
   ): Promise<boolean> {
+    const { core } = this
+    const twins = method.twinsOf(given)
     // In a transaction, the value may never be committed.
-    if (this.transaction()) return this.delete(method, key)
+    if (this.transaction()) return this.delete(method, key, twins)
+    method.shapes.note(key, given)
     const args = snapshot(method, given)
     const isRefused = this.calls.passes(method) || isUsableOnce(method, value)
-    const entry = isRefused ? undefined : prepareEntry(this.core, method, value, args, 0, overrides).entry
+    let entry = isRefused ? undefined : prepareEntry(core, method, value, args, 0, overrides).entry
+    // Inside a load, the value may have been read at any time since that began.
+    const outermost = core.parent()?.outermost
+    if (
+      outermost &&
+      (outermost.isStale || core.isInvalidatedSince(outermost.since, method, key, entry?.facts.tags))
+    )
+      entry = undefined
     const replacement = entry?.encoded && outgoing(method, method.address(key), entry.encoded, undefined)
-    return this.ofKey('set', method, key, replacement, () =>
+    if (replacement && outermost)
+      replacement.load = { stamp: core.remote.coordinator?.asOf(outermost.stamps) }
+    return this.ofKey('set', method, [key, ...twins], replacement, (each) =>
       storeLocally(
-        this.core,
-        { method, key: keepKey(key), address: () => method.address(key) },
-        entry?.arrival,
+        core,
+        { method, key: keepKey(each), address: () => method.address(each) },
+        each === key ? entry?.arrival : undefined,
       ),
     )
   }
@@ -68,15 +89,18 @@ export class Invalidations {
   /** Gives the result of a new real call. The old entry goes only once that has brought a value. */
   refresh(method: Method, key: Key, args: unknown[]): Promise<unknown> {
     const { member } = this.core
+    const twins = method.twinsOf(args)
     if (this.calls.passes(method)) {
       const kept = keepKey(key)
-      return this.calls.pass(method, args, method.plan).finally(() => this.delete(method, kept))
+      return this.calls.pass(method, args, method.plan).finally(() => this.delete(method, kept, twins))
     }
     member?.group.surroundings()?.sources?.addKey(method, key)
-    const request = new Request(method, key, args, method.plan)
+    const request = this.core.request(method, key, args, method.plan)
     const signals = signalsIn(args)
     if (!signals?.some(({ aborted }) => aborted)) this.record('refresh', method.name)
-    return this.misses.refresh(request, args, signals).promise
+    const { promise } = this.misses.refresh(request, args, signals)
+    if (twins.length === 0) return promise
+    return promise.then((value) => (void this.expire(method, twins[0], twins.slice(1)), value))
   }
 
   /** @param part Set if it is one subject's part in an invalidation of the group. */
@@ -180,10 +204,10 @@ export class Invalidations {
     return this.core.member?.group.surroundings()?.transaction
   }
 
-  private repeatForKey(kind: 'delete' | 'expire', method: Method, given: Key): void {
+  private repeatForKey(kind: 'delete' | 'expire', method: Method, given: Key, twins: Key[]): void {
     const transaction = this.transaction()
     const key = transaction && keepKey(given)
-    transaction?.repeat(this, `${kind} ${method.label(key)}`, () => this[kind](method, key))
+    transaction?.repeat(this, `${kind} ${method.label(key)}`, () => this[kind](method, key, twins))
   }
 
   private targetOf(method: string | undefined): Target {
@@ -203,24 +227,29 @@ export class Invalidations {
   private ofKey(
     reason: InvalidationReason,
     method: Method,
-    key: Key,
+    keys: Key[],
     replacement: Outgoing | undefined,
-    actLocally: () => void,
+    actLocally: (key: Key) => void,
   ): Promise<boolean> {
     const { sampler, remote, member, causes } = this.core
-    // Naming the key takes a digest.
+    // Naming a key takes a digest.
     const isNamed = remote.remotes.length > 0 || member !== undefined || method.settings.holdOff > 0
-    const targets: Target[] = isNamed
-      ? [{ kind: 'key', address: replacement?.address ?? method.address(key) }]
-      : []
-    const facts = { reason, method: method.name, key: () => method.label(key) }
+    const facts = { reason, method: method.name, key: () => method.label(keys[0]) }
     const confirmed = this.inSpan(facts, undefined, ({ cause, step }) => {
-      this.supersede(method, this.misses.flights.get(method, key), cause)
-      this.misses.backend.pauses.lift(method, key)
-      // Under other settings the key may still be cached, though it is not here.
-      if (reason !== 'set') sampler?.invalidated(fingerprint(key, method.table.seed))
-      const sent = isNamed ? this.send(targets, cause, step, replacement) : Promise.resolve(true)
-      causes.during(cause, method, key, actLocally)
+      const confirmations = keys.map((key, place) => {
+        const own = place === 0 ? replacement : undefined
+        this.supersede(method, this.misses.flights.get(method, key), cause)
+        this.misses.backend.pauses.lift(method, key)
+        // Under other settings the key may still be cached, though it is not here.
+        if (reason !== 'set' || place > 0) sampler?.invalidated(fingerprint(key, method.table.seed))
+        const sending = isNamed
+          ? this.send([{ kind: 'key', address: own?.address ?? method.address(key) }], cause, step, own)
+          : Promise.resolve(true)
+        causes.during(cause, method, key, () => actLocally(key))
+        return sending
+      })
+      const sent =
+        keys.length === 1 ? confirmations[0] : Promise.all(confirmations).then((all) => all.every(Boolean))
       this.record(reason, method.name)
       return sent
     })

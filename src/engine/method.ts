@@ -1,4 +1,5 @@
 import { digest, fingerprint, type Key, type Token } from '../keys/key.js'
+import { Shapes } from '../keys/shapes.js'
 import { isToken, SCOPE, Tokenizer } from '../keys/tokenize.js'
 import { Table, type TableRows } from '../local/rows.js'
 import type { MethodSettings } from '../options/settings.js'
@@ -13,6 +14,8 @@ export interface Traits {
   /** Events and `pending` give the caller's own key, which is the only argument, rather than a digest. */
   showsOwnKeys?: boolean
   plansEachCall?: boolean
+  /** How many parameters its function declares. */
+  arity?: number
 }
 
 const UNIQUE = 'unique'
@@ -34,6 +37,7 @@ export class Method {
   readonly title: string
   /** In a group: the titles of the methods that its real calls have called. */
   readonly reads = new Set<string>()
+  readonly shapes = new Shapes()
   readonly marker: string
   readonly subjectMarker: string
   /** Whether the arguments alone make the key. */
@@ -113,6 +117,14 @@ export class Method {
     }
   }
 
+  /** The keys of the same call with more or fewer `undefined` at its end. Other processes may have made any of those. */
+  twinsOf(args: unknown[]): Key[] {
+    const { key, remoteCache, coordinator } = this.settings
+    if (key || this.traits.showsOwnKeys) return []
+    const declared = remoteCache.length > 0 || coordinator ? (this.traits.arity ?? 0) : 0
+    return this.shapes.spellingsOf(args, declared).map((spelling) => this.keyOf(spelling))
+  }
+
   /** The identity of the current scope alone. */
   scopeKey(): Key {
     const { scope } = this.settings
@@ -147,6 +159,10 @@ export class Method {
   /** A held result as one caller gets it. */
   handOut(value: unknown): unknown {
     return this.clones ? this.results.clone(value) : value
+  }
+
+  hasWarned(topic: string): boolean {
+    return this.warnings.has(topic)
   }
 
   /** @param message A function, where the message takes work to make. */

@@ -3,7 +3,9 @@ import { isToken } from '../keys/tokenize.js'
 import type { Address } from '../remote/names.js'
 import { compactString } from '../values/compact.js'
 import { deepCopy } from '../values/copy.js'
+import { isSignal } from '../values/kinds.js'
 import type { Method, Plan } from './method.js'
+import type { Start } from './tag-versions.js'
 
 /**
  * Arguments as they are now, safe from what their owner does to them later.
@@ -45,8 +47,11 @@ export class Request {
     readonly method: Method,
     key: Key,
     args: unknown[],
-    readonly plan: Plan,
+    public plan: Plan,
+    /** In a group: when the outermost of the real calls that this call is part of began. */
+    public outermost?: Start,
   ) {
+    method.shapes.note(key, args)
     this.key = keepKey(key)
     this.args = snapshot(method, args, this)
     this.scope = method.settings.bgUpdate ? keepKey(scopeOf(method)) : scopeOf(method)
@@ -54,6 +59,13 @@ export class Request {
 
   address(): Address {
     return (this.remoteAddress ??= this.method.address(this.key))
+  }
+
+  /** Whether its arguments hold data that its key does not, such as a row that is keyed by its id. */
+  get hasUnkeyedData(): boolean {
+    return (
+      this.method.settings.key !== undefined && !this.args.every((each) => isToken(each) || isSignal(each))
+    )
   }
 
   isInScope(): boolean {
@@ -78,7 +90,7 @@ export class Request {
 }
 
 /** If `scope` throws, a key that equals no other. */
-function scopeOf(method: Method): Key {
+export function scopeOf(method: Method): Key {
   try {
     return method.scopeKey()
   } catch {

@@ -1,6 +1,18 @@
+import type { Stamp } from '../remote/coordinator/protocol.js'
 import { LastSeen } from '../runtime/last-seen.js'
 
 const TAGS_PER_GENERATION = 5000
+
+/** When a real call began. The calls that it makes may be given what it read from then on, and are as old. */
+export interface Start {
+  /** The version of the tags. */
+  since: number
+  /** On the monotonic clock. */
+  at: number
+  stamps: readonly Stamp[]
+  /** Whether it had read a value that was not fresh by the time of the call in question. */
+  isStale?: boolean
+}
 
 /**
  * Orders tag invalidations against reads and loads. These learn their tags only from their result, so they cannot

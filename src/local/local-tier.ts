@@ -21,6 +21,7 @@ export interface Arrival {
   bytes: number
   tags: readonly string[] | undefined
   args: unknown[] | undefined
+  own: object | undefined
 }
 
 export type Bound = 'localMax' | 'localMaxBytes' | 'fallbackMax'
@@ -250,12 +251,12 @@ export class LocalTier<Owner> {
   }
 
   private extrasOf(row: Row, arrival: Arrival, name: string | undefined): Extras | undefined {
-    const { tags, args, bytes, fallbackLife, refreshAfter } = arrival
-    if (!tags && !name && !args && bytes === 0 && fallbackLife === 0 && refreshAfter === Infinity)
+    const { tags, args, own, ttl, bytes, fallbackLife, refreshAfter } = arrival
+    if (!tags && !name && !args && !own && bytes === 0 && fallbackLife === 0 && refreshAfter === Infinity)
       return undefined
-    const own = tags?.map((tag) => this.tags.add(tag, row))
+    const indexed = tags?.map((tag) => this.tags.add(tag, row))
     const label = name ? this.labels.add(name, row) : undefined
-    return { tags: own, label, args, bytes, fallbackLife, refreshAfter, aliveAt: this.dooms }
+    return { tags: indexed, label, args, own, ttl, bytes, fallbackLife, refreshAfter, aliveAt: this.dooms }
   }
 
   private makeRoom(bytes: number, now: number): void {

@@ -16,6 +16,7 @@ export interface Cohort {
 /** What a table reads of the cache's rows. */
 export interface TableRows {
   readonly keys: readonly Key[]
+  readonly values: readonly unknown[]
   readonly extras: readonly (Extras | undefined)[]
 }
 
@@ -61,7 +62,11 @@ export interface Extras {
   label: Tag | undefined
   /** Kept where events have to show the caller's own key. */
   args: unknown[] | undefined
+  /** The settings that its own call gave, for its reload. */
+  own: object | undefined
   bytes: number
+  /** The age up to which it is fresh in the remote tiers. */
+  ttl: number
   /** The age up to which the value may be served as a fallback; 0 if it is not kept as one. */
   fallbackLife: number
   refreshAfter: number

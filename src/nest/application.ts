@@ -1,5 +1,5 @@
 import { instanceCache, marksOf, placement } from '../api/instance-cache.js'
-import { defaultSubject } from '../api/settings.js'
+import { defaultSubject } from '../api/subjects.js'
 import { sharedByCopies } from '../runtime/copies.js'
 import { warn } from '../runtime/errors.js'
 import {

@@ -161,7 +161,15 @@ const defaults = {
 export type GivenSettings = Parsed<typeof cacheRules>
 
 /** A cache's options, checked, with times in milliseconds and defaults filled in. */
-export type Settings = GivenSettings & Required<Pick<GivenSettings, keyof typeof defaults | 'subject'>>
+export type Settings = GivenSettings &
+  Required<Pick<GivenSettings, keyof typeof defaults | 'subject'>> & { heir?: Heir }
+
+/** A decorated class, among those that get one `subject` from a base class. */
+export interface Heir {
+  name: string
+  /** Whether an entry that was stored under that name is its own. It warns if not. */
+  accepts(name: string | undefined): boolean
+}
 
 export type MethodOverrides = Parsed<typeof entryRules & typeof identityRules>
 

@@ -1,9 +1,11 @@
 import pLimit from 'p-limit'
+import { warn } from '../runtime/errors.js'
 import { backoff, outsideRequests, weakTimer, type Timer } from '../runtime/timers.js'
 import type { Facts } from './codec/envelope.js'
 import type { Attempt, GuardedConnection, RemoteContext } from './guarded-connection.js'
 import type { Address, Target } from './names.js'
 import type { RecentInvalidations } from './recent-invalidations.js'
+import { hold, letGo } from './undelivered.js'
 
 type Deliver = (target: Target, attempt: Attempt) => Promise<unknown>
 
@@ -43,22 +45,27 @@ function idsCovering({ key, methodMarker }: Address, tags: readonly string[] = [
 export class InvalidationQueue {
   /** How often a full retry queue has become one invalidation of the whole subject. */
   collapses = 0
+  readonly destination: readonly unknown[]
   private readonly pending = new Map<string, Unconfirmed>()
   private readonly failed = new Set<Unconfirmed>()
   private readonly limit = pLimit(MOST_AT_ONCE)
   private timer: Timer | undefined
   private rounds = 0
   private closed = false
+  private hasWarned = false
   /** By target, the end of all attempts under way. An earlier one may be slower than the one that took its place. */
   private readonly attempts = new Map<string, Promise<unknown>>()
 
   constructor(
     private readonly context: RemoteContext,
+    place: object,
     private readonly connection: GuardedConnection,
     private readonly deliver: Deliver,
     /** For a store whose reads may trail its writes. */
     private readonly recent?: RecentInvalidations,
-  ) {}
+  ) {
+    this.destination = [place, context.settings.subject, context.group]
+  }
 
   /** Whether an invalidation of this cache, or of its group, is not yet confirmed. */
   get isBusy(): boolean {
@@ -111,15 +118,42 @@ export class InvalidationQueue {
     outsideRequests(() => void this.try(trial, sendTrial()))
   }
 
+  /** In a group that is still open, its retries go on. */
   close(): void {
     this.closed = true
-    this.timer?.cancel()
-    if (this.pending.size === 0) return
-    this.context.watcher.error(
+    if (this.pending.size === 0) return this.rest()
+    if (this.lingers()) return void (this.failed.size > 0 && this.retrySoon())
+    this.rest()
+    const { watcher } = this.context
+    watcher.error(
       new Error(
         `glasscache: closed with ${this.pending.size} invalidation(s) not confirmed by ${this.connection.name}`,
       ),
     )
+    this.warnOfLoss('the cache has closed')
+  }
+
+  warnOfLoss(when: string): void {
+    if (this.hasWarned) return
+    this.hasWarned = true
+    const what = `${when}, and ${this.connection.name} has not confirmed all its invalidations, so old values may be served`
+    warn(`${this.context.settings.subject}: ${what}. Call \`channel.invalidate()\` once the store is back.`)
+  }
+
+  private lingers(): boolean {
+    return this.context.group?.lingering?.add(this) !== undefined
+  }
+
+  private rest(): void {
+    this.timer?.cancel()
+    this.timer = undefined
+    this.rounds = 0
+    this.context.group?.lingering?.delete(this)
+    letGo(this)
+  }
+
+  private retrySoon(): void {
+    this.timer ??= weakTimer(this, backoff(++this.rounds, FIRST_PAUSE, LONGEST_PAUSE), retryNow)
   }
 
   private covering(address: Address, tags: readonly string[] | undefined): Unconfirmed[] {
@@ -150,10 +184,13 @@ export class InvalidationQueue {
       }
       if (this.pending.get(pending.id) !== pending) return isConfirmed
       if (isConfirmed) this.remove(pending)
-      // It will never be confirmed, so the rest of its group goes on distrusting what it covers.
-      else if (this.closed) this.pending.delete(pending.id)
-      else this.retryLater(pending)
-      if (this.pending.size === 0) this.rounds = 0
+      else if (!this.closed || this.lingers()) this.retryLater(pending)
+      else {
+        // It will never be confirmed, so the rest of its group goes on distrusting what it covers.
+        this.pending.delete(pending.id)
+        this.warnOfLoss('the cache has closed')
+      }
+      if (this.pending.size === 0) this.rest()
       return isConfirmed
     })
     this.context.work.track(attempt)
@@ -170,6 +207,14 @@ export class InvalidationQueue {
 
   private retryLater(pending: Unconfirmed): void {
     this.failed.add(pending)
+    const keeper = hold<InvalidationQueue>(this)
+    if (keeper !== this) {
+      // This queue may be collected, so the group must not wait for it.
+      keeper.retryLater(keeper.enlist(pending.target))
+      this.context.group?.count(pending.implied, -1)
+      this.context.group?.lingering?.delete(this)
+      pending.implied = []
+    }
     if (this.failed.size > MOST_RETRIES_QUEUED) {
       const isWholeGroup = this.context.group !== undefined
       for (const each of this.failed) this.remove(each)
@@ -181,7 +226,7 @@ export class InvalidationQueue {
         ),
       )
     }
-    this.timer ??= weakTimer(this, backoff(++this.rounds, FIRST_PAUSE, LONGEST_PAUSE), retryNow)
+    this.retrySoon()
   }
 
   /** One attempt. Resolves to whether it showed no failure. */

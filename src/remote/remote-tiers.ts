@@ -3,7 +3,14 @@ import type { Cause, Step } from '../runtime/step.js'
 import { waitingTime } from '../runtime/timers.js'
 import { isTooLong, tooLarge } from './codec/budget.js'
 import { builtInCodec, customCodec, type PayloadCodec } from './codec/codecs.js'
-import type { BaseTokens, Encoded, Envelope, Facts } from './codec/envelope.js'
+import {
+  fitsHeader,
+  TooManyTags,
+  type BaseTokens,
+  type Encoded,
+  type Envelope,
+  type Facts,
+} from './codec/envelope.js'
 import {
   CoordinatorClient,
   type CoordinatorNews,
@@ -89,7 +96,10 @@ export class RemoteTiers {
     const { group } = this.context.names
     const stored =
       group === undefined ? facts : { ...facts, tags: widenedTo(MOST_STORED_DEPENDENCIES, facts.tags!) }
-    return { facts: stored, payload, customCodec: this.customCodec, isNewForm, group }
+    if (stored.tags && !fitsHeader(stored.tags, this.coordinator === undefined))
+      throw new TooManyTags(`its ${stored.tags.length} tags would take more than 1 MiB`)
+    const heir = this.context.settings.heir?.name
+    return { facts: stored, payload, customCodec: this.customCodec, isNewForm, group, heir }
   }
 
   async read(address: Address, ttlOf: TtlOf, parent: Step | undefined): Promise<Reading> {
@@ -125,6 +135,13 @@ export class RemoteTiers {
       step?.end()
     }
     return reading
+  }
+
+  /** Whether the entry that was made at that time is still valid in a tier. */
+  async holds(address: Address, createdAt: number): Promise<boolean> {
+    await Promise.all(this.tiers.map((tier) => tier.written(address.key)))
+    const { fresh } = await this.read(address, (_, { ttl }) => ttl, undefined)
+    return fresh !== undefined && Math.floor(fresh.createdAt) === createdAt
   }
 
   /** Writes to the tiers nearer than the one that had the entry, or else to all. */

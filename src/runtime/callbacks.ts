@@ -11,3 +11,14 @@ export function shielded(run: () => unknown, onError: (error: unknown) => void):
     onError(error)
   }
 }
+
+/** Leaves room for our own frames, however deep a cached function calls itself. */
+const MOST_NESTED_CALLS = 50
+
+/** How many real calls are on the call stack. One that would lie deeper starts from a microtask. */
+export const callStack = {
+  depth: 0,
+  get isDeep(): boolean {
+    return this.depth >= MOST_NESTED_CALLS
+  },
+}

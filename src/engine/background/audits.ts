@@ -7,10 +7,11 @@ import { nextTurn, Timer } from '../../runtime/timers.js'
 import { firstDifference } from '../../values/difference.js'
 import type { Core } from '../core.js'
 import { AUDIT_COUNTERS } from '../counts.js'
+import { inheritOverrides } from '../entries/overrides.js'
 import type { Backend } from '../flights/backend.js'
 import type { Flight, Flights } from '../flights/flights.js'
 import { ABSENT, type Method, type Plan } from '../method.js'
-import { Request } from '../request.js'
+import type { Request } from '../request.js'
 import { inBackground } from './reloads.js'
 
 const MOST_AUDITS = 4
@@ -54,7 +55,8 @@ export class Audits {
     const { settings, recorder, work } = this.core
     if (Math.random() >= settings.audit || !plan.invoke) return
     if (!this.hasRoom(method, key, this.running) || this.flights.get(method, key)?.audit) return
-    const request = new Request(method, key, args, plan)
+    const request = this.core.request(method, key, args, plan)
+    inheritOverrides(request)
     const hit: Hit = {
       booking: this.flights.start('audit', request, undefined, undefined),
       served,

@@ -3,6 +3,7 @@ import { KeyMap } from '../../keys/key-map.js'
 import type { Entry } from '../../local/rows.js'
 import type { Step } from '../../runtime/step.js'
 import type { Core } from '../core.js'
+import { inheritOverrides } from '../entries/overrides.js'
 import type { Flight, Flights } from '../flights/flights.js'
 import type { Pauses } from '../flights/pauses.js'
 import type { Method, Plan } from '../method.js'
@@ -38,6 +39,7 @@ export class Reloads {
   /** Resolves to whether the key was reloaded, and never rejects. */
   start(request: Request, trigger: Step | undefined): Promise<boolean> {
     const { recorder, work } = this.core
+    inheritOverrides(request)
     const startStep = recorder.prepareBackground('cache.refresh', request.method, request.key, trigger)
     this.count++
     const done = this.book(request, startStep).finally(() => this.count--)

@@ -73,7 +73,10 @@ export class Rounds {
     const { method, key } = request
     const lastRead = Date.now()
     const isStored = request.plan.invoke && (request.plan.ttl ?? method.settings.ttl) !== 0
-    if (this.core.isClosed || !isStored || this.touch(method, key, lastRead)) return
+    if (this.core.isClosed || !isStored) return
+    // The newer arguments may hold newer data.
+    if (this.touch(method, key, lastRead))
+      return void (request.hasUnkeyedData && (this.byMethod.get(method)!.get(key)!.request = request))
     let keys = this.byMethod.get(method)
     if (!keys) this.byMethod.set(method, (keys = new KeyMap()))
     const member = {
@@ -114,6 +117,7 @@ export class Rounds {
     if (member) {
       round.next++
       const started = Date.now()
+      member.request.outermost = undefined
       const reloaded = await member.context.runInAsyncScope(() => reloads.start(member.request, undefined))
       round.updateTime += Date.now() - started
       if (reloaded) round.updatedSize++
@@ -140,9 +144,17 @@ export class Rounds {
       const member = round.members[round.next]
       if (!this.members.has(member)) continue
       if (now - member.lastRead >= settings.bgUpdateExpired) this.breakOff(member)
+      else if (this.hasOutdatedArguments(member.request)) this.dismiss(member)
       else if (reloads.isWanted(member.request.method, member.key, member.request.plan)) return member
     }
     return undefined
+  }
+
+  /** A row that was passed in may be the very thing that has changed. The next call brings the new one. */
+  private hasOutdatedArguments({ method: { table }, key, hasUnkeyedData }: Request): boolean {
+    const { local } = this.core
+    if (!hasUnkeyedData || local.fresh(table, key, Date.now())) return false
+    return local.missReason(table, key) === 'invalidated'
   }
 
   private finish({ startedAt, delayTime, updateTime, updatedSize }: Round): void {

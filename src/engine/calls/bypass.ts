@@ -1,3 +1,4 @@
+import { isNativeError } from 'node:util/types'
 import { signalsIn } from '../../keys/signals.js'
 import { Unkeyable } from '../../keys/tokenize.js'
 import { messageOf } from '../../runtime/errors.js'
@@ -26,22 +27,6 @@ const TRANSACTION_MEMBERS = [
 const TRANSACTION_HINT =
   ' If that is a transaction, a `key` alone would share uncommitted rows: put the cache in a `cacheGroup`, and run the transaction inside its `transaction()`.'
 
-/** A call on a closed cache. */
-export function passThrough(plan: Plan, args: unknown[]): Promise<unknown> {
-  return new Promise((resolve) => resolve(plan.invoke?.(args)))
-}
-
-/** A call in a transaction, or on a cache that is not enabled. It is counted, but has no slot, no deadline, and its own signal. */
-export function passCounted(core: Core, method: Method, plan: Plan, args: unknown[]): Promise<unknown> {
-  const call = new Call(core, method, NO_KEY, plan, undefined)
-  const invoke = (): Promise<unknown> => passThrough(plan, args)
-  ;(call.step ? call.step.run(invoke) : invoke()).then(
-    (value) => call.answer('bypass', value),
-    (error: unknown) => call.fail('bypass', error),
-  )
-  return call.promise
-}
-
 /** Runs a call that has no key: uncached, but within `concurrency` and `timeout`. */
 export function bypass(
   core: Core,
@@ -51,7 +36,7 @@ export function bypass(
   reason: unknown,
 ): Promise<unknown> {
   const { events, slots, group } = core
-  if (reason instanceof Unkeyable) {
+  if (isNativeError(reason) && reason instanceof Unkeyable) {
     method.warnOnce('bypass', () => {
       const { place, remedy } = reason.explain(method.classes)
       const what = `a call was not cached, as its key would hold ${reason.message}${place}`
@@ -75,7 +60,7 @@ export function bypass(
   }
   const isNested = group?.surroundings() !== undefined
   // It holds a slot, so the calls that it makes need none. Inside a load, they belong to that load.
-  const sources = group && !isNested ? new Sources(group, method) : undefined
+  const sources = group && !isNested ? new Sources(group, method, group.startOf(undefined)) : undefined
   const job: Job = {
     method,
     invoke: sources ? (given) => group!.record(sources, () => invoke(given)) : invoke,

@@ -12,9 +12,10 @@ import { reportCall } from '../flights/call.js'
 import type { Group } from '../groups/group.js'
 import { isUnique, type Method, type Plan } from '../method.js'
 import { isSampled, type Recorder, type Sampler } from '../recorder.js'
-import { Request } from '../request.js'
-import { bypass, passCounted, passThrough } from './bypass.js'
+import type { Request } from '../request.js'
+import { bypass } from './bypass.js'
 import type { Misses } from './misses.js'
+import { passCounted, passThrough } from './passing.js'
 
 export class Calls {
   // A hit reads these, and each step through `core` would cost it a little.
@@ -52,12 +53,12 @@ export class Calls {
     if (row !== undefined && !signals?.some(isAborted)) {
       const now = Date.now()
       if (this.local.isFresh(row, now)) {
-        sources?.addHit(this.local.rows.entry(row))
+        sources?.addHit(this.local.rows.entry(row), this.core.remote)
         return this.hit(method, row, args, plan, now)
       }
     }
     if (this.isOff(method)) return this.pass(method, args, plan)
-    return this.miss(new Request(method, key, args, plan), args, signals, row !== undefined)
+    return this.miss(this.core.request(method, key, args, plan), args, signals, row !== undefined)
   }
 
   /** Goes on with a call that was taken down in an earlier turn of the event loop. */
@@ -77,7 +78,7 @@ export class Calls {
     if (!isUnique(key)) sources?.addKey(method, key)
     else sources?.addUncached(method)
     const entry = this.local.fresh(method.table, key, Date.now())
-    if (entry) sources?.addHit(entry)
+    if (entry) sources?.addHit(entry, this.core.remote)
     return entry
   }
 
@@ -134,9 +135,9 @@ export class Calls {
     const step = this.recorder.startHit(method, key, now)
     const startedAt = events.isObserved ? performance.now() : 0
     if (method.settings.bgUpdate && !rounds.touch(method, key, now))
-      rounds.enrol(new Request(method, key, args, plan))
+      rounds.enrol(this.core.request(method, key, args, plan))
     if (isDue(entry, plan, now) && reloads.isWanted(method, key, plan))
-      void reloads.start(new Request(method, key, args, plan), step)
+      void reloads.start(this.core.request(method, key, args, plan), step)
     if (method.settings.audit > 0) audits.consider(method, key, args, plan, entry.value, step)
     if (step || events.isObserved) {
       reportCall(events, { method, step, startedAt, missReason: undefined }, 'local', entry.createdAt)

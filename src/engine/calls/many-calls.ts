@@ -4,7 +4,7 @@ import { inSlices, ITEMS_PER_TURN } from '../../runtime/collector.js'
 import type { Core } from '../core.js'
 import type { Batches } from '../loading/batches.js'
 import { isUnique, type Method, type Plan } from '../method.js'
-import { Request } from '../request.js'
+import type { Request } from '../request.js'
 import type { Calls } from './calls.js'
 
 /** One key of a long list: its answer, or what it asked for as it was then, or else just its arguments. */
@@ -55,7 +55,7 @@ export class ManyCalls {
     if (method.hasPlainKeys && isToken(given) && !this.core.group?.surroundings()) return { args }
     const key = method.keyOrUnique(args)
     if (!isUnique(key) && !calls.passes(method) && !calls.peek(method, key))
-      return { args, request: new Request(method, key, args, plan) }
+      return { args, request: this.core.request(method, key, args, plan) }
     const answer = calls.call(method, args, plan)
     answer.catch(() => {})
     return { args, answer }

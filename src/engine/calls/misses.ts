@@ -4,7 +4,6 @@
 //
 // The callers of a key share one read and one load. flights/flights.ts has the states that those go through.
 // A listener may call the cache, so each change of state is made whole inside `events.after`.
-import { tagsOf } from '../../local/rows.js'
 import type { UnstoredReason } from '../../options/events.js'
 import type { Found, Reading } from '../../remote/remote-tiers.js'
 import type { Timer } from '../../runtime/timers.js'
@@ -13,6 +12,7 @@ import { Reloads } from '../background/reloads.js'
 import { Rounds } from '../background/rounds.js'
 import type { Core } from '../core.js'
 import { freshEntry, readRemote, storeFallback, storeFound, storeLoaded } from '../entries/entry-store.js'
+import { inheritOverrides, jointOverrides } from '../entries/overrides.js'
 import { adoptEntry, prepareEntry, refusalOf, type Prepared } from '../entries/prepare-entry.js'
 import { Backend, checkArguments } from '../flights/backend.js'
 import type { EntryTimes } from '../flights/call.js'
@@ -20,9 +20,9 @@ import { fallBack, fallBackFirst, isOutage, limitWait, softDeadline } from '../f
 import { Flights, type Flight } from '../flights/flights.js'
 import { Claims, LeaseSeeker } from '../flights/lease.js'
 import { Waiter } from '../flights/waiters.js'
-import { cycleError, type Sources } from '../groups/sources.js'
+import { cycleError, tagsWithoutEntry } from '../groups/sources.js'
 import { DEFERRED, type Dropped, type Failure, type Result, type Shed } from '../loading/real-calls.js'
-import { ABSENT } from '../method.js'
+import { ABSENT, type EntryOverrides, type Plan } from '../method.js'
 import type { Request } from '../request.js'
 
 /** How callers came to a load. */
@@ -36,6 +36,7 @@ interface Approach {
   isAlone?: boolean
 }
 
+const resolved = Promise.resolve()
 const AT_ONCE: Approach = { isLate: false }
 const LATE: Approach = { isLate: true }
 const ALONE: Approach = { isLate: true, isAlone: true }
@@ -75,12 +76,21 @@ export class Misses {
   /** @param hasEntry Whether the local tier has something for the key, which it could not serve. */
   admit(request: Request, args: unknown[], signals: AbortSignal[] | undefined, hasEntry: boolean): Waiter {
     const { tags, local } = this.core
-    const { method, key } = request
     const { isInDoubt } = local.trust
     if (isInDoubt) tags.advance()
-    const waiter = new Waiter(this.core, request, args, signals, tags.version, this.parent())
-    if (isInDoubt) waiter.beginInDoubt()
-    if ((hasEntry && this.answerLocally(waiter)) || waiter.isOver) return waiter
+    const waiter = new Waiter(this.core, request, args, signals, tags.version, this.core.parent())
+    try {
+      if (isInDoubt) waiter.beginInDoubt()
+      this.route(waiter, hasEntry)
+    } catch (error) {
+      void resolved.then(() => this.recover(waiter, error))
+    }
+    return waiter
+  }
+
+  private route(waiter: Waiter, hasEntry: boolean): void {
+    const { request, method, key } = waiter
+    if ((hasEntry && this.answerLocally(waiter)) || waiter.isOver) return
     if (method.settings.bgUpdate) this.rounds.touch(method, key, Date.now())
 
     // A call does not wait for a reload or a refresh while a remote tier may have the entry.
@@ -89,20 +99,39 @@ export class Misses {
     if (!reads) this.goOn(waiter, AT_ONCE)
     else if (state?.read && (state.read.leader!.wouldLoad || !waiter.wouldLoad))
       this.join(state.read, [waiter])
-    else void this.readTiers(this.flights.start('read', request, waiter, waiter.step))
-    return waiter
+    else {
+      const read = this.flights.start('read', request, waiter, waiter.step)
+      this.readTiers(read).catch((error: unknown) => this.abandon(read, error))
+    }
   }
 
   /** Makes a new real call, whatever is cached or under way. */
   refresh(request: Request, args: unknown[], signals: AbortSignal[] | undefined): Waiter {
     const { tags } = this.core
-    const waiter = new Waiter(this.core, request, args, signals, tags.version, this.parent())
-    if (!waiter.isOver) void this.run(this.flights.start('refresh', request, waiter, waiter.step), AT_ONCE)
+    const waiter = new Waiter(this.core, request, args, signals, tags.version, this.core.parent())
+    try {
+      if (!waiter.isOver) void this.run(this.flights.start('refresh', request, waiter, waiter.step), AT_ONCE)
+    } catch (error) {
+      void resolved.then(() => this.recover(waiter, error))
+    }
     return waiter
   }
 
-  private parent(): Sources | undefined {
-    return this.core.group?.surroundings()?.sources
+  /** A call that is made with the stack nearly full can be broken off at any step. */
+  private recover(waiter: Waiter, error: unknown): void {
+    const flight = waiter.awaited as Flight | undefined
+    if (flight?.leader === waiter) this.abandon(flight, error)
+    waiter.fail('failed', error)
+  }
+
+  /** Frees the key and the slot of a flight whose own code has thrown, and fails its callers. */
+  private abandon(flight: Flight, error: unknown): false {
+    flight.abandon()
+    this.backend.pauses.ended(flight)
+    const stranded = flight.waiters.takeStranded()
+    if (stranded.length === 0) this.core.events.error(error)
+    for (const waiter of stranded) waiter.fail(waiter === flight.leader ? 'failed' : 'failedWait', error)
+    return false
   }
 
   private async readTiers(read: Flight): Promise<void> {
@@ -170,6 +199,7 @@ export class Misses {
     const { bgUpdate, audit } = request.method.settings
     const refreshAfter = request.plan.refreshAfter ?? arrival.refreshAfter
     const isDue = refreshAfter !== Infinity && Date.now() - found.createdAt >= refreshAfter
+    if (isDue || audit > 0 || bgUpdate) inheritOverrides(request, arrival)
     if (leader && bgUpdate) this.rounds.enrol(request)
     if (isDue) this.reloads.consider(request, step)
     if (leader && audit > 0 && !hasWaited)
@@ -215,10 +245,16 @@ export class Misses {
     const { leases } = this
     const softTimer = softDeadline(this.core, load)
     if (leases && !approach.isAlone)
-      return this.runLeased(load, new LeaseSeeker(leases, load, approach.reading), softTimer)
+      return this.runLeased(load, new LeaseSeeker(leases, load, approach.reading), softTimer).catch(
+        (error: unknown) => this.abandon(load, error),
+      )
     return Promise.resolve(this.backend.call(load, approach.isLate, undefined)).then((result) => {
       softTimer?.cancel()
-      return this.conclude(load, result, approach.reading, false)
+      try {
+        return this.conclude(load, result, approach.reading, false)
+      } catch (error) {
+        return this.abandon(load, error)
+      }
     })
   }
 
@@ -252,7 +288,7 @@ export class Misses {
   succeed(load: Flight, result: unknown, duration: number, reading: Reading | undefined): void {
     const { tags, events } = this.core
     const { request, leader } = load
-    const { method, args, plan } = request
+    const { method, args } = request
     this.backend.pauses.succeeded(load)
     checkArguments(load)
     const refusal = refusalOf(events, load, result)
@@ -265,14 +301,16 @@ export class Misses {
       result,
       args,
       Math.round(duration * 1000),
-      plan,
+      this.overridesOf(load),
       load,
     )
     const isOvertaken = entry ? tags.overtook(load.since, entry.facts.tags) : tags.anySince(load.since)
-    const decision = decide(load, entry, isOvertaken)
+    this.checkOutrun(load, entry)
+    const decision = decide(load, entry, isOvertaken || load.isOutrun)
     const answer = (waiter: Waiter, source?: EntryTimes): void => {
       if (waiter.parent && entry) waiter.dependOn(entry.facts.tags, entry.facts.createdAt + entry.facts.ttl)
       else if (waiter.parent && result === ABSENT) waiter.dependOnAbsence(load.sources)
+      if (load.sources) waiter.parent?.addLocalHitsOf(load.sources)
       waiter.answer(waiter === leader ? 'miss' : 'wait', value, source)
     }
 
@@ -289,7 +327,8 @@ export class Misses {
           if (load.standing === 'current') this.core.causes.noteOvertaken(request, entry?.facts.tags)
       }
       // Callers who are still reading would have loaded next, so they need not wait for the tiers.
-      const readers = read && !isOvertaken ? read.waiters.takeIf((waiter) => waiter.wouldLoad) : undefined
+      const readers =
+        read && !isOvertaken && !load.isOutrun ? read.waiters.takeIf((waiter) => waiter.wouldLoad) : undefined
       const source = entry && readers && { createdAt: entry.facts.createdAt, life: entry.facts.ttl }
       readers?.forEach((reader) => this.isTooLate(reader, load, false) || answer(reader, source))
       if (decision !== 'discard' && leader && method.settings.bgUpdate) this.rounds.enrol(request)
@@ -298,11 +337,37 @@ export class Misses {
     })
   }
 
+  private overridesOf({ request, waiters, followers }: Flight): EntryOverrides {
+    if (!request.method.traits.plansEachCall) return request.plan
+    const readers = this.flights.get(request.method, request.key)?.read?.waiters
+    if (followers === 0 && !readers) return request.plan
+    const plans = new Set<Plan>()
+    for (const callers of [waiters, readers])
+      callers?.forEach(({ plan, wouldLoad }) => wouldLoad && plans.add(plan))
+    return jointOverrides(request, plans)
+  }
+
+  /**
+   * 1. The outer load reads a row. 2. The row is changed, and invalidated. 3. The outer load passes the old row to
+   * this one. So its value is not stored, and answers only callers that are as old.
+   */
+  private checkOutrun(load: Flight, entry: Prepared | undefined): void {
+    const { outermost, method, key } = load.request
+    if (!outermost) return
+    const tags = entry?.facts.tags ?? tagsWithoutEntry(method, load.sources)
+    load.isOutrun = this.core.isInvalidatedSince(outermost.since, method, key, tags)
+  }
+
   /** Puts a load's entry in every tier, or with none removes the old one. Returns the read that this supersedes. */
-  private store(load: Flight, entry: Prepared | undefined, reading: Reading | undefined): Flight | undefined {
+  private store(
+    load: Flight,
+    entry: Prepared | undefined,
+    reading: Reading | undefined,
+    keepsFallback = false,
+  ): Flight | undefined {
     const { request, policy } = load
     const { read, audit } = this.flights.get(request.method, request.key)!
-    storeLoaded(this.core, entry, load, policy.outdates, reading, load.takeLease())
+    storeLoaded(this.core, entry, load, policy.outdates, reading, load.takeLease(), keepsFallback)
     read?.supersede()
     if (audit !== load) audit?.supersede()
     return read
@@ -313,7 +378,10 @@ export class Misses {
     const { tags } = this.core
     const { request, leader, policy } = load
     const isOvertaken = tags.anySince(load.since)
+    this.checkOutrun(load, undefined)
     if (reason !== 'usableOnce') {
+      // A refresh or an audit has shown the old entry to be outdated all the same.
+      if (policy.insists && load.standing === 'current') this.store(load, undefined, undefined, true)
       // The last good value stays, and would otherwise be reloaded at every hit.
       if (policy.isBackground) this.backend.pauses.reloadFailed(request)
       void load.takeLease()?.release('unshared')
@@ -338,6 +406,7 @@ export class Misses {
     const { fallback, fallbackFirst, backoff } = method.settings
     const { error } = failure
     checkArguments(load)
+    this.checkOutrun(load, undefined)
     const isAbandoned = load.standing === 'abandoned'
     const counts = !isAbandoned && (fallback || backoff > 0) && isOutage(events, method, error)
 
@@ -388,12 +457,14 @@ export class Misses {
 
   /**
    * Ends a read or a load, and answers its callers. Two kinds start over: those who came too late for its value,
-   * and those who joined a load that turned out to be private.
+   * and those who joined a load whose arguments turned out not to stand for theirs.
    */
   private settle(owner: Flight, isOvertaken: boolean, answer: (waiter: Waiter) => void): void {
     owner.end()
     for (const waiter of owner.waiters.takeAll()) {
-      const isMisled = owner.standing === 'private' && waiter !== owner.leader
+      const isLater =
+        owner.isOutrun && (waiter.request.outermost ?? waiter).since > owner.request.outermost!.since
+      const isMisled = (owner.standing === 'private' || isLater) && waiter !== owner.leader
       // If every load of the key turns private, its callers would otherwise be answered one after another.
       if (isMisled && waiter.hasStartedOver) this.loadAlone(waiter)
       else if (isMisled || this.isTooLate(waiter, owner, isOvertaken)) this.startOver(waiter)
@@ -433,7 +504,8 @@ export class Misses {
   private answerLocally(waiter: Waiter): boolean {
     const fresh = freshEntry(this.core, waiter.method, waiter.key)
     if (!fresh) return false
-    if (waiter.parent) waiter.dependOn(tagsOf(fresh), fresh.createdAt + fresh.life)
+    waiter.dependOn(undefined, Infinity)
+    if (!waiter.isOver) waiter.parent?.addHit(fresh, this.core.remote)
     waiter.hit('local', fresh.value, fresh, fresh.cost)
     return true
   }

@@ -7,8 +7,10 @@ import type { Encoded } from '../../remote/codec/envelope.js'
 import type { Lease, Stamp } from '../../remote/coordinator/protocol.js'
 import type { Address, Target } from '../../remote/names.js'
 import type { Found, Outgoing, Reading } from '../../remote/remote-tiers.js'
+import type { WriteResult } from '../../remote/tier/writer.js'
 import type { Step } from '../../runtime/step.js'
 import type { Core } from '../core.js'
+import type { Unchecked } from '../groups/sources.js'
 import type { Method } from '../method.js'
 import { ownCause, traced, type Traced } from '../recorder.js'
 import type { Request } from '../request.js'
@@ -52,6 +54,7 @@ export function storeLoaded(
   outdates: Outdates,
   reading: Reading | undefined,
   lease: Lease | undefined,
+  keepsFallback: boolean,
 ): void {
   const { remote, work, member } = core
   const { request } = origin
@@ -64,7 +67,8 @@ export function storeLoaded(
   const result = entry?.encoded ? 'stored' : 'unshared'
   if (written) work.track(written.then(() => lease?.release(result)))
   else void lease?.release(result)
-  storeLocally(core, request, entry?.arrival, entry?.facts.createdAt)
+  if (!keepsFallback) storeLocally(core, request, entry?.arrival, entry?.facts.createdAt)
+  else if (core.local.expire(request.method.table, request.key, Date.now())) core.sweeper.wake()
   if (outdates === 'everywhere') member?.group.sweep()
 }
 
@@ -149,15 +153,38 @@ function share(
   const address = request.address()
   if (!encoded) return outdates === 'tiers' ? remote.remove(address) : undefined
   encoded.stamp = stampOf(core, origin)
-  const written = remote.write(outgoing(request.method, address, encoded, step), reading)
+  const write = (): Promise<WriteResult[]> =>
+    remote.write(outgoing(request.method, address, encoded, step), reading)
+  const unchecked = origin.sources?.unchecked
+  const written = unchecked
+    ? checked(core, origin, encoded, unchecked.values()).then((holds) => (holds ? write() : undefined))
+    : write()
   if (outdates === 'nothing') return written
   // An older write may yet overwrite this one.
-  return written.then((results) => results.includes('contested') && remote.remove(address))
+  return written.then((results) => (!results || results.includes('contested')) && remote.remove(address))
+}
+
+/** A value that outlives the local hits that it is made from is shared only if the stores still have those. */
+async function checked(
+  core: Core,
+  { request }: Origin,
+  { facts }: Encoded,
+  hits: Iterable<Unchecked>,
+): Promise<boolean> {
+  const answers = Promise.all(
+    [...hits].map(({ remote, address, createdAt }) => remote.holds(address, createdAt)),
+  )
+  const since = core.tags.version
+  return (
+    (await answers).every(Boolean) && !core.isInvalidatedSince(since, request.method, request.key, facts.tags)
+  )
 }
 
 /** What a load read from memory is as old as the latest invalidation that this process has heard of. */
-function stampOf(core: Core, { stamp, sources }: Origin): Stamp | undefined {
-  return stamp && sources?.hasRead ? core.remote.coordinator!.heardUpTo(stamp) : stamp
+function stampOf({ remote }: Core, { stamp, sources, request }: Origin): Stamp | undefined {
+  if (stamp && request.outermost)
+    return remote.coordinator!.asOf(request.outermost.stamps.filter(([epoch]) => epoch === stamp[0]))
+  return stamp && sources?.hasRead ? remote.coordinator!.heardUpTo(stamp) : stamp
 }
 
 export function outgoing(

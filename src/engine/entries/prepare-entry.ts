@@ -3,7 +3,7 @@ import { isToken } from '../../keys/tokenize.js'
 import type { Arrival } from '../../local/local-tier.js'
 import type { UnstoredReason } from '../../options/events.js'
 import { tagList, time } from '../../options/rules.js'
-import type { Encoded, Facts } from '../../remote/codec/envelope.js'
+import { TooManyTags, type Encoded, type Facts } from '../../remote/codec/envelope.js'
 import type { Stamp } from '../../remote/coordinator/protocol.js'
 import { HELD_OFF, userTag, WHOLE_GROUP } from '../../remote/names.js'
 import type { Found } from '../../remote/remote-tiers.js'
@@ -18,6 +18,7 @@ import type { Events } from '../events.js'
 import type { Sources } from '../groups/sources.js'
 import { ABSENT, type EntryOverrides, type Method } from '../method.js'
 import { snapshot, type Request } from '../request.js'
+import { keepOverrides } from './overrides.js'
 
 /** A new value, ready for the tiers. */
 export interface Prepared {
@@ -30,7 +31,7 @@ export interface Prepared {
 /** The load that brought a value. */
 export interface Origin {
   readonly request: Request
-  readonly policy: { readonly isBackground: boolean }
+  readonly policy: { readonly isBackground: boolean; readonly insists: boolean }
   readonly step: Step | undefined
   readonly sources: Sources | undefined
   readonly startedAt: number
@@ -58,7 +59,14 @@ export function prepareEntry(
     const isInherited = method.settings.group !== undefined && tags!.includes(HELD_OFF)
     if (method.settings.group && heldOff !== Infinity && !isInherited) tags!.push(HELD_OFF)
     const createdAt = core.clock.now()
-    const sourcesLeft = origin?.sources ? Math.max(origin.sources.freshUntil - createdAt, 0) : Infinity
+    const sources = origin?.sources
+    const localLeft = sources ? Math.max(sources.localUntil - createdAt, 0) : Infinity
+    // A refresh is shared at once, with no time to ask the stores about its local hits.
+    const isLocalOnly = !method.usesRemote || (sources?.unchecked && origin!.policy.insists)
+    const sourcesLeft = Math.min(
+      sources ? Math.max(sources.freshUntil - createdAt, 0) : Infinity,
+      isLocalOnly ? localLeft : Infinity,
+    )
     const ttl = Math.min(wanted, heldOff, sourcesLeft)
     const facts: Facts = {
       createdAt,
@@ -73,6 +81,8 @@ export function prepareEntry(
     }
     core.sampler?.loaded(method, ttl)
     const arrival = arrivalOf(method, args, value, facts, facts.createdAt, ttl)
+    arrival.localLife = Math.min(arrival.localLife, localLeft)
+    if (method.traits.plansEachCall) keepOverrides(method, arrival, own)
     const encoded = ttl > 0 && method.usesRemote ? encode(core, method, value, facts) : undefined
     return { value, entry: { facts, arrival, encoded } }
   } catch (error) {
@@ -85,9 +95,12 @@ export function prepareEntry(
 /** Readies a remote entry for the local tier, where it keeps its age, unless a callback throws. */
 export function adoptEntry({ events }: Core, { method, args }: Request, found: Found): Arrival | undefined {
   const { value, encoded, createdAt, ttl } = found
-  return events.reporting(() =>
-    arrivalOf(method, args, method.results.intake(value), encoded.facts, createdAt, ttl),
+  const { facts } = encoded
+  const arrival = events.reporting(() =>
+    arrivalOf(method, args, method.results.intake(value), facts, createdAt, ttl),
   )
+  if (arrival && facts.ownTtl && method.traits.plansEachCall) keepOverrides(method, arrival, facts)
+  return arrival
 }
 
 /** The entry's own tags stay beside the group's, as that is how a process without groups invalidates them. */
@@ -96,7 +109,8 @@ function withGroupTags(own: string[] = [], sources: Sources | undefined): string
 }
 
 function timeLeft({ holdOffs, remote }: Core, origin: Origin, tags: string[] | undefined): number {
-  const { request, startedAt, stamp } = origin
+  const { request, stamp } = origin
+  const startedAt = Math.min(origin.startedAt, request.outermost?.at ?? Infinity)
   const unheardUntil = remote.coordinator?.unheardUntil(stamp) ?? -Infinity
   return holdOffs.timeLeft(request.method, request.address().key, tags, startedAt, unheardUntil)
 }
@@ -139,6 +153,7 @@ function arrivalOf(
     bytes,
     tags: facts.tags,
     args: method.traits.showsOwnKeys && !(method.hasPlainKeys && isToken(args[0])) ? args : undefined,
+    own: undefined,
   }
 }
 
@@ -158,6 +173,7 @@ function encode({ remote, events }: Core, method: Method, value: unknown, facts:
 }
 
 function remedyFor({ settings }: Method, cause: unknown): string {
+  if (cause instanceof TooManyTags) return 'Give it fewer tags, such as one for its whole list.'
   if (cause instanceof RangeError) return 'Return less at a time.'
   return settings.codec ? 'Return what your `codec` can encode.' : 'Return plain data, or give a `codec`.'
 }
@@ -165,13 +181,15 @@ function remedyFor({ settings }: Method, cause: unknown): string {
 /** Why a real call's result is not to be stored, if there is a reason. It tells whoever is looking. */
 export function refusalOf(
   events: Events,
-  { request: { method, args }, step, sources }: Origin,
+  { request, step, sources }: Origin,
   result: unknown,
 ): UnstoredReason | undefined {
+  const { method, args } = request
   if (result === ABSENT) return undefined
   let reason: UnstoredReason | undefined
   if (isUsableOnce(method, result)) reason = 'usableOnce'
   else if (sources && sources.freshUntil <= Date.now()) reason = 'staleSource'
+  else if (request.outermost?.isStale && request.hasUnkeyedData) reason = 'staleSource'
   else if (!passesStoreIf(events, method, result, args)) reason = 'storeIf'
   if (!reason) return undefined
   method.counts[UNSTORED_COUNTERS[reason]]++

@@ -1,6 +1,7 @@
 // Takes a load to the backend: past the pauses of `backoff`, through the line for a slot, to its real call.
 import type { Step } from '../../runtime/step.js'
 import type { Core } from '../core.js'
+import { callerOf } from '../groups/scopes.js'
 import { Sources } from '../groups/sources.js'
 import { Batches } from '../loading/batches.js'
 import {
@@ -95,10 +96,14 @@ class LoadJob implements Job {
   invoke(args: unknown[]): unknown {
     const { load } = this
     const { group } = this.backend.core
-    const { plan, method } = load.request
-    const result = group
-      ? group.record((load.sources = new Sources(group, method, load.wantsFresh)), () => plan.invoke!(args))
-      : plan.invoke!(args)
+    const { request } = load
+    const { plan, method } = request
+    if (group) {
+      const start = request.outermost ?? group.startOf(load.stamp)
+      load.sources = new Sources(group, method, start, load.wantsFresh)
+      if (group.hasScopes) load.sources.caller = callerOf([request])
+    }
+    const result = group ? group.record(load.sources!, () => plan.invoke!(args)) : plan.invoke!(args)
     if (load.exposed && !load.request.matches(load.exposed)) load.exposed = undefined
     return result
   }

@@ -73,6 +73,8 @@ export class Flight implements AwaitedFlight {
   sources: Sources | undefined = undefined
   /** With `holdOff`: when its real call began, on the monotonic clock. */
   startedAt: number
+  /** Whether an invalidation that covers its value came before it, but after the start of the outermost load. */
+  isOutrun = false
   /** Whether another load waits for it. That one holds a slot, so this one needs none. */
   isNested: boolean
   #standing: Standing
@@ -186,6 +188,13 @@ export class Flight implements AwaitedFlight {
     this.leaveState()
     this.#phase = 'done'
     this.#endWork?.()
+  }
+
+  /** Ends it at whatever step an exception has left it. */
+  abandon(): void {
+    this.end()
+    this.#realCall?.abandon()
+    this.sources?.release()
   }
 
   /** For a cache that closes. A load that callers wait for goes on. */

@@ -5,6 +5,7 @@
 import { sameKey, type Key } from '../../keys/key.js'
 import { backoff } from '../../runtime/timers.js'
 import type { Core } from '../core.js'
+import { tagsWithoutEntry } from '../groups/sources.js'
 import type { Failure, Shed } from '../loading/real-calls.js'
 import type { Method } from '../method.js'
 import type { Request } from '../request.js'
@@ -198,10 +199,13 @@ export class Pauses {
     return isLifted ? undefined : pause
   }
 
-  private pauseKey({ request, since }: Flight, pauses: MethodPauses, error: unknown): void {
+  private pauseKey({ request, since, sources }: Flight, pauses: MethodPauses, error: unknown): void {
     const { method, key } = request
     const last = pauses.keys.table.get(key)
-    const tags = method.table.tagsOf(key)
+    const known = method.table.tagsOf(key)
+    const tags = sources
+      ? [...(known ?? []), ...(known ? sources.list() : tagsWithoutEntry(method, sources))]
+      : known
     const label = method.settings.coordinator && request.address().key
     pauses.keys.set({ ...nextPause(method, error, last), key, label, since, tags })
   }

@@ -124,6 +124,9 @@ export class Waiters {
   /** Those who have left stay in here until they outnumber the rest. */
   private list: Waiter[] | undefined = undefined
 
+  /** The latest to be taken out. If answering them is broken off, some have no answer. */
+  private taken: Waiter[] | undefined = undefined
+
   constructor(private readonly owner: AwaitedFlight) {}
 
   add(waiter: Waiter): void {
@@ -156,12 +159,18 @@ export class Waiters {
     )
   }
 
+  /** Takes out all that have neither an answer nor another flight to wait for. */
+  takeStranded(): Waiter[] {
+    const { taken = [] } = this
+    return [...taken, ...this.takeAll()].filter((waiter) => !waiter.isOver && waiter.awaited === this.owner)
+  }
+
   private keep(rest: Waiter[] | undefined, taken: Waiter[]): Waiter[] {
     this.list = rest
     this.count = rest?.length ?? 0
     if (this.count === 0) this.owner.setAwaited(false)
     for (const waiter of taken) waiter.onLeave = undefined
-    return taken
+    return (this.taken = taken)
   }
 
   private left(reason: unknown): void {

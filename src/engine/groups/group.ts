@@ -2,6 +2,7 @@
 // transaction it is part of, and the way for a tag to reach them all.
 import { AsyncLocalStorage } from 'node:async_hooks'
 import type { Settings } from '../../options/settings.js'
+import type { Stamp } from '../../remote/coordinator/protocol.js'
 import { GroupRemotes } from '../../remote/group-remotes.js'
 import type { Names, Target } from '../../remote/names.js'
 import type { RemoteTiers } from '../../remote/remote-tiers.js'
@@ -11,6 +12,7 @@ import type { Cause } from '../../runtime/step.js'
 import { Carriers } from '../causes.js'
 import type { Method } from '../method.js'
 import type { Sweeper } from '../sweeper.js'
+import { TagVersions, type Start } from '../tag-versions.js'
 import type { Sources } from './sources.js'
 import { Transaction } from './transaction.js'
 
@@ -31,6 +33,9 @@ export interface Surroundings {
 export class Group {
   readonly remotes: GroupRemotes
   readonly carriers = new Carriers()
+  readonly tags = new TagVersions()
+  /** Whether any of its caches has a `scope`. */
+  hasScopes = false
   /** When it last dropped anything, on the monotonic clock. */
   droppedAt = -Infinity
   /** How many of its real calls and transactions are under way. With none, no call can be part of one. */
@@ -99,6 +104,11 @@ export class Group {
       if (frame.transaction?.isOpen) transaction ??= frame.transaction
     }
     return transaction && { sources: undefined, transaction }
+  }
+
+  /** For a real call that no other has made. `claimed` is its place among the invalidations of all processes. */
+  startOf(claimed: Stamp | undefined): Start {
+    return { since: this.tags.version, at: performance.now(), stamps: this.remotes.stampsNow(claimed) }
   }
 
   /** Runs a real call, whose calls of this group's caches are noted in `sources`. */
@@ -181,6 +191,7 @@ export class GroupMember {
     const { coordinator, remoteCache } = cache.settings
     this.place = (coordinator ? [coordinator] : remoteCache.map(({ store }) => store)).map(idOf).join()
     this.leave = group.join(this)
+    group.hasScopes ||= cache.settings.scope !== undefined
   }
 
   /**

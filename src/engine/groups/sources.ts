@@ -9,15 +9,21 @@ import {
   keyTag,
   methodTag,
   subjectTag,
+  WHOLE_GROUP,
   widened,
   widenedTo,
+  type Address,
 } from '../../remote/names.js'
+import type { RemoteTiers } from '../../remote/remote-tiers.js'
 import type { Method } from '../method.js'
+import type { Start } from '../tag-versions.js'
+import { checkScope, type Caller } from './scopes.js'
 
 /** Past this many keys and tags, a value depends on whole methods. */
 const MOST_DEPENDENCIES = 2048
 /** How many of the methods that one method reads are kept for the inspector. */
 const MOST_READS = 64
+const MOST_UNCHECKED = 256
 
 /** A call that a real call has made, while it is unanswered. */
 export interface NestedCall {
@@ -25,17 +31,27 @@ export interface NestedCall {
   readonly awaits: Sources | undefined
 }
 
+/** A local hit that a store has yet to vouch for. */
+export interface Unchecked {
+  remote: RemoteTiers
+  address: Address
+  createdAt: number
+}
+
 /** What one real call has read from its group's caches. Once it has ended, nothing more is added. */
 export class Sources {
   /** The time of day at which the first of them stops being fresh. */
   freshUntil = Infinity
+  /** The same in memory, where `localTtl` may end them sooner. */
+  localUntil = Infinity
+  /** By key. Without a coordinator, another process may have invalidated these unheard. */
+  unchecked: Map<string, Unchecked> | undefined = undefined
+  /** Set in a group that has scopes. */
+  caller: Caller | undefined = undefined
   /** Whether it has read anything, rather than only been given tags. */
   hasRead = false
   isOpen = true
   readonly calls = new Set<NestedCall>()
-  /** `Subject.method` of the real call. */
-  readonly title: string
-  private readonly reads: Set<string>
   private tags = new Set<string>()
   private narrow = 0
   private readonly methods = new Set<Method>()
@@ -45,17 +61,17 @@ export class Sources {
 
   /**
    * @param reader The method of the real call.
+   * @param start Of the outermost real call.
    * @param wantsFresh Whether it is to replace an entry, which it cannot do with a last good value.
    * @param owners How many loads it answers. Each releases it.
    */
   constructor(
     private readonly group: { readonly droppedAt: number; open: number },
-    reader: Method,
+    readonly reader: Method,
+    readonly start: Start,
     readonly wantsFresh = false,
     private owners = 1,
   ) {
-    this.title = reader.title
-    this.reads = reader.reads
     group.open++
   }
 
@@ -92,8 +108,24 @@ export class Sources {
     this.addWithoutEntry(method, performance.now())
   }
 
-  addHit(entry: Entry<Method>): void {
-    this.addEntry(tagsOf(entry), entry.createdAt + entry.life)
+  addHit(entry: Entry<Method>, remote: RemoteTiers): void {
+    const { owner } = entry.table
+    const { createdAt, life, extras } = entry
+    const { coordinator } = owner.settings
+    const isShared =
+      owner.usesRemote && this.reader.usesRemote && (this.unchecked?.size ?? 0) < MOST_UNCHECKED
+    const ttl = isShared ? extras!.ttl : life
+    this.addEntry(tagsOf(entry), createdAt + ttl)
+    this.localUntil = Math.min(this.localUntil, createdAt + life)
+    if (ttl <= life || (coordinator && coordinator === this.reader.settings.coordinator)) return
+    const address = owner.address(entry.key)
+    ;(this.unchecked ??= new Map()).set(address.key, { remote, address, createdAt })
+  }
+
+  /** For a value that has just been loaded. */
+  addLocalHitsOf({ localUntil, unchecked }: Sources): void {
+    this.localUntil = Math.min(this.localUntil, localUntil)
+    for (const [key, hit] of unchecked ?? []) (this.unchecked ??= new Map()).set(key, hit)
   }
 
   /** Takes over what an entry depends on, and its end. */
@@ -115,20 +147,30 @@ export class Sources {
     this.hasWidenedKeys = true
   }
 
+  /** What a call that it makes now counts from. */
+  get outermost(): Start {
+    return this.freshUntil !== Infinity && this.freshUntil <= Date.now()
+      ? { ...this.start, isStale: true }
+      : this.start
+  }
+
   list(): Iterable<string> {
     return this.tags
   }
 
   /** The real calls through which this one waits for `other`, from this one on, if it does. */
-  pathTo(other: Sources, seen = new Set<Sources>()): Sources[] | undefined {
-    if (this === other) return [this]
-    if (seen.has(this)) return undefined
-    seen.add(this)
-    for (const { awaits } of this.calls) {
-      const rest = awaits?.pathTo(other, seen)
-      if (rest) return [this, ...rest]
+  pathTo(other: Sources): Sources[] | undefined {
+    const reachedFrom = new Map<Sources, Sources | undefined>([[this, undefined]])
+    // A Map's iterator also visits what is added on the way.
+    for (const sources of reachedFrom.keys()) {
+      if (sources === other) break
+      for (const { awaits } of sources.calls)
+        if (awaits && !reachedFrom.has(awaits)) reachedFrom.set(awaits, sources)
     }
-    return undefined
+    if (!reachedFrom.has(other)) return undefined
+    const path: Sources[] = []
+    for (let step: Sources | undefined = other; step; step = reachedFrom.get(step)) path.push(step)
+    return path.reverse()
   }
 
   /** An async context may outlive its real call by far, and must then hold nothing. */
@@ -137,6 +179,7 @@ export class Sources {
     this.isOpen = false
     this.group.open--
     this.tags = new Set()
+    this.caller = this.unchecked = undefined
     this.calls.clear()
     this.methods.clear()
     this.wholeMethods.clear()
@@ -146,7 +189,8 @@ export class Sources {
     this.hasRead = true
     if (this.methods.has(method)) return
     this.methods.add(method)
-    if (this.reads.size < MOST_READS) this.reads.add(method.title)
+    if (this.reader.reads.size < MOST_READS) this.reader.reads.add(method.title)
+    if (this.caller && method.settings.scope) checkScope(this.caller, method)
     this.add(methodTag(method.marker))
     this.add(subjectTag(method.subjectMarker))
   }
@@ -156,8 +200,17 @@ export class Sources {
 export function cycleError(parent: Sources | undefined, awaited: Sources | undefined): Error | undefined {
   const path = parent && awaited?.pathTo(parent)
   if (!path) return undefined
-  const titles = [...path, path[0]].map(({ title }) => title).join(' → ')
+  const titles = [...path, path[0]].map(({ reader }) => reader.title).join(' → ')
   return new Error(
     `glasscache: a load awaits its own key, in this cycle: ${titles}. A call that it does not await counts too: make that once the load has returned`,
   )
+}
+
+/** In a group: what could cover a load that gave no entry. The tags that its result would have had are unknown. */
+export function tagsWithoutEntry({ settings, traits }: Method, sources: Sources | undefined): string[] {
+  return [
+    WHOLE_GROUP,
+    ...((settings.tags ?? traits.plansEachCall) ? [ANY_TAG] : []),
+    ...(sources?.list() ?? []),
+  ]
 }

@@ -1,13 +1,16 @@
 import { AsyncResource } from 'node:async_hooks'
 import type { Key } from '../../keys/key.js'
 import { KeyMap } from '../../keys/key-map.js'
+import type { Stamp } from '../../remote/coordinator/protocol.js'
 import { isThenable } from '../../runtime/callbacks.js'
 import { chunks, Collector, inSlices } from '../../runtime/collector.js'
 import type { Step } from '../../runtime/step.js'
 import type { Core } from '../core.js'
+import { callerOf } from '../groups/scopes.js'
 import { Sources } from '../groups/sources.js'
 import type { Batching, Method } from '../method.js'
 import type { Request } from '../request.js'
+import type { Start } from '../tag-versions.js'
 import { DROPPED, RealCall, type Job, type NotMade, type Pending, type Result } from './real-calls.js'
 
 /** The load of one key of a batch. Its arguments are that key alone. */
@@ -15,6 +18,7 @@ export interface BatchedLoad {
   readonly request: Request
   sources: Sources | undefined
   readonly wantsFresh: boolean
+  readonly stamp: Stamp | undefined
   /** A key has two loads only if one is no longer current. A private one is for another key by now. */
   readonly standing: 'current' | 'superseded' | 'private' | 'abandoned'
 }
@@ -91,6 +95,10 @@ class Share implements Pending {
     if (this.leave()) this.batch!.call.cancel()
   }
 
+  abandon(): void {
+    this.cancel()
+  }
+
   /** Takes it out of its batch, if there is a reason. Says whether there is. */
   endWith(result: NotMade | undefined): boolean {
     if (!result) return false
@@ -163,7 +171,13 @@ class Batch implements Job {
     // There is no telling which key a nested call was for.
     const owners = this.shares.filter(({ place }) => place >= 0)
     const wantsFresh = owners.some(({ load }) => load.wantsFresh)
-    const sources = new Sources(group, this.method, wantsFresh, owners.length)
+    let start = group.startOf(owners[0].load.stamp)
+    for (const {
+      load: { request },
+    } of owners)
+      if (request.outermost && isEarlier(request.outermost, start)) start = request.outermost
+    const sources = new Sources(group, this.method, start, wantsFresh, owners.length)
+    if (group.hasScopes) sources.caller = callerOf(owners.map(({ load }) => load.request))
     for (const { load } of owners) load.sources = sources
     return group.record(sources, () => loadMany(keys))
   }
@@ -213,8 +227,13 @@ function divide(shares: Share[], values: unknown[], total: number): void {
     if (place < 0) continue
     const give = (value: unknown): void => resolve({ is: 'value', value, duration })
     const value = values[place]
-    if (!isThenable(value)) give(value)
-    else Promise.resolve(value).then(give, (error: unknown) => resolve({ is: 'error', error }))
+    const fail = (error: unknown): void => resolve({ is: 'error', error })
+    try {
+      if (!isThenable(value)) give(value)
+      else Promise.resolve(value).then(give, fail)
+    } catch (error) {
+      fail(error)
+    }
   }
 }
 
@@ -237,4 +256,8 @@ function groupsOf(shares: Share[]): Share[][] {
     .flatMap((scopes) => [...scopes.values()])
     .flatMap(({ foreground, background }) => [foreground, background])
     .filter((group) => group.length > 0)
+}
+
+function isEarlier(a: Start, b: Start): boolean {
+  return a.since === b.since ? a.at <= b.at : a.since < b.since
 }

@@ -1,6 +1,7 @@
 import { AsyncResource } from 'node:async_hooks'
 import { signalsIn, withSignal } from '../../keys/signals.js'
 import type { ShedReason } from '../../options/events.js'
+import { callStack } from '../../runtime/callbacks.js'
 import { errorType, TimeoutError } from '../../runtime/errors.js'
 import type { Place } from '../../runtime/line.js'
 import type { Step } from '../../runtime/step.js'
@@ -72,6 +73,8 @@ export interface Pending {
   skipLine(): void
   /** Drops it, running or not, as the cache is closing. */
   cancel(): void
+  /** Gives back all that it holds, at whatever step its start was broken off. */
+  abandon(): void
 }
 
 const NESTING_HINT =
@@ -163,6 +166,11 @@ export class RealCall implements Pending, Task {
     if (this.deadline) this.giveUp({ is: 'dropped', error: new Error('glasscache: the cache was closed') })
   }
 
+  abandon(): void {
+    this.cancel()
+    this.finish(DROPPED)
+  }
+
   /** Ends it so, if it still waits for a slot. */
   leaveQueue(result: NotMade): void {
     if (!this.queued) return
@@ -174,7 +182,8 @@ export class RealCall implements Pending, Task {
   /** @param queued How long it waited for its slot, if it did. */
   private claim(queued: number | undefined): void {
     const claiming = this.job.claim?.()
-    if (!claiming) return this.run(queued)
+    if (!claiming && !callStack.isDeep) return this.run(queued)
+    if (!claiming) return void resolved.then(() => this.run(queued ?? 0))
     void claiming.then((result) => (result ? this.notMade(result) : this.run(queued)))
   }
 
@@ -186,15 +195,19 @@ export class RealCall implements Pending, Task {
     const given = job.begin(queued !== undefined)
     if (!Array.isArray(given)) return this.notMade(given)
 
-    this.core.activeLoads++
     this.deadline = new Timer(job.method.settings.timeout, () => this.timeOut(), this.isAwaited)
+    this.core.activeLoads++
+    callStack.depth++
     try {
       const args = signalsIn(given)
         ? withSignal(given, (this.controller = new AbortController()).signal)
         : given
       this.answer = new Answer(this, step ? step.run(() => job.invoke(args)) : job.invoke(args))
     } catch (error) {
-      this.failed(error)
+      // Later, as the stack may be full.
+      void resolved.then(() => this.failed(error))
+    } finally {
+      callStack.depth--
     }
   }
 
@@ -240,6 +253,7 @@ export class RealCall implements Pending, Task {
   private finish(result: Result): void {
     this.resolve(result)
     if (this.hasSlot) this.core.slots.release(this.job.method)
+    this.hasSlot = false
   }
 
   private report(result: Ended): void {

@@ -5,6 +5,9 @@ import type { Stamp } from '../coordinator/protocol.js'
 
 export const MOST_PAYLOAD_BYTES = 16 * 1024 * 1024
 const MOST_HEADER_LENGTH = 1024 * 1024
+/** Upper bounds: a marker's token, and all of a header but its tags. */
+const TOKEN_LENGTH = 22
+const OTHER_FIELDS_LENGTH = 2048
 const COMPRESS_ABOVE = 1024
 const PREFIX = 'gc1 '
 const NEW_FORM = 't|'
@@ -35,6 +38,8 @@ export interface Encoded {
   isNewForm: boolean
   /** The name of the group that made it. */
   group: string | undefined
+  /** Of a decorated class: the name of the subclass that made it, or empty for the class that gives the subject. */
+  heir: string | undefined
   /** With a coordinator: the latest invalidation that came before the load. */
   stamp?: Stamp
 }
@@ -76,6 +81,7 @@ interface Header {
   q?: 1
   s?: Stamp
   i?: string
+  a?: string
 }
 
 export function writeEnvelope({
@@ -84,6 +90,7 @@ export function writeEnvelope({
   customCodec,
   isNewForm,
   group,
+  heir,
   stamp,
   key,
   seal,
@@ -114,8 +121,17 @@ export function writeEnvelope({
     q: isQuoted ? 1 : undefined,
     s: stamp,
     i: key,
+    a: heir,
   }
   return `${PREFIX}${JSON.stringify(header)}\n${body}`
+}
+
+export class TooManyTags extends RangeError {}
+
+/** Whether a header with these tags could be read again. */
+export function fitsHeader(tags: readonly string[], hasTokens: boolean): boolean {
+  const each = `[,0,""],`.length + (hasTokens ? TOKEN_LENGTH : 0)
+  return JSON.stringify(tags).length + tags.length * (each - 1) <= MOST_HEADER_LENGTH - OTHER_FIELDS_LENGTH
 }
 
 /** Throws for anything but a whole envelope. Header fields that it does not know are ignored. */
@@ -150,6 +166,7 @@ export function readEnvelope(text: unknown): Envelope {
     customCodec: header.k === 1,
     isNewForm,
     group: groupEnd < 0 ? undefined : subjectToken.slice(0, groupEnd),
+    heir: typeof header.a === 'string' ? header.a : undefined,
     stamp: isStamp(header.s) ? header.s : undefined,
     key: typeof header.i === 'string' ? header.i : undefined,
     seal: {

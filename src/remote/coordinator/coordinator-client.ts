@@ -88,7 +88,7 @@ export class CoordinatorClient implements MemberListener {
       probe: () => this.membership.reach(),
       onRecovery: () => this.queue.retry(),
     })
-    this.queue = new InvalidationQueue(context, this.connection, (target) => this.send(target))
+    this.queue = new InvalidationQueue(context, coordinator, this.connection, (target) => this.send(target))
     const namespace = settings.remoteCache.map(({ store }) => namespaceOf(store)).find(Boolean)
     this.membership = coordinator.join(
       settings.subject,
@@ -100,6 +100,7 @@ export class CoordinatorClient implements MemberListener {
       this.membership.leave()
       throw otherVersion('coordinator', '0.1.0', VERSION)
     }
+    group?.joined(coordinator, this.membership)
     const { maxLag, strict } = this.membership
     if (!this.isJoined) news.trustFor(strict ? 0 : maxLag, strict !== undefined)
     else this.joinedAfter = this.membership.heard()?.at ?? -Infinity
@@ -162,6 +163,11 @@ export class CoordinatorClient implements MemberListener {
     const heard = this.membership.heard()?.stamp
     if (heard?.[0] !== claimed[0]) return undefined
     return heard[1] < claimed[1] ? heard : claimed
+  }
+
+  /** The stamp for a value that may be made from anything that was read since the coordinators stood at `stamps`. */
+  asOf(stamps: readonly Stamp[]): Stamp | undefined {
+    return stamps.map((stamp) => this.heardUpTo(stamp)).find(Boolean)
   }
 
   /** The latest time at which an invalidation before this load may have been made that this cache has not heard. */

@@ -124,6 +124,7 @@ export class Reader {
       if ((envelope.key ?? address.key) !== address.key) return undefined
       // Outside its group, nobody would check what it depends on. Nor has an entry from outside recorded that.
       if (envelope.group !== this.context.names.group) return undefined
+      if (this.context.settings.heir?.accepts(envelope.heir) === false) return undefined
       return Date.now() < envelope.seal.until ? envelope : undefined
     } catch (error) {
       this.context.watcher.error(unreadable(address.key, error))

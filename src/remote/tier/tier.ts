@@ -44,6 +44,7 @@ export class Tier {
     }))
     this.queue = new InvalidationQueue(
       context,
+      options.store,
       connection,
       (target, attempt) => this.remove(target, attempt),
       recent,
@@ -68,6 +69,11 @@ export class Tier {
     this.validity.forgetLookupsOf(target)
     const sending = replace ? this.overwrite(target, replace()) : this.queue.send(target)
     return this.queue.submit(target, sending, madeAt)
+  }
+
+  /** Settles when the key's writes so far have ended. */
+  written(key: string): Promise<void> | undefined {
+    return this.writer.drained(key)
   }
 
   /** Stops the writes with this tag that have not been sent. */

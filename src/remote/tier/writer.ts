@@ -43,6 +43,7 @@ interface KeyWrites {
   waiting: QueuedWrite | undefined
   /** Settles when the store has answered the running write, or its deadline has passed. */
   sent: Promise<unknown> | undefined
+  drained?: Promise<void>
 }
 
 /** Writes to one tier in the background, in order for each key, within bounds. */
@@ -70,7 +71,7 @@ export class Writer {
       if (!writes) {
         const opened: KeyWrites = (writes = { running: undefined, waiting: undefined, sent: undefined })
         this.byKey.set(key, opened)
-        this.context.work.track(this.limit(() => this.drain(key, opened)))
+        this.context.work.track((opened.drained = this.limit(() => this.drain(key, opened))))
       }
       this.dropWaiting(writes)
       writes.waiting = { ...write, cancelled: false, resolve }
@@ -92,6 +93,10 @@ export class Writer {
   /** The key's write that is with the store now. Never rejects. */
   sent(key: string): Promise<unknown> | undefined {
     return this.byKey.get(key)?.sent
+  }
+
+  drained(key: string): Promise<void> | undefined {
+    return this.byKey.get(key)?.drained
   }
 
   private hasRoom(): boolean {
