@@ -1,6 +1,7 @@
 import { expect } from 'chai'
 import { pathToFileURL } from 'node:url'
 import { ROOT } from '../package/tarball.js'
+import { describeCopies } from './copies.js'
 import { describeDependencies } from './dependencies.js'
 import { describeEntries } from './entries.js'
 import { describeGroups } from './groups.js'
@@ -35,6 +36,8 @@ for (const release of chosenReleases()) {
           .and.not.include(source)
       }
     })
+
+    describeCopies(release, entryPoints)
 
     for (const setup of SETUPS) {
       for (const [first, second] of ORDERS) {
