@@ -63,7 +63,7 @@ export class Invalidations {
     const twins = method.twinsOf(given)
     // In a transaction, the value may never be committed.
     if (this.transaction()) return this.delete(method, key, twins)
-    method.shapes.note(key, given)
+    method.shapes.note(key)
     const args = snapshot(method, given)
     const isRefused = this.calls.passes(method) || isUsableOnce(method, value)
     let entry = isRefused ? undefined : prepareEntry(core, method, value, args, 0, overrides).entry

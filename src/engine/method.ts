@@ -117,12 +117,14 @@ export class Method {
     }
   }
 
-  /** The keys of the same call with more or fewer `undefined` at its end. Other processes may have made any of those. */
+  /** The keys of the same call with more or fewer `undefined` at its end.  */
   twinsOf(args: unknown[]): Key[] {
     const { key, remoteCache, coordinator } = this.settings
     if (key || this.traits.showsOwnKeys) return []
-    const declared = remoteCache.length > 0 || coordinator ? (this.traits.arity ?? 0) : 0
-    return this.shapes.spellingsOf(args, declared).map((spelling) => this.keyOf(spelling))
+    const isShared = remoteCache.length > 0 || coordinator !== undefined
+    return this.shapes
+      .spellingsOf(args, this.traits.arity ?? 0, isShared)
+      .map((spelling) => this.keyOf(spelling))
   }
 
   /** The identity of the current scope alone. */

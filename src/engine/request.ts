@@ -51,7 +51,7 @@ export class Request {
     /** In a group: when the outermost of the real calls that this call is part of began. */
     public outermost?: Start,
   ) {
-    method.shapes.note(key, args)
+    method.shapes.noteCall(key, args)
     this.key = keepKey(key)
     this.args = snapshot(method, args, this)
     this.scope = method.settings.bgUpdate ? keepKey(scopeOf(method)) : scopeOf(method)

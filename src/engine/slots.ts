@@ -26,6 +26,7 @@ class Lane {
 
 const resolved = Promise.resolve()
 
+/** Once a method has stalled, each timeout empties its lines, so they hold at most the calls of two timeouts. */
 export class Slots {
   free: number
   queued = 0

@@ -15,14 +15,20 @@ export class Shapes {
   private readonly compounds = new Set<number>()
   /** The numbers of arguments of the calls that ended in `undefined`. */
   private readonly padded = new Set<number>()
+  private hasCalls = false
 
   get isEmpty(): boolean {
     return this.singles === 0 && this.compounds.size === 0
   }
 
-  note(key: Key, args: readonly unknown[]): void {
+  note(key: Key): void {
     if (!isCompound(key)) this.singles |= bitOf(key)
     else if (this.compounds.size < MOST_SHAPES) this.compounds.add(shapeOf(key))
+  }
+
+  noteCall(key: Key, args: readonly unknown[]): void {
+    this.note(key)
+    this.hasCalls = true
     if (key !== undefined && !(isCompound(key) && key[key.length - 1] === undefined)) return
     const { length } = withoutLast(args, isSignal)
     if (length > 0 && args[length - 1] === undefined && this.padded.size < MOST_SHAPES)
@@ -38,11 +44,12 @@ export class Shapes {
   /**
    * The other ways to make the same call: `f(7)` and `f(7, undefined)` mean the same, but have different keys.
    * @param declared Calls with up to this many arguments count, even if this process has seen none.
+   * @param isShared Whether other processes make calls too.
    */
-  spellingsOf(args: readonly unknown[], declared: number): unknown[][] {
+  spellingsOf(args: readonly unknown[], declared: number, isShared: boolean): unknown[][] {
     const given = withoutLast(args, isSignal).length
     const least = withoutLast(args, (last) => last === undefined || isSignal(last))
-    const lengths = new Set([least.length, ...this.padded])
+    const lengths = new Set(this.hasCalls || isShared ? [least.length, ...this.padded] : [])
     for (let length = least.length; length <= declared; length++) lengths.add(length)
     return [...lengths]
       .filter((length) => length >= least.length && length !== given)

@@ -88,7 +88,10 @@ export interface Entry<Owner> {
   readonly extras: Extras | undefined
 }
 
-/** The columns have the meanings of `Entry`'s fields. */
+/**
+ * The columns have the meanings of `Entry`'s fields. A freed row, about 100 bytes, is kept for the next entry until
+ * the cache is empty.
+ */
 export class Rows<Owner> {
   tables!: (Table<Owner> | undefined)[]
   keys!: Key[]

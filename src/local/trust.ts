@@ -1,4 +1,8 @@
-/** For how long entries in memory may be served. Past that, other processes' invalidations may have gone unheard. */
+/**
+ * For how long entries in memory may be served. Past that, other processes' invalidations may have gone unheard.
+ * While a strict process is no member, a caller cannot use a load that began before its call. It waits for that one
+ * and shares the next, so a key still has one real call at a time.
+ */
 export class Trust {
   /** By the time of day. */
   until = Infinity

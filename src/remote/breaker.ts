@@ -13,8 +13,9 @@ function isAwaited(operation: RemoteOperation): operation is Awaited {
 }
 
 /**
- * Opens after repeated failures, and then probes in the background, so that no call waits on a trial.
- * A store can fail by halves: refused writes say nothing against its reads, and good writes nothing for them.
+ * Opens after repeated failures, and then probes in the background, so that no call waits on a trial. A store can
+ * fail by halves: refused writes say nothing against its reads, and good writes nothing for them. So five refused
+ * writes start a probe, and no outage.
  */
 export class Breaker {
   isOpen = false

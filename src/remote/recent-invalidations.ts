@@ -11,7 +11,8 @@ interface Confirmed {
 
 /**
  * The invalidations that a store has just confirmed. One that reads from a replica may go on showing what they
- * removed, markers included, so for a while an entry that they cover counts only if it was made after them.
+ * removed, markers included, so for a while an entry that they cover counts only if it was made after them. That is
+ * judged by the writer's clock, to the millisecond.
  */
 export class RecentInvalidations {
   /** Two generations, so that forgetting is one step and needs no timer. */

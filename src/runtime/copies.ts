@@ -38,12 +38,16 @@ export function lend<Owner extends object>(owner: Owner, name: Inner, value: unk
   Object.defineProperty(owner, Symbol.for(`glasscache.${name}.versioned`), {
     value: { version: VERSION, value },
   })
-  // Where 0.2.0 looks. It checks no version.
-  return Object.defineProperty(owner, Symbol.for(`glasscache.${name}`), {
+  // Where 0.2.0 looks, which checks no version. On the prototype, as tools that print an object run its own getters.
+  const legacy = Symbol.for(`glasscache.${name}`)
+  if (legacy in owner) return owner
+  if (Object.getPrototypeOf(owner) === Object.prototype) Object.setPrototypeOf(owner, {})
+  Object.defineProperty(Object.getPrototypeOf(owner), legacy, {
     get() {
       throw otherVersion(SHOWN[name], VERSION, '0.2.0')
     },
   })
+  return owner
 }
 
 /** What any copy has lent through `owner`, if one has. @throws TypeError if that is of another version. */

@@ -114,13 +114,13 @@ describe('in a group', () => {
     expect(await page(1)).to.equal('<Hello new>')
   })
 
-  it('a refresh that `storeIf` refuses leaves what was made from the entry, and its caller unstored', async () => {
+  it('a refresh that `storeIf` refuses ends what was made from the entry, and leaves its caller unstored', async () => {
     const shop = openShop(db, {}, { users: { storeIf: (name: string) => name !== 'bad' } })
     const refreshing = shop.cached('refreshing', () => shop.users.get.refresh(1))
     await shop.page(1)
     db.names.set(1, 'bad')
     expect([await refreshing(), refreshing.peek()]).to.eql(['bad', undefined])
-    expect([await shop.page(1), db.count('page')]).to.eql(['<Hello old>', 1])
+    expect([await shop.page(1), db.count('page')]).to.eql(['<Hello bad>', 2])
     await shop.users.rename(1, 'new')
     expect(await shop.page(1)).to.equal('<Hello new>')
   })

@@ -30,4 +30,13 @@ export const EXCUSES: Excuse[] = [
   stalledLine(1, /update is not miss \+ background[^]*failed TimeoutError/),
   stalledLine(2, NOT_CALLED),
   stalledLine(3, NOT_CALLED),
+  {
+    version: '0.2.0',
+    title:
+      'in a group a refresh that `storeIf` refuses leaves what was made from the entry, and its caller unstored',
+    kind: 'corrected wrong result',
+    reason:
+      'The refresh had shown the entry to be outdated, as for a deleted row, and yet it was served as fresh.',
+    error: /<Hello bad>.*<Hello old>/,
+  },
 ]

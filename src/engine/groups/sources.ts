@@ -52,6 +52,8 @@ export class Sources {
   hasRead = false
   isOpen = true
   readonly calls = new Set<NestedCall>()
+  /** `Subject.method` of the real call. */
+  readonly title: string
   private tags = new Set<string>()
   private narrow = 0
   private readonly methods = new Set<Method>()
@@ -67,11 +69,12 @@ export class Sources {
    */
   constructor(
     private readonly group: { readonly droppedAt: number; open: number },
-    readonly reader: Method,
+    private reader: Method | undefined,
     readonly start: Start,
     readonly wantsFresh = false,
     private owners = 1,
   ) {
+    this.title = reader!.title
     group.open++
   }
 
@@ -113,11 +116,11 @@ export class Sources {
     const { createdAt, life, extras } = entry
     const { coordinator } = owner.settings
     const isShared =
-      owner.usesRemote && this.reader.usesRemote && (this.unchecked?.size ?? 0) < MOST_UNCHECKED
+      owner.usesRemote && this.reader?.usesRemote && (this.unchecked?.size ?? 0) < MOST_UNCHECKED
     const ttl = isShared ? extras!.ttl : life
     this.addEntry(tagsOf(entry), createdAt + ttl)
     this.localUntil = Math.min(this.localUntil, createdAt + life)
-    if (ttl <= life || (coordinator && coordinator === this.reader.settings.coordinator)) return
+    if (ttl <= life || (coordinator && coordinator === this.reader?.settings.coordinator)) return
     const address = owner.address(entry.key)
     ;(this.unchecked ??= new Map()).set(address.key, { remote, address, createdAt })
   }
@@ -179,7 +182,7 @@ export class Sources {
     this.isOpen = false
     this.group.open--
     this.tags = new Set()
-    this.caller = this.unchecked = undefined
+    this.reader = this.caller = this.unchecked = undefined
     this.calls.clear()
     this.methods.clear()
     this.wholeMethods.clear()
@@ -189,7 +192,7 @@ export class Sources {
     this.hasRead = true
     if (this.methods.has(method)) return
     this.methods.add(method)
-    if (this.reader.reads.size < MOST_READS) this.reader.reads.add(method.title)
+    if (this.reader && this.reader.reads.size < MOST_READS) this.reader.reads.add(method.title)
     if (this.caller && method.settings.scope) checkScope(this.caller, method)
     this.add(methodTag(method.marker))
     this.add(subjectTag(method.subjectMarker))
@@ -200,7 +203,7 @@ export class Sources {
 export function cycleError(parent: Sources | undefined, awaited: Sources | undefined): Error | undefined {
   const path = parent && awaited?.pathTo(parent)
   if (!path) return undefined
-  const titles = [...path, path[0]].map(({ reader }) => reader.title).join(' → ')
+  const titles = [...path, path[0]].map(({ title }) => title).join(' → ')
   return new Error(
     `glasscache: a load awaits its own key, in this cycle: ${titles}. A call that it does not await counts too: make that once the load has returned`,
   )

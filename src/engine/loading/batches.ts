@@ -23,7 +23,10 @@ export interface BatchedLoad {
   readonly standing: 'current' | 'superseded' | 'private' | 'abandoned'
 }
 
-/** Turns the loads that are wanted in one tick into real calls of several keys. Each takes one slot. */
+/**
+ * Turns the loads that are wanted in one tick into real calls of several keys. Each takes one slot. Its keys count
+ * one by one in `miss` and `update`, but make one real call in telemetry, under the first key's span.
+ */
 export class Batches {
   private readonly collector = new Collector<Share>((shares) => {
     for (const group of groupsOf(shares)) {

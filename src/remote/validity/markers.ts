@@ -32,6 +32,10 @@ function methodMarkersOf(findings: readonly Finding[]): string[] {
   return [...new Set(findings.map(({ address }) => address.methodMarker))]
 }
 
+/**
+ * If two processes make one marker at once, the first entries of one become misses. If the ttls under a tag rise
+ * steeply twice in a row, the shortest-lived entries end early.
+ */
 export class Markers implements Validity {
   private forgettings = 0
 
