@@ -3,8 +3,9 @@ import { entryRules, identityRules } from '../options/settings.js'
 import type { CacheOptions, EntryOptions, IdentityOptions } from '../options/types.js'
 import type { Channel } from './channel.js'
 import { resembling, type Callable } from './facade.js'
-import { classOptions, instanceCache, marksOf, registry, type Mark } from './instance-cache.js'
+import { classOptions, instanceCache, marksOf, registry, unwrapped, type Mark } from './instance-cache.js'
 import type { CacheMembers } from './members.js'
+import { targetOf } from './proxies.js'
 import type { MethodName, WriteOptions, WrittenValue } from './proxy-types.js'
 import { writeRules } from './write.js'
 
@@ -93,7 +94,7 @@ export function cacheable(options?: unknown, ...rest: unknown[]): unknown {
   return (target: unknown, context?: { kind?: string }): void => {
     if (typeof target !== 'function' || (context !== undefined && context.kind !== 'class'))
       throw new TypeError('glasscache: @cacheable() goes on a class')
-    registry.options.set(target, options)
+    registry.options.set(targetOf(target), options)
   }
 }
 
@@ -105,7 +106,8 @@ export function cacheable(options?: unknown, ...rest: unknown[]): unknown {
 export function cacheOf<Instance extends object>(instance: Instance): CacheOf<Instance>
 export function cacheOf(instance: object): unknown {
   const isKnown =
-    Object(instance) === instance && (registry.caches.has(instance) || marksOf(instance).length > 0)
+    Object(instance) === instance &&
+    (registry.caches.has(instance) || marksOf(unwrapped(instance)).length > 0)
   if (!isKnown) throw invalid('instance', instance, 'an object with a @cached or @invalidates method')
   return instanceCache(instance).members
 }
@@ -143,14 +145,20 @@ function methodDecorator(decorator: string, markOf: (name: string, original: Cal
   }
 }
 
-function addMark(owner: object, mark: Mark): void {
+function addMark(given: object, mark: Mark): void {
+  // A base class's constructor may have returned a Proxy.
+  const owner = targetOf(given)
   registry.marks.set(owner, [...(registry.marks.get(owner) ?? []), mark])
 }
 
 function wrapperFor(mark: Mark): Callable {
   const { name, original } = mark
   function wrapper(this: unknown, ...args: unknown[]): unknown {
-    if (Object(this) === this) return instanceCache(this as object).callOf(mark)(args)
+    if (Object(this) === this) {
+      const cache = instanceCache(this as object, true)
+      cache.receiver = this as object
+      return cache.callOf(mark)(args)
+    }
     throw new TypeError(
       `glasscache: ${name} was called without its instance, which holds its cache. Bind it.`,
     )

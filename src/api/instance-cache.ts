@@ -1,13 +1,16 @@
 // The cache of one instance of a decorated class. It is made on first use, when the constructor has set the
 // fields that its options may read.
+import { types } from 'node:util'
 import type { Invoke } from '../engine/method.js'
 import { objectOf } from '../options/rules.js'
 import { cacheRules, type GivenSettings, type MethodOverrides } from '../options/settings.js'
 import { sharedByCopies } from '../runtime/copies.js'
+import { warn } from '../runtime/errors.js'
 import { EngineChannel } from './channel.js'
 import { checkClassOptions } from './class-options.js'
 import { isMethod, methodNames, type Callable } from './facade.js'
 import { membersOf, notCached } from './members.js'
+import { altersFields, targetOf } from './proxies.js'
 import { settingsOf } from './settings.js'
 import { checkDefaultSubject, checkGivenSubject, defaultSubject, heirOf } from './subjects.js'
 import { writeMethod, type WriteTags } from './write.js'
@@ -20,6 +23,8 @@ export type Mark = { name: string; original: Callable } & (
 export interface InstanceCache {
   /** What `cacheOf` gives. */
   readonly members: Record<string, unknown>
+  /** What the real methods run on: the instance or a Proxy around it, whichever was called last. */
+  receiver: object
   /** The way to call a marked method. */
   callOf(mark: Mark): Invoke
 }
@@ -29,6 +34,7 @@ interface Registry {
   marks: WeakMap<object, Mark[]>
   /** By class. */
   options: WeakMap<object, unknown>
+  /** By instance, and by each Proxy around it. */
   caches: WeakMap<object, InstanceCache>
 }
 
@@ -52,11 +58,20 @@ export const classOptions = objectOf(cacheRules)
 
 /** The object and its prototypes, the most distant first. */
 function lineage(object: object | null): object[] {
-  return object ? [...lineage(Object.getPrototypeOf(object) as object | null), object] : []
+  if (!object) return []
+  // Another decorator may have put a Proxy in a class's place.
+  const owner = typeof object === 'function' ? targetOf(object) : object
+  return [...lineage(Object.getPrototypeOf(object) as object | null), owner]
 }
 
 export function marksOf(instance: object): Mark[] {
   return lineage(instance).flatMap((owner) => registry.marks.get(owner) ?? [])
+}
+
+/** The decorated instance inside a Proxy. Anything else stands for itself. */
+export function unwrapped(object: object): object {
+  const target = targetOf(object)
+  return target === object || marksOf(target).length > 0 ? target : object
 }
 
 /** Its class, and the nearest that has `@cacheable`. */
@@ -65,24 +80,47 @@ function classesOf(instance: object): { type: object; base: object | undefined }
   return { type, base: lineage(type).findLast((each) => registry.options.has(each)) }
 }
 
-function optionsOf(instance: object): unknown {
+function optionsOf(instance: object, receiver: object): unknown {
   const { base } = classesOf(instance)
   const given = base && registry.options.get(base)
-  return (typeof given === 'function' ? given(instance) : given) ?? {}
+  return (typeof given === 'function' ? given(receiver) : given) ?? {}
 }
 
-export function instanceCache(instance: object): InstanceCache {
-  let cache = registry.caches.get(instance)
-  if (!cache) registry.caches.set(instance, (cache = open(instance)))
+/** @param isReceiver Whether a method was called with this `this`. If not, `#private` fields may need the target. */
+export function instanceCache(given: object, isReceiver = false): InstanceCache {
+  let cache = registry.caches.get(given)
+  if (cache) return cache
+  const instance = unwrapped(given)
+  // A Proxy that shows other fields may give other answers, and so counts as an instance of its own.
+  const owner = instance !== given && altersFields(given, instance) ? given : instance
+  cache = registry.caches.get(owner) ?? open(instance, isReceiver ? given : owner, owner)
+  registry.caches.set(owner, cache).set(given, cache)
   return cache
 }
 
-function open(instance: object): InstanceCache {
-  const given = classOptions(optionsOf(instance), 'options')
+/** By class: whether its first cache was that of a stand-in, or `null` once it has been warned of. */
+const firstKinds = new WeakMap<object, boolean | null>()
+
+/** A stand-in is a Proxy that forwards to something other than its target, so its instance cannot be told. */
+function checkStandIns(instance: object): void {
+  const type = Object(instance.constructor) as object
+  const [isStandIn, first] = [types.isProxy(instance), firstKinds.get(type)]
+  if (first === undefined) firstKinds.set(type, isStandIn)
+  if (first !== !isStandIn) return
+  firstKinds.set(type, null)
+  warn(
+    `A Proxy that forwards to a ${defaultSubject(instance)}, but has another target, got a cache of its own, so ` +
+      "each misses the other's writes. Make the instance its target, or bind the methods to the instance.",
+  )
+}
+
+function open(instance: object, receiver: object, owner: object): InstanceCache {
+  checkStandIns(instance)
+  const given = classOptions(optionsOf(instance, receiver), 'options')
   const group = given.group ?? placement.groupFor?.(instance)
   const settings = settingsOf({ subject: defaultSubject(instance) }, group ? { ...given, group } : given)
   const { type, base } = classesOf(instance)
-  if (given.subject === undefined) checkDefaultSubject(instance, settings)
+  if (given.subject === undefined) checkDefaultSubject(owner, settings)
   else {
     checkGivenSubject(
       typeof instance === 'function' ? base! : (base as { prototype: object }).prototype,
@@ -102,7 +140,7 @@ function open(instance: object): InstanceCache {
 
   function makeCall(mark: Mark): Invoke {
     const { name, original } = mark
-    const invoke: Invoke = (args) => Reflect.apply(original, instance, args)
+    const invoke: Invoke = (args) => Reflect.apply(original, cache.receiver, args)
     if (mark.is === 'write') {
       const write = writeMethod(engine, name, mark.tags, invoke)
       return (args) => write(...args)
@@ -120,7 +158,8 @@ function open(instance: object): InstanceCache {
     if (!call) calls.set(mark, (call = makeCall(mark)))
     return call
   }
+  const cache = { members, receiver, callOf }
   for (const mark of marksOf(instance).reverse()) callOf(mark)
   if (!given.group) placement.groups.set(instance, group)
-  return { members, callOf }
+  return cache
 }

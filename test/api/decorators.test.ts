@@ -146,6 +146,96 @@ for (const [style, experimentalDecorators] of Object.entries({ standard: false, 
       'class S { @cached() async a() {} }; const { a } = new S(); a()': 'without its instance',
       'cacheOf({})': 'invalid instance',
     }
+    describe('under a Proxy', () => {
+      const PUBLIC = USERS.replaceAll('#loads', 'count')
+      const wrapping = (receiverOf: (target: object, proxy: object) => object) => (instance: object) =>
+        new Proxy(instance, {
+          get(target: any, name, proxy) {
+            const value = target[name]
+            if (typeof value !== 'function') return value
+            return (...args: unknown[]) => value.apply(receiverOf(target, proxy), args)
+          },
+        })
+      const bindingTarget = wrapping((target) => target)
+      const PROXIES: Record<string, (instance: object) => any> = {
+        'with no traps': (instance) => new Proxy(instance, {}),
+        'that binds methods to its target': bindingTarget,
+        'that binds methods to itself': wrapping((_, proxy) => proxy),
+        'around others': (instance) => new Proxy(new Proxy(new Proxy(instance, {}), {}), {}),
+        'that is read-only': (instance) =>
+          new Proxy(instance, { defineProperty: (_, name) => name === 'count' }),
+        'around a sealed instance': (instance) => new Proxy(Object.seal(instance), {}),
+      }
+      let Users: any
+      before(() => (Users = define(`${PUBLIC}; return Users`)))
+
+      for (const [name, wrap] of Object.entries(PROXIES)) {
+        it(`${name}, have one cache, whichever is used first`, async () => {
+          for (const step of [1, -1]) {
+            const users = new Users()
+            const before = [users, Users.prototype].map(Reflect.ownKeys)
+            const [first, second] = step > 0 ? [users, wrap(users)] : [wrap(users), users]
+            expect(await first.getUser(7)).to.equal('Ada')
+            await second.rename(7, 'Grace')
+            expect(await first.getUser(7)).to.equal('Grace')
+            expect(cacheOf(wrap(users))).to.equal(cacheOf(users))
+            expect(() => cacheOf(second).greet.peek(7)).to.throw('Users.greet is not cached')
+            expect([users, Users.prototype].map(Reflect.ownKeys)).to.eql(before)
+          }
+          expect(warnings).to.eql([])
+        })
+      }
+
+      it('reach private fields, also if only cacheOf has seen the Proxy', async () => {
+        const proxy = bindingTarget(define(`${USERS}; return new Users()`))
+        expect(await cacheOf(proxy).getUser.refresh(7)).to.equal('Ada')
+        expect([await proxy.getUser(7), proxy.loads]).to.eql(['Ada', 1])
+      })
+
+      it('run a method on what it was called on', async () => {
+        const users = new Users()
+        const assigned: unknown[] = []
+        const proxy = new Proxy(users, { set: (...args) => (assigned.push(args[1]), Reflect.set(...args)) })
+        for (const [id, receiver] of [users, proxy, users].entries()) await receiver.getUser(id)
+        expect(assigned).to.eql(['count'])
+      })
+
+      it('keep the options of a class that another decorator wraps', async () => {
+        const types = define(
+          `@cacheable({ enabled: false }) @traced ${PUBLIC}
+          @traced @cacheable({ enabled: false }) ${PUBLIC.replace('Users', 'Others')}
+          return [Users, class extends Others {}]`,
+          { traced: (type: object) => new Proxy(type, {}) },
+        )
+        for (const users of types.map((Type: any) => new Type())) {
+          await users.getUser(7).then(() => users.getUser(7))
+          expect(users.loads).to.equal(2)
+        }
+      })
+
+      it('keep apart one that shows other fields, and an heir of the instance', async () => {
+        const users = new Users()
+        const names = new Map([[7, 'Grace']])
+        const view = new Proxy(users, { get: (target, name) => (name === 'names' ? names : target[name]) })
+        const heir = Object.assign(Object.create(users), { names: new Map([[7, 'Edith']]) })
+        const answers = []
+        for (const each of [view, users, heir, view]) answers.push(await each.getUser(7))
+        expect(answers).to.eql(['Grace', 'Ada', 'Edith', 'Grace'])
+      })
+
+      it('warn once of a stand-in beside its instance, and not if that binds the methods', async () => {
+        const Fresh = define(`${PUBLIC}; return Users`)
+        const users = new Fresh()
+        const standIn = (to: any): any => new Proxy({}, { get: (_, name) => to[name] })
+        await users.getUser(7)
+        await standIn(bindingTarget(users)).rename(7, 'Grace')
+        expect([await users.getUser(7), warnings]).to.eql(['Grace', []])
+        for (const name of ['Edith', 'Ida']) await standIn(users).rename(7, name)
+        expect(warnings).to.have.length(1)
+        expect(warnings[0]).to.include('forwards to a Users').and.include('bind the methods')
+      })
+    })
+
     it('refuse mistakes clearly', () => {
       for (const [source, message] of Object.entries(mistakes))
         expect(() => define(source), source).to.throw(TypeError, message)
