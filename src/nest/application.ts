@@ -1,8 +1,11 @@
-import { instanceCache, marksOf, placement } from '../api/instance-cache.js'
+import { instanceCache, marksOf, placement, unwrapped } from '../api/instance-cache.js'
+import { isProxyOf } from '../api/proxies.js'
 import { defaultSubject } from '../api/subjects.js'
 import { sharedByCopies } from '../runtime/copies.js'
 import { warn } from '../runtime/errors.js'
 import {
+  fieldsOf,
+  injects,
   instancesOf,
   madeWith,
   makes,
@@ -13,8 +16,14 @@ import {
   type Provider,
 } from './container.js'
 import { GlasscacheGroup } from './group.js'
+import type { GlasscacheOptions } from './options.js'
 
 const isDecorated = (object: object | undefined): boolean => !!object && marksOf(object).length > 0
+
+/** Nest lists and injects the Proxies that an `instanceDecorator` has made. */
+function isAmong(instance: object, others: unknown[]): boolean {
+  return others.some((other) => other === instance || isProxyOf(instance, other))
+}
 
 /** One Nest application: which instances are its own, and whether they are all in its group. */
 export class Application {
@@ -22,14 +31,31 @@ export class Application {
   state: 'starting' | 'open' | 'closed' = 'starting'
   // Private names, so that a tool which prints or walks the providers does not get the whole container.
   readonly #container: Container
+  #group: GlasscacheGroup | undefined
+  #options: Promise<GlasscacheOptions> | undefined
+  #hasStarted = false
 
-  constructor(container: Container) {
+  /** @param rootId Stands for its call of `forRoot`. */
+  constructor(
+    container: Container,
+    readonly rootId: string,
+  ) {
     this.#container = container
   }
 
   /** Unset until Nest has made it. It is looked up, so that a test can override its provider. */
   get group(): GlasscacheGroup | undefined {
-    return instancesOf(this.#providerOf(GlasscacheGroup))[0] as GlasscacheGroup | undefined
+    return (this.#group ??= instancesOf(this.#providerOf(GlasscacheGroup))[0] as GlasscacheGroup | undefined)
+  }
+
+  /** Runs the user's factory once: a second run could open connections that nobody closes. */
+  options(make: () => Promise<GlasscacheOptions>): Promise<GlasscacheOptions> {
+    return (this.#options ??= make())
+  }
+
+  /** Nest does not close an application that has failed to start. One whose lazy module fails goes on. */
+  fail(): void {
+    if (!this.#hasStarted) this.state = 'closed'
   }
 
   isIn(container: Container): boolean {
@@ -37,16 +63,20 @@ export class Application {
   }
 
   has(instance: object): boolean {
-    return this.#providers().some((provider) => instancesOf(provider).includes(instance))
+    return isAmong(instance, this.#providers().flatMap(instancesOf))
   }
 
-  /** Whether an instance that is in no list may be its own: one under construction, or one made on demand. */
+  /**
+   * Whether an instance that is in no list may be its own: one under construction, one made on demand, or one that
+   * was injected before a lazy module had its provider made again.
+   */
   mayHaveMade(instance: object): boolean {
-    return this.#providers().some(
-      (provider) =>
-        makes(provider, instance) &&
-        (provider.initTime === undefined || provider.isTransient || requestScopeOf(provider)),
-    )
+    const providers = this.#providers()
+    const makers = providers.filter((provider) => makes(provider, instance))
+    if (makers.some((maker) => maker.initTime === undefined || maker.isTransient || requestScopeOf(maker)))
+      return true
+    const consumers = providers.filter((provider) => makers.some((maker) => injects(provider, maker)))
+    return isAmong(instance, consumers.flatMap(instancesOf).flatMap(fieldsOf))
   }
 
   /** @throws If the instance is made for one request. Those of a lazy module have not been checked at the start. */
@@ -73,6 +103,7 @@ export class Application {
       for (const instance of singletons.flatMap(instancesOf).filter(isDecorated)) instanceCache(instance)
       this.#refuseOutsiders()
     })
+    this.#hasStarted = true
   }
 
   #providers(): Provider[] {
@@ -83,12 +114,11 @@ export class Application {
     return this.#providers().find((provider) => provider.token === token)!
   }
 
-  /** Nest does not close an application that has failed to start. */
   #orFail(check: () => void): void {
     try {
       check()
     } catch (error) {
-      this.state = 'closed'
+      this.fail()
       throw error
     }
   }
@@ -112,6 +142,7 @@ export class Application {
     const { group } = this
     const outsider = this.#providers()
       .flatMap(instancesOf)
+      .map((instance) => (isDecorated(instance) ? unwrapped(instance) : instance))
       .find((instance) => placement.groups.has(instance) && placement.groups.get(instance) !== group)
     if (!outsider) return
     const name = defaultSubject(outsider)
@@ -138,16 +169,17 @@ function applications(): Application[] {
   return [...references].map((reference) => reference.deref()!)
 }
 
-export function register(container: Container): Application {
+export function register(container: Container, rootId: string): Application {
   const first = applications().find((other) => other.isIn(container))
+  if (first?.rootId === rootId) return first
   if (first) {
-    first.state = 'closed'
+    first.fail()
     throw new Error(
       'glasscache: this application calls GlasscacheModule.forRoot or forRootAsync twice. ' +
         'Call it once: the module is global.',
     )
   }
-  const application = new Application(container)
+  const application = new Application(container, rootId)
   references.add(new WeakRef(application))
   placement.groupFor = groupFor
   return application
@@ -165,7 +197,7 @@ function groupFor(instance: object): GlasscacheGroup | undefined {
 function makerOf(instance: object, candidates: Application[]): Application | undefined {
   const possible = candidates.filter((application) => application.mayHaveMade(instance))
   if (possible.length <= 1) return possible[0]
-  const fields = Object.values(instance)
+  const fields = fieldsOf(instance)
   const injected = possible.find(({ group }) => fields.includes(group))
   if (injected) return injected
   throw new Error(

@@ -27,6 +27,11 @@ type Module = Record<'providers' | 'controllers' | 'injectables' | 'middlewares'
 /** Nest's `ModulesContainer`. It gains a lazy module when that is loaded. */
 export type Container = Map<string, Module>
 
+/** An injected `ModulesContainer` may come in a Proxy, on which no method of a Map works. */
+export function containerOf(moduleRef: { container: { getModules(): Container } }): Container {
+  return moduleRef.container.getModules()
+}
+
 export function providersIn(container: Container): Provider[] {
   return [...container.values()]
     .flatMap((module) => [module.providers, module.controllers, module.injectables, module.middlewares])
@@ -61,6 +66,16 @@ function dependenciesOf(provider: Provider): Provider[] {
     ...(provider.getPropertiesMetadata() ?? []).map(({ wrapper }) => wrapper),
     ...(provider.getEnhancersMetadata() ?? []),
   ].filter((dependency) => dependency !== undefined)
+}
+
+/** By token, as the provider that it was given may have been replaced since. */
+export function injects(consumer: Provider, { token }: Provider): boolean {
+  return dependenciesOf(consumer).some((dependency) => dependency.token === token)
+}
+
+/** Runs no getter. */
+export function fieldsOf(instance: object): unknown[] {
+  return Object.values(Object.getOwnPropertyDescriptors(instance)).map(({ value }) => value as unknown)
 }
 
 /** The provider and all that it leads to through dependencies that `follows` accepts, the nearest first. */

@@ -1,7 +1,8 @@
 import { randomUUID } from 'node:crypto'
-import { ModulesContainer } from '@nestjs/core'
+import { ModuleRef } from '@nestjs/core'
 import { cacheGroup } from '../api/group.js'
 import { Application, register } from './application.js'
+import { containerOf } from './container.js'
 import { GlasscacheGroup } from './group.js'
 import { inspectorController } from './inspector-controller.js'
 import {
@@ -15,6 +16,11 @@ import {
 /** The part of Nest's `DynamicModule` that its `imports` ask for. */
 interface DynamicModule {
   module: new () => GlasscacheModule
+}
+
+/** An `instanceDecorator` may put a Proxy around each provider, and private names do not work through one. */
+interface Registered {
+  application: Application
 }
 
 const OPTIONS = Symbol('glasscache options')
@@ -31,23 +37,32 @@ export class GlasscacheModule {
   /** As `forRoot`, with the group's options from a factory. */
   static forRootAsync(options: GlasscacheAsyncOptions): DynamicModule {
     const { imports = [], inject = [], useFactory, inspector } = asyncOptions(options)
+    const rootId = randomUUID()
     const definition = {
       module: GlasscacheModule,
       global: true,
       imports: [...imports, ...(inspector?.imports ?? [])],
       controllers: inspector ? [inspectorController(inspector)] : [],
+      // Nest 10 and early 11 run these factories again for each lazy module whose imports lead here.
       providers: [
-        { provide: Application, inject: [ModulesContainer], useFactory: register },
+        {
+          provide: Application,
+          inject: [ModuleRef],
+          useFactory: (moduleRef: never): Registered => ({
+            application: register(containerOf(moduleRef), rootId),
+          }),
+        },
         {
           provide: OPTIONS,
-          inject,
-          useFactory: async (...injected: never[]) => groupOptions(await useFactory(...injected)),
+          inject: [Application, ...inject],
+          useFactory: ({ application }: Registered, ...injected: never[]) =>
+            application.options(async () => groupOptions(await useFactory(...injected))),
         },
         // Whoever injects the group thereby also waits for the application to be registered.
         { provide: GlasscacheGroup, inject: [OPTIONS, Application], useFactory: makeGroup },
         { provide: HOOKS, inject: [Application, GlasscacheGroup, OPTIONS], useFactory: prepareHooks },
         // Nest 10 takes two modules that print alike for one, and would drop the second one's options.
-        { provide: randomUUID(), useValue: true },
+        { provide: rootId, useValue: true },
       ],
       exports: [GlasscacheGroup],
     }
@@ -55,14 +70,15 @@ export class GlasscacheModule {
   }
 }
 
-function makeGroup(options: GlasscacheOptions): GlasscacheGroup {
+function makeGroup(options: GlasscacheOptions, { application }: Registered): GlasscacheGroup {
+  if (application.group) return application.group
   const own = { ...options }
   delete own.onClose
   return cacheGroup(own)
 }
 
 function prepareHooks(
-  application: Application,
+  { application }: Registered,
   group: GlasscacheGroup,
   { onClose }: GlasscacheOptions,
 ): object {

@@ -10,5 +10,5 @@ declare module '@nestjs/common' {
 }
 
 declare module '@nestjs/core' {
-  export const ModulesContainer: abstract new () => object
+  export const ModuleRef: abstract new () => object
 }
