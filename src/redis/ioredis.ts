@@ -66,34 +66,39 @@ const ONE_NODE = {
   shardedSubscribers: false,
 }
 
+/** The client's settings are read for each link, as its passwords and certificates may have been rotated. */
 export function fromIoredis(given: object): Locate {
   const client = given as Client
-  const { options } = client
   if (client.isCluster) {
-    const own = { ...ONE_NODE, redisOptions: { ...options.redisOptions, ...SINGLE_USE } }
-    return async (_signal, _onMoved, via) => () => clusterLink(client.duplicate(via ? [via] : [], own))
+    const own = (): object => ({
+      ...ONE_NODE,
+      redisOptions: { ...client.options.redisOptions, ...SINGLE_USE },
+    })
+    return async (_signal, _onMoved, via) => () => clusterLink(client.duplicate(via ? [via] : [], own()))
   }
+  const { name, sentinels, Connector } = client.options
   const link = (overrides?: object): Link => serverLink(client.duplicate({ ...SINGLE_USE, ...overrides }))
-  if (!options.sentinels || options.Connector) {
+  if (!sentinels || Connector) {
     return async (_signal, _onMoved, via) => () => link(via && { ...via, path: undefined })
   }
 
-  const { name, sentinelUsername: username, sentinelPassword: password, natMap } = options
   const direct = { sentinels: null, path: undefined }
   return throughSentinels({
     name,
-    sentinels: options.sentinels.map(({ host = 'localhost', port, ...rest }) => ({
+    sentinels: sentinels.map(({ host = 'localhost', port, ...rest }) => ({
       ...rest,
       host,
       port: port || SENTINEL_PORT,
     })),
-    toSentinel: (address) => () =>
-      link({ ...direct, ...address, username, password, tls: options.sentinelTLS, db: 0 }),
+    toSentinel: (address) => () => {
+      const { sentinelUsername: username, sentinelPassword: password, sentinelTLS: tls } = client.options
+      return link({ ...direct, ...address, username, password, tls, db: 0 })
+    },
     toMaster: (address) => () => {
+      const { natMap, enableTLSForSentinelMode, tls } = client.options
       const known = `${address.host}:${address.port}`
       const mapped = typeof natMap === 'function' ? natMap(known) : natMap?.[known]
-      const tls = options.enableTLSForSentinelMode ? options.tls : undefined
-      return link({ ...direct, ...(mapped ?? address), tls })
+      return link({ ...direct, ...(mapped ?? address), tls: enableTLSForSentinelMode ? tls : undefined })
     },
   })
 }

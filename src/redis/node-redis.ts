@@ -1,5 +1,6 @@
 // The coordinator's links from a client of node-redis.
 import { senderOf } from '../remote/stores/redis-client.js'
+import { shielded } from '../runtime/callbacks.js'
 import type { Endpoint, Link, LinkMaker, Locate } from './link.js'
 
 /** What is used of a client, of one server or of a Cluster. */
@@ -19,6 +20,14 @@ export interface Client {
 export interface ClientOptions {
   url?: string
   socket?: { path?: string; port?: number }
+  credentialsProvider?: CredentialsProvider
+}
+
+/** Only a streaming one has these methods. */
+interface CredentialsProvider {
+  type: string
+  subscribe(listener: unknown): Promise<[credentials: unknown, subscription: { dispose(): void }]>
+  onReAuthenticationError(error: unknown): void
 }
 
 interface Pool {
@@ -42,7 +51,38 @@ const ONE_SOCKET = { reconnectStrategy: false, connectTimeout: 0, socketTimeout:
 /** `destroy` misses a socket that is still connecting; a signal does not. */
 export function singleUse(options: ClientOptions | undefined, signal: AbortSignal): ClientOptions {
   const socket = { ...options?.socket, ...ONE_SOCKET, signal }
-  return { ...options, ...UNLIMITED, socket }
+  const provider = options?.credentialsProvider
+  const isStreaming = provider?.type === 'streaming-credentials-provider'
+  return {
+    ...options,
+    ...UNLIMITED,
+    socket,
+    ...(isStreaming && { credentialsProvider: until(signal, provider) }),
+  }
+}
+
+/** Ends its subscriptions when `signal` fires. Version 5 leaves that of a client whose socket has failed. */
+function until(signal: AbortSignal, provider: CredentialsProvider): CredentialsProvider {
+  return {
+    type: provider.type,
+    onReAuthenticationError: (error) => provider.onReAuthenticationError(error),
+    async subscribe(listener) {
+      const [credentials, subscription] = await provider.subscribe(listener)
+      let isOver = false
+      const dispose = (): void => {
+        if (isOver) return
+        isOver = true
+        signal.removeEventListener('abort', dispose)
+        shielded(
+          () => subscription.dispose(),
+          () => {},
+        )
+      }
+      if (signal.aborted) dispose()
+      else signal.addEventListener('abort', dispose)
+      return [credentials, { dispose }]
+    },
+  }
 }
 
 /** The same settings for another server. A client has taken all that its URL says into them. */
