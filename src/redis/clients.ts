@@ -48,7 +48,7 @@ function locatorOf(template: () => object | undefined): Locate {
 /** The value is not quoted: it may hold a password. */
 function notRedis(): TypeError {
   const expected =
-    'a redis:// or rediss:// URL, a client of ioredis, iovalkey or node-redis, or a Keyv over @keyv/redis'
+    'a redis:// or rediss:// URL, a client of ioredis, iovalkey or node-redis, or a Keyv (5.2 or later) over @keyv/redis'
   return new TypeError(`glasscache: invalid redis: expected ${expected}`)
 }
 

@@ -3,6 +3,7 @@ import { hasMethods, invalid } from '../../options/rules.js'
 import type { TierOptions } from '../../options/settings.js'
 import { isThenable } from '../../runtime/callbacks.js'
 import { isKeyvRedis, keyvRedisView } from './keyv-redis.js'
+import { checkOtherClient } from './other-clients.js'
 import { clientKind, safeError, type ClientKind } from './redis-client.js'
 import { RedisStore } from './redis-store.js'
 import { RemoteCache, remoteCacheTtl } from './remote-cache.js'
@@ -65,12 +66,7 @@ export function dialectOf({ store, optionName }: TierOptions): Dialect {
   if (store instanceof RemoteCache) return remoteCache(given)
   const kind = clientKind(given)
   if (kind) return redisClient(given, kind, optionName)
-  if (hasMethods(given, 'sendCommand')) {
-    // It would take our ttl for an option that it does not know, and keep every entry for ever.
-    throw new TypeError(
-      `glasscache: invalid ${optionName}: got an unknown Redis client, expected one of ioredis, iovalkey or node-redis, or a RemoteCache around it`,
-    )
-  }
+  checkOtherClient(given, optionName)
   const isKeyv = 'store' in given && 'hooks' in given && 'stats' in given
   if (!isKeyv && !hasMethods(given, 'delete', 'clear')) return remoteCache(given)
 

@@ -1,4 +1,5 @@
 // ioredis, iovalkey and node-redis clients, told apart by shape. None of these packages is imported.
+import { types } from 'node:util'
 import { hasMethods } from '../../options/rules.js'
 import { errorType, messageOf } from '../../runtime/errors.js'
 import { sharedByCopies } from '../../runtime/copies.js'
@@ -24,6 +25,7 @@ interface Credentials {
 interface AnyClient {
   sendCommand(...args: unknown[]): Promise<unknown>
   call(...command: string[]): Promise<unknown>
+  removeListener?(event: symbol, listener: () => void): unknown
   isCluster?: boolean
   options?: Credentials & { legacyMode?: boolean }
   _options?: { defaults?: Credentials }
@@ -71,8 +73,18 @@ function ioredisSender(client: AnyClient): Send {
     options: { value: { ...client.options, keyPrefix: undefined, enableAutoPipelining: false } },
     sendCommand: { value: (command: unknown) => client.sendCommand(command) },
   }) as AnyClient
+  const call = unboundCall(client)
   // `call` flattens its arguments.
-  return (_key, command) => view.call(command[0], command.slice(1) as never)
+  return (_key, command) => call.call(view, command[0], command.slice(1) as never)
+}
+
+/** A Proxy around the client may bind its methods to it, and a bound `call` would pass the view by. */
+function unboundCall(client: AnyClient): AnyClient['call'] {
+  if (!types.isProxy(client)) return client.call
+  // This changes nothing, and returns what the methods run on, even if the Proxy's own target is a blank.
+  const receiver = client.removeListener?.(Symbol(), () => {})
+  const prototype = Object.getPrototypeOf(receiver ?? client) as AnyClient
+  return (hasMethods(prototype, 'call', 'defineCommand') ? prototype : client).call
 }
 
 export function passwordsOf(client: object | undefined): (string | undefined)[] {

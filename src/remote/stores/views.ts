@@ -1,5 +1,6 @@
 // The user's Keyv and its adapter are never changed. Where one has to act otherwise, the cache calls it through
 // a view: an object that inherits from it and replaces some members.
+import { types } from 'node:util'
 import { hasMethods } from '../../options/rules.js'
 import { chunks } from '../../runtime/collector.js'
 import { claimError } from './store-errors.js'
@@ -9,7 +10,16 @@ interface Emitter {
 }
 
 export function viewOf<Original extends object>(original: Original, members: object): Original {
-  return Object.create(original, Object.getOwnPropertyDescriptors(members)) as Original
+  const parent = types.isProxy(original) ? new Proxy(original, HIDING_THE_VIEW) : original
+  return Object.create(parent, Object.getOwnPropertyDescriptors(members)) as Original
+}
+
+/** A Proxy may bind a method to whoever first reads it, and would then run the user's own calls on the view. */
+const HIDING_THE_VIEW: ProxyHandler<object> = {
+  get(proxy, name, view) {
+    const value: unknown = Reflect.get(proxy, name)
+    return typeof value === 'function' ? value : (Reflect.get(proxy, name, view) as unknown)
+  },
 }
 
 /**
