@@ -1,5 +1,6 @@
 import type { CacheProxyOptions } from 'glasscache'
-import { User } from '../models/sequelize.js'
+import type { ModelStatic } from 'sequelize'
+import { Post, User } from '../models/sequelize.js'
 
 export class Users {
   async find(id: number) {
@@ -11,16 +12,24 @@ export class Users {
   }
 }
 
-const user = {
-  name: 'User',
-  class: User,
-  encode: (row: User) => row.get({ plain: true }),
-  decode: (data: User['dataValues']) => User.build(data, { isNewRecord: false, raw: true, include: 'posts' }),
-}
+export const converterOf = (model: ModelStatic<any>) => ({
+  name: `sequelize:${model.name}`,
+  class: model,
+  encode(row: any) {
+    if (row.isNewRecord || row.changed()) throw new Error('it has unsaved changes')
+    return [row.dataValues, row._options.attributes, row._options.includeNames ?? []]
+  },
+  decode([values, attributes, includeNames]: any[]) {
+    const row = model.build(values, { isNewRecord: false, raw: true })
+    Object.assign(row._options, { attributes, includeNames, include: [] })
+    for (const name of includeNames) row[name] = values[name]
+    return row
+  },
+})
 
 export const options: CacheProxyOptions<Users> = {
   subject: 'users',
-  classes: [user],
+  classes: [User, Post].map(converterOf),
   methods: {
     find: { tags: (_user, [id]) => [`user:${id}`] },
     rename: { invalidates: (id) => [`user:${id}`] },
