@@ -50,7 +50,7 @@ export class Shapes {
     const given = withoutLast(args, isSignal).length
     const least = withoutLast(args, (last) => last === undefined || isSignal(last))
     const lengths = new Set(this.hasCalls || isShared ? [least.length, ...this.padded] : [])
-    for (let length = least.length; length <= declared; length++) lengths.add(length)
+    for (let length = least.length; declared > 0 && length <= declared; length++) lengths.add(length)
     return [...lengths]
       .filter((length) => length >= least.length && length !== given)
       .map((length) => Array.from({ length }, (_, i) => least[i]))
