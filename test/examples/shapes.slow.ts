@@ -5,7 +5,7 @@ import { runNode } from '../telemetry/child.js'
 
 async function linesOf(example: string, env?: Record<string, string>) {
   const { code, stdout, stderr } = await runNode(['--import', 'tsx', `examples/${example}.ts`], env)
-  expect(code, stderr).to.equal(0)
+  expect({ code, stderr }).to.deep.equal({ code: 0, stderr: '' })
   return stdout.trimEnd().split('\n')
 }
 

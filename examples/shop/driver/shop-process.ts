@@ -8,6 +8,8 @@ const STOPPING_TIME = 5000
 export class ShopProcess {
   /** Unset while it is down, as a load balancer would know. */
   url: string | undefined
+  /** What it has written to stderr, where Node prints warnings, over all its starts. */
+  stderr = ''
   private child: ChildProcess | undefined
 
   constructor(private readonly env: Record<string, string>) {}
@@ -17,9 +19,14 @@ export class ShopProcess {
       cwd: join(import.meta.dirname, '..'),
       // Ctrl-C is for the driver, which stops it. It also stops by itself if the driver dies.
       detached: true,
+      stdio: ['inherit', 'inherit', 'pipe', 'ipc'],
       execArgv: ['--import', './dist/telemetry.js'],
       env: { ...process.env, ...this.env, PORT: '0' },
     }))
+    child.stderr!.setEncoding('utf8').on('data', (text: string) => {
+      this.stderr += text
+      process.stderr.write(text)
+    })
     this.url = await new Promise<string>((resolve, reject) => {
       child.once('message', resolve).once('error', reject)
       child.once('exit', (code) => reject(new Error(`A process of the shop ended with status ${code}`)))
@@ -37,7 +44,7 @@ export class ShopProcess {
     if (!child || hasCrashed) return
     const lastResort = setTimeout(() => child.kill('SIGKILL'), STOPPING_TIME)
     child.kill(signal)
-    await once(child, 'exit')
+    await once(child, 'close')
     clearTimeout(lastResort)
   }
 }

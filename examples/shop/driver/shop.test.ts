@@ -51,7 +51,7 @@ describe('the shop', function () {
       printRow('cache-manager', await calmRun(fleet, 1))
     }))
 
-  it('with glasscache, has no stale read, also while a process is killed and Redis fails over', () =>
+  it('with glasscache, has no stale read and no warning, also while a process is killed and Redis fails over', () =>
     withFleet('glasscache', postgres.url, async (fleet) => {
       const calm = await calmRun(fleet, 1)
       printRow('glasscache', calm)
@@ -71,5 +71,9 @@ describe('the shop', function () {
         expect(caches.map(({ subject }) => subject)).to.have.members(['catalog', 'pages'])
       }
       expect((await fetch(`${fleet.urls()[0]}/admin/cache`)).status).to.equal(401)
+
+      // Closing can warn too.
+      await Promise.all(fleet.processes.map((each) => each.stop()))
+      for (const { stderr } of fleet.processes) expect(stderr).to.not.include('GlasscacheWarning')
     }))
 })
