@@ -106,6 +106,19 @@ describe('the age of an entry', () => {
       expect([await load(a), await load(b)]).to.eql([1, 1])
     })
 
+    it('is overrated for a while if its writer did not see the step', async () => {
+      const reader = fleet.open({ ttl: '1m', localTtl: 0 })
+      await load(reader)
+      clock.jump(-45 * MINUTE)
+      const readNew = async (id: number) => {
+        const written = await fleet.inNew((cache) => cache.get(id))
+        return (await reader.get(id)) === written
+      }
+      expect(await readNew(2)).to.equal(false)
+      await clock.tick(46 * MINUTE)
+      expect(await readNew(3)).to.equal(true)
+    })
+
     it('counts each of many steps', async () => {
       const cache = fleet.open({ ttl: 100_000, localTtl: 0 })
       await load(cache)
@@ -119,20 +132,34 @@ describe('the age of an entry', () => {
     })
   })
 
-  describe('from a host whose clock is ahead, in a store that never expires it', () => {
-    async function storeAhead(ahead: number) {
-      await getInNew({ ttl: 1000 })
-      const [key] = store.entryKeys()
-      const { header, payload } = splitEnvelope(store.data.get(key))
-      const times = { c: header.c + ahead, u: header.u + ahead }
-      store.data.set(key, withPayload(store.data.get(key), payload, times))
-    }
+  async function storeAhead(ahead: number) {
+    await getInNew({ ttl: 1000 })
+    const [key] = store.entryKeys()
+    const { header, payload } = splitEnvelope(store.data.get(key))
+    const times = { c: header.c + ahead, u: header.u + ahead }
+    store.data.set(key, withPayload(store.data.get(key), payload, times))
+  }
 
+  it('is greater by as much as the clock of its writer is behind', async () => {
+    await storeAhead(-600)
+    await clock.tick(399)
+    expect(await getInNew({ ttl: 1000 })).to.equal(1)
+    await clock.tick(1)
+    expect(await getInNew({ ttl: 1000 })).to.equal(2)
+  })
+
+  describe('from a host whose clock is ahead, in a store that never expires it', () => {
     it('is at most doubled', async () => {
       await storeAhead(1000)
       const reader = fleet.open({ ttl: 1000 })
       for (let age = 0; age < 2000; age += 250, await clock.tick(250)) expect(await reader.get(1)).to.equal(1)
       expect([await load(reader), await getInNew({ ttl: 1000 })]).to.eql([2, 2])
+    })
+
+    it('goes unnoticed if nobody reads it until its date is near', async () => {
+      await storeAhead(5000)
+      await clock.tick(4000)
+      expect(await getInNew({ ttl: 1000 })).to.equal(1)
     })
 
     it('cannot be told if it is ahead by more than the ttl, so the entry is replaced', async () => {
