@@ -1,7 +1,13 @@
 import { isProxy, isRegExp } from 'node:util/types'
 import { warnOfIdleOptions } from '../options/idle.js'
 import { invalid, listOf, objectOf, recordOf, rule, time } from '../options/rules.js'
-import { cacheRules, entryRules, identityRules, type MethodOverrides, type Settings } from '../options/settings.js'
+import {
+  cacheRules,
+  entryRules,
+  identityRules,
+  type MethodOverrides,
+  type Settings,
+} from '../options/settings.js'
 import { warn } from '../runtime/errors.js'
 import { isMethod, metadataOf, methodNames } from './facade.js'
 import { linkOf, settingsOf } from './settings.js'
