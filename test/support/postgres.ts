@@ -42,7 +42,7 @@ async function start(fill: [program: string, args: string], settings = '') {
     await stop()
     throw error
   }
-  return { url: `postgresql://test@127.0.0.1:${port}/postgres`, stop }
+  return { url: `postgresql://test@127.0.0.1:${port}/postgres`, pid: server.pid, stop }
 }
 
 export const startPostgres = () => start(['initdb', '-D data -U test -A trust -E UTF8 --no-locale --no-sync'])

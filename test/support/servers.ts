@@ -79,6 +79,10 @@ export class Server {
     return this
   }
 
+  get pid() {
+    return this.child!.pid!
+  }
+
   freeze() {
     this.child!.kill('SIGSTOP')
   }

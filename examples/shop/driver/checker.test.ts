@@ -34,6 +34,16 @@ describe('the checker', () => {
     expect(staleReads([write(1, 2), write(1, 2, 5, 2), read(3, 4, 1), read(3, 4)])).to.deep.equal([])
   })
 
+  it("keeps a rating's version apart from its product's", () => {
+    const rated = (version: number) => ({ ratings: [{ id: 1, version }] })
+    const stale = staleReads([
+      { ...write(1, 2), body: rated(9) },
+      read(3, 4, 1),
+      { ...read(3, 4), body: rated(8) },
+    ])
+    expect(stale.map(({ row }) => row)).to.deep.equal(['rating 1'])
+  })
+
   it("looks at a page's category too, and counts the page once", () => {
     const page = (version: number) => ({ category: { id: 1, version }, products: [{ id: 1, version }] })
     const stale = staleReads([

@@ -11,7 +11,7 @@ export interface Exchange {
   sent: number
   answered: number
   /** Unset if the request failed. */
-  body?: { category?: Row; products?: Row[] }
+  body?: { category?: Row; products?: Row[]; ratings?: Row[] }
 }
 
 export interface StaleRead {
@@ -25,7 +25,11 @@ export interface StaleRead {
 function versionsIn({ body }: Exchange): [row: string, version: number][] {
   const rows = (kind: string, list: Row[] = []) =>
     list.map(({ id, version }): [string, number] => [`${kind} ${id}`, version])
-  return [...rows('category', body?.category && [body.category]), ...rows('product', body?.products)]
+  return [
+    ...rows('category', body?.category && [body.category]),
+    ...rows('product', body?.products),
+    ...rows('rating', body?.ratings),
+  ]
 }
 
 export const isRead = ({ method }: Exchange) => method === 'GET'
@@ -52,4 +56,22 @@ export function staleReads(history: Exchange[]): StaleRead[] {
     }
   }
   return stale
+}
+
+export interface Outcome {
+  reads: number
+  writes: number
+  failed: number
+  stale: StaleRead[]
+}
+
+export function outcomeOf(history: Exchange[]): Outcome {
+  const answered = history.filter(({ body }) => body)
+  const reads = answered.filter(isRead).length
+  return {
+    reads,
+    writes: answered.length - reads,
+    failed: history.length - answered.length,
+    stale: staleReads(history),
+  }
 }

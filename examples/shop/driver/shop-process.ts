@@ -20,7 +20,7 @@ export class ShopProcess {
       // Ctrl-C is for the driver, which stops it. It also stops by itself if the driver dies.
       detached: true,
       stdio: ['inherit', 'inherit', 'pipe', 'ipc'],
-      execArgv: ['--import', './dist/telemetry.js'],
+      execArgv: ['--import', './dist/telemetry.js', '--import', './driver/agent.js'],
       env: { ...process.env, ...this.env, PORT: '0' },
     }))
     child.stderr!.setEncoding('utf8').on('data', (text: string) => {
@@ -31,6 +31,17 @@ export class ShopProcess {
       child.once('message', resolve).once('error', reject)
       child.once('exit', (code) => reject(new Error(`A process of the shop ended with status ${code}`)))
     })
+  }
+
+  get pid() {
+    return this.child!.pid!
+  }
+
+  /** Calls a function of agent.js in the process, one at a time. */
+  async ask<Answer>(name: 'redisWrites' | 'startProfile' | 'stopProfile'): Promise<Answer> {
+    this.child!.send(name)
+    const [{ answer }] = await once(this.child!, 'message')
+    return answer
   }
 
   /** Whether it has ended without being told to. */

@@ -1,29 +1,20 @@
-import type { Figures } from './runs.js'
+import type { Outcome } from './checker.js'
 
-const whole = (n: number) => Math.round(n).toLocaleString('en-US')
-const ms = (time: number) => `${time < 100 ? time.toFixed(1) : whole(time)} ms`
+export const whole = (n: number) => Math.round(n).toLocaleString('en-US').replaceAll(',', ' ')
 
-const COLUMNS: Record<string, (figures: Figures) => string> = {
-  'requests/s': ({ perSecond }) => whole(perSecond),
-  'read p99': ({ readP99 }) => ms(readP99),
-  'write p99': ({ writeP99 }) => ms(writeP99),
-  reads: ({ reads }) => whole(reads),
-  writes: ({ writes }) => whole(writes),
-  queries: ({ queries }) => (queries === undefined ? '-' : whole(queries)),
-  failed: ({ failed }) => whole(failed),
-  'stale reads': ({ stale }) => whole(stale.length),
+/** As Markdown, with the columns lined up. */
+export function printTable(heading: string, rows: Record<string, string>[]) {
+  if (rows.length === 0) return
+  const titles = Object.keys(rows[0])
+  const widths = titles.map((title) => Math.max(3, title.length, ...rows.map((row) => row[title].length)))
+  const line = (cells: string[]) => `| ${cells.map((cell, i) => cell.padEnd(widths[i])).join(' | ')} |`
+  const lines = [titles, widths.map((width) => '-'.repeat(width)), ...rows.map(Object.values)].map(line)
+  console.log(`\n${heading}\n\n${lines.join('\n')}`)
 }
 
-function printLine(label: string, cell: (title: string) => string) {
-  const cells = Object.keys(COLUMNS).map((title) => cell(title).padStart(Math.max(title.length, 7) + 2))
-  console.log(label.padEnd(14) + cells.join(''))
-}
-
-export function printHeading(heading: string) {
-  console.log(`\n${heading}\n`)
-  printLine('', (title) => title)
-}
-
-export function printRow(setup: string, figures: Figures) {
-  printLine(setup, (title) => COLUMNS[title](figures))
-}
+export const outcomeColumns = ({ reads, writes, failed, stale }: Outcome) => ({
+  reads: whole(reads),
+  writes: whole(writes),
+  failed: whole(failed),
+  'stale reads': whole(stale.length),
+})

@@ -10,6 +10,8 @@ export const settings = {
   setup: required('SHOP_SETUP'),
   /** Names the shop's schema in Postgres, and its keys in Redis. */
   name: required('SHOP_NAME'),
+  /** Whether pages show ratings. Without them, each of their queries is a look-up by index. */
+  showsRatings: process.env.SHOP_QUERIES !== 'cheap',
   adminToken: required('SHOP_ADMIN_TOKEN'),
   databaseUrl: required('DATABASE_URL'),
   redis: redisAddress(),

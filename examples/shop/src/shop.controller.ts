@@ -1,4 +1,14 @@
-import { BadRequestException, Body, Controller, Get, Param, ParseIntPipe, Post, Put } from '@nestjs/common'
+import {
+  BadRequestException,
+  Body,
+  Controller,
+  Get,
+  Param,
+  ParseIntPipe,
+  Post,
+  Put,
+  Query,
+} from '@nestjs/common'
 import { Shop } from './shop.js'
 
 /** A write answers with the rows that it changed, in the shape of a page. */
@@ -14,6 +24,18 @@ export class ShopController {
   @Get('categories/:id')
   category(@Param('id', ParseIntPipe) id: number) {
     return this.shop.categoryPage(id)
+  }
+
+  @Get('search')
+  search(@Query('q') words: unknown) {
+    if (typeof words !== 'string') throw new BadRequestException('q must be a string')
+    return this.shop.searchPage(words)
+  }
+
+  @Post('products/:id/reviews')
+  async review(@Param('id', ParseIntPipe) id: number, @Body('stars', ParseIntPipe) stars: number) {
+    if (stars < 1 || stars > 5) throw new BadRequestException('stars must be from 1 to 5')
+    return { ratings: [await this.shop.review(id, stars)] }
   }
 
   @Put('products/:id/price')

@@ -3,6 +3,7 @@
 // - It has no memory tier, which another process's write could not reach.
 // - A write deletes after its commit, and answers only once Redis has confirmed. A delete that fails is repeated.
 // - It deletes every page that shows the row, and the row first, so that no page is made anew from the old one.
+// - A write cannot name the searches that show a product. So a search keeps only ids, and gets their rows in one `mget`.
 //
 // What no delete can prevent: a load that read the old row before the commit, and stores it after the delete.
 import { setTimeout as pause } from 'node:timers/promises'
@@ -28,16 +29,33 @@ class CacheManagerShop implements Shop {
 
   productPage(id: number) {
     return this.read(`productPage:${id}`, async () => {
-      const product = await this.read(`product:${id}`, () => tables.product(this.database.query, id))
-      return { category: await this.category(product.categoryId), products: [product] }
+      const [product, rating] = await Promise.all([
+        this.product(id),
+        settings.showsRatings ? this.rating(id) : undefined,
+      ])
+      return {
+        category: await this.category(product.categoryId),
+        products: [product],
+        ratings: rating && [rating],
+      }
     })
   }
 
   categoryPage(id: number) {
     return this.read(`categoryPage:${id}`, async () => {
-      const [category, products] = await Promise.all([this.category(id), this.productsIn(id)])
-      return { category, products }
+      const [category, products, ratings] = await Promise.all([
+        this.category(id),
+        this.productsIn(id),
+        settings.showsRatings ? this.ratingsIn(id) : undefined,
+      ])
+      return { category, products, ratings }
     })
+  }
+
+  async searchPage(words: string) {
+    const ids = await this.read(`search:${words}`, () => tables.searchIds(this.database.query, words))
+    const found = await this.cache.mget<Product>(ids.map((id) => `product:${id}`)).catch(() => [])
+    return { products: await Promise.all(ids.map((id, place) => found[place] ?? this.product(id))) }
   }
 
   async setPrice(id: number, cents: number) {
@@ -58,6 +76,29 @@ class CacheManagerShop implements Shop {
     const products = await this.database.transaction((query) => tables.order(query, productIds))
     await this.forgetProducts(products)
     return products
+  }
+
+  async review(productId: number, stars: number) {
+    const rating = await this.database.transaction((query) => tables.review(query, productId, stars))
+    await this.delete([`rating:${productId}`, `ratingsIn:${rating.categoryId}`])
+    await this.delete([`productPage:${productId}`, `categoryPage:${rating.categoryId}`])
+    return rating
+  }
+
+  purge() {
+    return this.cache.clear()
+  }
+
+  private product(id: number) {
+    return this.read(`product:${id}`, () => tables.product(this.database.query, id))
+  }
+
+  private rating(productId: number) {
+    return this.read(`rating:${productId}`, () => tables.rating(this.database.query, productId))
+  }
+
+  private ratingsIn(categoryId: number) {
+    return this.read(`ratingsIn:${categoryId}`, () => tables.ratingsIn(this.database.query, categoryId))
   }
 
   private category(id: number) {

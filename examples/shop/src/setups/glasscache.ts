@@ -30,6 +30,26 @@ class Catalog {
     return tables.productsIn(this.database.query, categoryId)
   }
 
+  @cached({ tags: (_rating, [id]) => [`rating:${id}`] })
+  async rating(productId: number) {
+    return tables.rating(this.database.query, productId)
+  }
+
+  @cached({ tags: (ratings) => ratings.map(({ id }) => `rating:${id}`) })
+  async ratingsIn(categoryId: number) {
+    return tables.ratingsIn(this.database.query, categoryId)
+  }
+
+  @cached()
+  async searchIds(words: string) {
+    return tables.searchIds(this.database.query, words)
+  }
+
+  @invalidates((_query, id) => [`rating:${id}`])
+  async review(query: Query, productId: number, stars: number) {
+    return tables.review(query, productId, stars)
+  }
+
   @invalidates((_query, id) => [`product:${id}`])
   async setPrice(query: Query, id: number, cents: number) {
     return tables.setPrice(query, id, cents)
@@ -57,14 +77,31 @@ class CachedShop implements Shop {
 
   @cached()
   async productPage(id: number) {
-    const product = await this.catalog.product(id)
-    return { category: await this.catalog.category(product.categoryId), products: [product] }
+    const [product, rating] = await Promise.all([
+      this.catalog.product(id),
+      settings.showsRatings ? this.catalog.rating(id) : undefined,
+    ])
+    return {
+      category: await this.catalog.category(product.categoryId),
+      products: [product],
+      ratings: rating && [rating],
+    }
   }
 
   @cached()
   async categoryPage(id: number) {
-    const [category, products] = await Promise.all([this.catalog.category(id), this.catalog.productsIn(id)])
-    return { category, products }
+    const [category, products, ratings] = await Promise.all([
+      this.catalog.category(id),
+      this.catalog.productsIn(id),
+      settings.showsRatings ? this.catalog.ratingsIn(id) : undefined,
+    ])
+    return { category, products, ratings }
+  }
+
+  @cached()
+  async searchPage(words: string) {
+    const ids = await this.catalog.searchIds(words)
+    return { products: await Promise.all(ids.map((id) => this.catalog.product(id))) }
   }
 
   setPrice(id: number, cents: number) {
@@ -77,6 +114,14 @@ class CachedShop implements Shop {
 
   order(productIds: number[]) {
     return this.transaction((query) => this.catalog.order(query, productIds))
+  }
+
+  review(productId: number, stars: number) {
+    return this.transaction((query) => this.catalog.review(query, productId, stars))
+  }
+
+  purge() {
+    return this.group.invalidate()
   }
 
   /** The group's goes around the database's, so that it ends after the commit. */

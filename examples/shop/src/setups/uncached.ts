@@ -1,6 +1,7 @@
 // Every read goes to Postgres.
 import { Injectable, Module } from '@nestjs/common'
 import { Database } from '../database.js'
+import { settings } from '../settings.js'
 import { Shop } from '../shop.js'
 import * as tables from '../tables.js'
 
@@ -9,14 +10,30 @@ class UncachedShop implements Shop {
   constructor(private readonly database: Database) {}
 
   async productPage(id: number) {
-    const product = await tables.product(this.database.query, id)
-    return { category: await tables.category(this.database.query, product.categoryId), products: [product] }
+    const { query } = this.database
+    const [product, rating] = await Promise.all([
+      tables.product(query, id),
+      settings.showsRatings ? tables.rating(query, id) : undefined,
+    ])
+    return {
+      category: await tables.category(query, product.categoryId),
+      products: [product],
+      ratings: rating && [rating],
+    }
   }
 
   async categoryPage(id: number) {
     const { query } = this.database
-    const [category, products] = await Promise.all([tables.category(query, id), tables.productsIn(query, id)])
-    return { category, products }
+    const [category, products, ratings] = await Promise.all([
+      tables.category(query, id),
+      tables.productsIn(query, id),
+      settings.showsRatings ? tables.ratingsIn(query, id) : undefined,
+    ])
+    return { category, products, ratings }
+  }
+
+  async searchPage(words: string) {
+    return { products: await tables.search(this.database.query, words) }
   }
 
   setPrice(id: number, cents: number) {
@@ -30,6 +47,12 @@ class UncachedShop implements Shop {
   order(productIds: number[]) {
     return this.database.transaction((query) => tables.order(query, productIds))
   }
+
+  review(productId: number, stars: number) {
+    return this.database.transaction((query) => tables.review(query, productId, stars))
+  }
+
+  async purge() {}
 }
 
 @Module({ providers: [{ provide: Shop, useClass: UncachedShop }], exports: [Shop] })
