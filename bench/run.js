@@ -1,4 +1,4 @@
-// npm run bench -- [section…] [--rounds N] [--traces FOLDER] [--write]
+// npm run bench -- [section…] [--rounds N] [--shape NAME,…] [--traces FOLDER] [--write]
 import { readFileSync, writeFileSync } from 'node:fs'
 import { cpus } from 'node:os'
 import { parseArgs } from 'node:util'
@@ -11,9 +11,10 @@ import { groups } from './sections/groups.js'
 import { batches, hits, misses, settings, telemetry } from './sections/local.js'
 import { pressure } from './sections/pressure.js'
 import { release } from './sections/release.js'
-import { encoding, redisHits, sharedMemory } from './sections/remote.js'
+import { encoding, loneHit, redisHits, sharedMemory } from './sections/remote.js'
 import { flatHeap, growth, pauses } from './sections/scale.js'
 import { http, imports } from './sections/service.js'
+import { SHAPES, strain } from './sections/strain.js'
 
 const sections = {
   hits,
@@ -23,12 +24,14 @@ const sections = {
   batches,
   release,
   redisHits,
+  loneHit,
   encoding,
   sharedMemory,
   fleet,
   largeFleet,
   pressure,
   groups,
+  strain,
   backendCalls,
   advice,
   growth,
@@ -42,6 +45,7 @@ const { values, positionals } = parseArgs({
   allowPositionals: true,
   options: {
     rounds: { type: 'string', default: '5' },
+    shape: { type: 'string' },
     traces: { type: 'string' },
     write: { type: 'boolean' },
   },
@@ -49,6 +53,11 @@ const { values, positionals } = parseArgs({
 const rounds = Number(values.rounds)
 const unknown = positionals.find((name) => !Object.hasOwn(sections, name))
 if (unknown) stop(`There is no section '${unknown}'. Choose from: ${Object.keys(sections).join(', ')}.`)
+const shapes = values.shape?.split(',')
+const unknownShape = shapes?.find((name) => !Object.hasOwn(SHAPES, name))
+if (unknownShape !== undefined)
+  stop(`There is no shape '${unknownShape}'. Choose from: ${Object.keys(SHAPES).join(', ')}.`)
+if (shapes && !positionals.includes('strain')) stop('--shape needs the section strain.')
 if (!Number.isInteger(rounds) || rounds < 1) stop('--rounds takes a whole number from 1 up.')
 if (values.write && (positionals.length > 0 || !values.traces))
   stop('--write needs a whole run, with --traces.')
@@ -60,7 +69,7 @@ const targets = []
 let picture
 console.log(blocks.machine)
 for (const name of positionals.length > 0 ? positionals : Object.keys(sections)) {
-  const result = await sections[name]({ rounds, traces: values.traces })
+  const result = await sections[name]({ rounds, shapes, traces: values.traces })
   blocks[name] = result.text
   targets.push(...(result.targets ?? []))
   picture ??= result.chart

@@ -80,6 +80,24 @@ export function redisHits({ rounds }) {
   })
 }
 
+/** One ioredis client is both the remote tier and what the coordinator is given. */
+export function loneHit({ rounds }) {
+  return withRedis(async (redisUrl) => {
+    const peer = 'async-cache-dedupe'
+    const variants = {
+      ours: { redisUrl, callers: 1, cache: OURS, isTagged: true, coordinatorUrl: redisUrl },
+      theirs: { redisUrl, callers: 1, cache: peer },
+    }
+    const { ours, theirs } = await interleaved('remote', variants, rounds)
+    return {
+      text: table(['Redis hit, µs', LABELS.fleet, peer], [['one caller', micros(ours), micros(theirs)]]),
+      targets: [
+        target(`A lone Redis hit with tags and a coordinator, against ${peer}`, ratio(ours, theirs), 1.4),
+      ],
+    }
+  })
+}
+
 export async function encoding({ rounds }) {
   const values = {
     'rows of JSON, 4 MiB': { kind: 'plain', mebibytes: 4 },
