@@ -126,9 +126,12 @@ export class Slots {
   }
 
   private count(isAwaited: boolean, change: number): void {
+    const callers = this.callers + (isAwaited ? change : 0)
+    // Before anything is counted, as the stack may have no room for a timer.
+    if (callers > 0) this.keepAlive ??= keepAlive()
     this.queued += change
-    if (isAwaited) this.callers += change
-    if (this.callers > 0) return void (this.keepAlive ??= keepAlive())
+    this.callers = callers
+    if (callers > 0) return
     this.keepAlive?.cancel()
     this.keepAlive = undefined
   }

@@ -27,6 +27,8 @@ const TRANSACTION_MEMBERS = [
 const TRANSACTION_HINT =
   ' If that is a transaction, a `key` alone would share uncommitted rows: put the cache in a `cacheGroup`, and run the transaction inside its `transaction()`.'
 
+const resolved = Promise.resolve()
+
 /** Runs a call that has no key: uncached, but within `concurrency` and `timeout`. */
 export function bypass(
   core: Core,
@@ -75,16 +77,24 @@ export function bypass(
     realCall.setAwaited(false)
     realCall.abort(abortReason)
   }
-  realCall.start()
-  const { queueTimeout } = method.settings
-  if (queueTimeout !== Infinity)
-    call.setDeadline(new Timer(queueTimeout, () => realCall.leaveQueue(waitedTooLong(method)), true))
   void realCall.result.then((result) => {
     sources?.release()
     if (result.is === 'shed') call.shed(result.reason)
     if (result.is === 'value') call.answer('bypass', result.value)
     else if (result.is !== 'deferred') call.fail('bypass', result.error)
   })
+  try {
+    realCall.start()
+    const { queueTimeout } = method.settings
+    if (queueTimeout !== Infinity)
+      call.setDeadline(new Timer(queueTimeout, () => realCall.leaveQueue(waitedTooLong(method)), true))
+  } catch (error) {
+    // Later, as the stack may be full.
+    void resolved.then(() => {
+      call.fail('bypass', error)
+      realCall.abandon()
+    })
+  }
   return call.promise
 }
 

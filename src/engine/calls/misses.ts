@@ -65,7 +65,7 @@ export class Misses {
     const { coordinator } = core.remote
     const flights = (this.flights = new Flights(core.tags))
     const backend = (this.backend = new Backend(core))
-    this.reloads = new Reloads(core, flights, backend.pauses, (load) => this.run(load, LATE))
+    this.reloads = new Reloads(core, flights, backend.pauses, (load) => this.reload(load))
     this.rounds = new Rounds(core, this.reloads)
     this.audits = new Audits(core, flights, backend, (load, value, time) =>
       this.succeed(load, value, time, undefined),
@@ -115,6 +115,15 @@ export class Misses {
       void resolved.then(() => this.recover(waiter, error))
     }
     return waiter
+  }
+
+  /** A hit starts its reload on its caller's stack. */
+  private reload(load: Flight): Promise<boolean> {
+    try {
+      return this.run(load, LATE)
+    } catch (error) {
+      return resolved.then(() => this.abandon(load, error))
+    }
   }
 
   /** A call that is made with the stack nearly full can be broken off at any step. */

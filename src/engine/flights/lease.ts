@@ -156,9 +156,9 @@ export class LeaseSeeker {
 
   /** A caller who joins the reload has read the tiers itself, and must not wait for them twice. */
   private firstLook(): Promise<Reading | undefined> {
-    return new Promise((resolve) => {
+    return new Promise((resolve, reject) => {
       this.load.onAwaited = () => resolve(undefined)
-      void this.read().then(resolve)
+      void this.read().then(resolve, reject)
     })
   }
 

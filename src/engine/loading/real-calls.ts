@@ -117,8 +117,10 @@ export class RealCall implements Pending, Task {
       return this.claim(undefined)
     }
     this.step = step?.child('cache.load')
-    const place = slots.queue(method, this, this.isAwaited)
-    this.queued = { place, since: performance.now(), context: new AsyncResource('glasscache') }
+    // It gets in line last. If the stack ran out after that, the line would hold a call that cannot take its slot.
+    const since = performance.now()
+    const context = new AsyncResource('glasscache')
+    this.queued = { place: slots.queue(method, this, this.isAwaited), since, context }
   }
 
   startWithoutSlot(): void {
