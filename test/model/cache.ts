@@ -104,7 +104,12 @@ export class Cache implements Watcher {
   // What passes between it and the coordinator
 
   sent(notice: Notice) {
-    return this.world.oracle.noticeSent(this, { ...scopeOf(notice), text: notice.join(' ') })
+    const { oracle } = this.world
+    const scope = scopeOf(notice)
+    const text = notice.join(' ')
+    // With no scope, it would pass for an invalidation of everything.
+    if (!scope) oracle.fail(`${this.name} sent a notice that no step has asked for: ${text}`)
+    return oracle.noticeSent(this, { ...scope, text })
   }
 
   taken(notice) {

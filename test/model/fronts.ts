@@ -35,9 +35,10 @@ class ProxyFront extends CachedFunctions {
   readonly write
 
   constructor(backend: Backend, cache, { key, ...options }) {
+    // A declared signal would give each call a second key, that of `(argument, undefined)`, which no step asks for.
     const service = {
-      tagged: (argument, signal?) => backend.load(cache, 'tagged', argument, signal),
-      plain: (argument, signal?) => backend.load(cache, 'plain', argument, signal),
+      tagged: (argument, ...[signal]) => backend.load(cache, 'tagged', argument, signal),
+      plain: (argument, ...[signal]) => backend.load(cache, 'plain', argument, signal),
       write: (step, onWritten) => backend.write(step, onWritten),
     }
     const methods = { tagged: { key, tags }, plain: { key }, write: { invalidates: (step) => step.tags } }
