@@ -34,8 +34,17 @@ function markOf(subject: string, [kind, name]: readonly [string, string]) {
 interface Member {
   subject: string
   group: { name: string; id: string } | undefined
-  listener: any
+  /** Held weakly, as by the real one. Unset once its cache has been collected. */
+  readonly listener: any
 }
+
+const memberOf = (subject: string, reference: WeakRef<object>, group: Member['group']): Member => ({
+  subject,
+  group,
+  get listener() {
+    return reference.deref()
+  },
+})
 
 const groupMark = ({ name }: { name: string }, tag: string) => `${name} group ${tag}`
 
@@ -86,7 +95,7 @@ export class SimulatedCoordinator {
 
   join(subject: string, listener, _namespace?: string, group?: Member['group']) {
     const { connection, server } = this
-    const member = { subject, listener, group }
+    const member = memberOf(subject, new WeakRef(listener), group)
     this.members.add(member)
     if (this.inTouchSince !== undefined) listener.inTouch(this.trustFor(), this.isStrict)
     return {
@@ -111,7 +120,7 @@ export class SimulatedCoordinator {
     for (const lease of this.held) lease.release('failed')
     const members = [...this.members]
     this.members.clear()
-    if (this.isStrict) for (const { listener } of members) listener.inTouch(0, true)
+    if (this.isStrict) for (const { listener } of members) listener?.inTouch(0, true)
     await this.connection.ask(() => this.server.roster.leave(this)).catch(() => {})
     this.connection.cut()
   }
@@ -223,11 +232,16 @@ export class SimulatedCoordinator {
       release(result: string) {
         clearTimeout(timer)
         held.delete(lease)
-        return (released ??= new Promise((resolve) => {
-          const deadline = setTimeout(resolve, RELEASE_TIME)
+        if (released) return released
+        let deadline: NodeJS.Timeout | undefined
+        released = new Promise((resolve) => {
           const end = () => resolve(clearTimeout(deadline))
           connection.ask(() => server.release(key, holder, result)).then(end, end)
-        }))
+          deadline = setTimeout(resolve, RELEASE_TIME)
+        })
+        // As the real one does, in case the stack had no room for the timer.
+        released.catch(() => {})
+        return released
       },
     }
     held.add(lease)
@@ -242,11 +256,11 @@ export class SimulatedCoordinator {
       this.heardMarks.positions.set(mark, this.connection.heard!.stamp[1])
     const received = { subject, lag: performance.now() - at }
     for (const member of this.members) {
-      if (member.subject === subject && member !== sender) member.listener.invalidated(notice, received)
+      if (member.subject === subject && member !== sender) member.listener?.invalidated(notice, received)
     }
     const told = new Set([group?.id])
     for (const { group: own, listener } of this.members) {
-      if (!own || own.name !== group?.name || told.has(own.id)) continue
+      if (!listener || !own || own.name !== group?.name || told.has(own.id)) continue
       told.add(own.id)
       listener.groupInvalidated(group.tags, received)
     }
@@ -258,7 +272,7 @@ export class SimulatedCoordinator {
   private skipped(entries: LogEntry[], hasLostTrack: boolean) {
     this.heardMarks = { since: this.connection.heard!.stamp[1], positions: new Map() }
     if (hasLostTrack) {
-      for (const { listener } of this.members) listener.lostTrack()
+      for (const { listener } of this.members) listener?.lostTrack()
       this.watcher?.lostTrack()
     }
     for (const { message } of entries) if (message) this.watcher?.reached(message.receipt)
@@ -266,14 +280,14 @@ export class SimulatedCoordinator {
 
   private inTouch(since: number) {
     this.inTouchSince = since
-    for (const { listener } of this.members) listener.inTouch(this.trustFor(), this.isStrict)
+    for (const { listener } of this.members) listener?.inTouch(this.trustFor(), this.isStrict)
     this.acknowledge()
     this.watcher?.inTouch(this.trustFor())
   }
 
   private failed(error: Error) {
     this.wake(() => true)
-    for (const { listener } of this.members) listener.error(error)
+    for (const { listener } of this.members) listener?.error(error)
   }
 
   private trustFor() {

@@ -13,6 +13,8 @@ export const rowOf = (leaf: number, id: number) => `row${leaf}.${id}`
 export class Database {
   fails = false
   failures = 0
+  /** The rows whose values `storeIf` refuses, as it would a deleted row's. */
+  readonly refused = new Set<string>()
   private readonly versions = new Map<string, number>()
   /** As an ORM does, it finds a transaction in the async context. */
   private readonly transaction = new AsyncLocalStorage<{ row: string | undefined }>()
@@ -24,6 +26,12 @@ export class Database {
       throw new Error('backend down')
     }
     return this.transaction.getStore()?.row === row ? 'uncommitted' : (this.versions.get(row) ?? 0)
+  }
+
+  /** Whether this is work that a transaction began, and that has outlived it. */
+  get isOutlived() {
+    const open = this.transaction.getStore()
+    return open !== undefined && open.row === undefined
   }
 
   commit(row: string) {

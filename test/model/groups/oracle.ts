@@ -5,7 +5,7 @@ import type { Service } from './service.js'
 interface Write {
   row: string
   version: number
-  /** `expire` leaves the old value as a fallback. */
+  /** `expire` leaves the old value as a fallback, and so does a refresh whose result is refused. */
   leavesFallback: boolean
   /** In this process, it holds from the moment that it is noted. */
   by: Service
@@ -19,7 +19,13 @@ export class Oracle {
 
   /** Notes an invalidation. Returns the way to say where the coordinator's log had it by. */
   invalidated(by: Service, row: string, version: number, way: string) {
-    const write = { by, row, version, leavesFallback: way === 'expire', position: Infinity }
+    const write = {
+      by,
+      row,
+      version,
+      leavesFallback: way === 'expire' || way === 'refusal',
+      position: Infinity,
+    }
     this.writes.push(write)
     return (position: number) => void (write.position = Math.min(write.position, position))
   }

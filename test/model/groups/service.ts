@@ -2,10 +2,18 @@
 import { cacheBatch, cacheFunction, cacheGroup, cacheProxy, createCache } from 'glasscache'
 import { SimulatedCoordinator } from '../coordinator/coordinator.js'
 import { rowOf, type Seen } from './database.js'
+import { Pauses } from './pauses.js'
 import { IDS } from './schedules.js'
 import type { World } from './world.js'
 
-type Load = (id: number) => Promise<Seen[]>
+/** The versions of the rows, as an outer load has read them. */
+type Rows = Record<string, Seen['version']>
+/** The rows are no part of the key. */
+type Argument = number | { id: number; rows: Rows }
+type Load = (argument: Argument) => Promise<Seen[]>
+
+const idIn = (argument: Argument) => (typeof argument === 'number' ? argument : argument.id)
+const rowsIn = (argument: Argument) => (typeof argument === 'number' ? undefined : argument.rows)
 
 interface Node {
   get: Load
@@ -20,20 +28,20 @@ const FRONTS: Record<string, (load: Load, options: any) => Node> = {
     const cached = cacheFunction(load, options)
     return { get: cached, members: cached, channel: cached.channel }
   },
-  proxy(get, { tags, ...options }) {
-    const methods = { get: { tags }, write: { invalidates: (id) => tags(undefined, [id]) } }
+  proxy(get, { tags, key, ...options }) {
+    const methods = { get: { tags, key }, write: { invalidates: (id) => tags(undefined, [id]) } }
     const proxy: any = cacheProxy({ get, write: async () => {} }, { ...options, methods })
     return { get: proxy.get, members: proxy.get, channel: proxy.channel, write: tags && proxy.write }
   },
   batch(load, options) {
-    const pair = async (id: number) => [id, await load(id)] as const
-    const cached = cacheBatch(async (ids: number[]) => new Map(await Promise.all(ids.map(pair))), options)
+    const pair = async (it: Argument) => [it, await load(it)] as const
+    const cached = cacheBatch(async (all: Argument[]) => new Map(await Promise.all(all.map(pair))), options)
     return { get: cached as Load, members: cached, channel: cached.channel }
   },
-  keyValue(load, options) {
+  keyValue(load, { key: _, ...options }) {
     const cache = createCache<number, Seen[]>(options)
     const members = { delete: (id) => cache.delete(id), set: ([id], value) => cache.set(id, value) }
-    return { get: (id) => cache.getOrLoad(id, () => load(id)), members, channel: cache.channel }
+    return { get: (it) => cache.getOrLoad(idIn(it), () => load(it)), members, channel: cache.channel }
   },
 }
 
@@ -44,8 +52,13 @@ export class Service {
   readonly group: any
   readonly openBreakers = new Set<string>()
   readonly nodes: Node[] = []
+  readonly pauses: Pauses
+  /** How many invalidations its caches have told of, other than refreshes. */
+  private told = 0
+  /** What it had been told and had heard when `storeIf` refused a value. */
+  private readonly refusals = new WeakMap<object, string>()
   /** A cache that no other process has. */
-  private readonly own: any
+  readonly own: any
   readonly coordinator: SimulatedCoordinator | undefined
 
   constructor(
@@ -55,13 +68,16 @@ export class Service {
     const { schedule, server, store } = world
     const network = (line: string, arrive: () => void) => world.after('network', `${name} ${line}`, arrive)
     const strict = world.schedule.setting === 'strict' && { strict: true, maxLag: MAX_LAG }
-    this.coordinator = server && new SimulatedCoordinator(server, { lease: 10_000, network, ...strict })
+    const watcher = (this.pauses = new Pauses(world))
+    this.coordinator =
+      server && new SimulatedCoordinator(server, { lease: 10_000, network, watcher, ...strict })
     this.group = cacheGroup({
       name: 'model',
       remoteCache: store,
       coordinator: this.coordinator,
       fallback: schedule.fallback,
-      ttl: 2000,
+      ...(schedule.backoff && { backoff: schedule.backoff }),
+      ttl: schedule.ttl,
       randomTtl: false,
       // A nested call that needed a slot would never get one.
       concurrency: 1,
@@ -69,10 +85,7 @@ export class Service {
       remoteTimeout: 50,
       statsInterval: Infinity,
       otel: false,
-      observers: [
-        ({ type, subject, tier, open }) =>
-          type === 'breaker' && this.openBreakers[open ? 'add' : 'delete'](`${subject} ${tier}`),
-      ],
+      observers: [this.observe.bind(this)],
     } as any)
     this.own = createCache({ group: this.group, subject: name })
     schedule.leaves.forEach((leaf, index) => this.addLeaf(leaf, index))
@@ -108,49 +121,124 @@ export class Service {
 
   /** A refresh that was itself overtaken, by `clear` for one, invalidates nothing. */
   private async refresh(members, id: number) {
+    const before = this.news()
     const value = await members.refresh(id)
-    if (members.peek(id)?.value !== value) throw new Error('not stored')
+    if (members.peek(id)?.value !== value && this.refusals.get(value) !== before)
+      throw new Error('not stored')
     return false
+  }
+
+  private news() {
+    return `${this.told} ${this.heard}`
+  }
+
+  private observe({ type, subject, tier, open, reason }) {
+    if (type === 'breaker') this.openBreakers[open ? 'add' : 'delete'](`${subject} ${tier}`)
+    if (type === 'invalidation' && reason !== 'refresh') this.told++
+    if (type === 'shed') this.world.shed++
   }
 
   private addLeaf({ kind, ttl }, leaf: number) {
     const { world } = this
     const isTagged = kind === 'proxy' || kind === 'batch'
-    const tags = isTagged ? (_, [id]) => [rowOf(leaf, id)] : undefined
-    this.add(kind === 'hooked' ? 'function' : kind, { ttl, ...(tags && { tags }) }, async (id) => {
-      const row = rowOf(leaf, id)
-      if (kind === 'hooked') this.group.tag(row)
-      const version = world.database.read(row)
-      world.log(`${this.name} reads ${row} at ${version}`)
-      await world.pause('backend', `${this.name} has read ${row}`)
-      // The other keys of its batch may take longer, and the ttl counts from the end.
-      return [{ row, version, freshUntil: kind === 'batch' ? Number.MAX_VALUE : Date.now() + ttl }]
-    })
+    const tags = isTagged ? (_, [it]) => [rowOf(leaf, idIn(it))] : undefined
+    const storeIf = (value: Seen[]) => {
+      if (!world.database.refused.has(value[0].row)) return true
+      this.refusals.set(value, this.news())
+      return false
+    }
+    this.add(
+      kind === 'hooked' ? 'function' : kind,
+      { ttl, storeIf, ...(tags && { tags }) },
+      async (argument) => {
+        const row = rowOf(leaf, idIn(argument))
+        if (kind === 'hooked') this.group.tag(row)
+        const version = rowsIn(argument)?.[row] ?? world.database.read(row)
+        world.log(`${this.name} reads ${row} at ${version}`)
+        await world.pause('backend', `${this.name} has read ${row}`)
+        // The other keys of its batch may take longer, and the ttl counts from the end.
+        return [{ row, version, freshUntil: kind === 'batch' ? Number.MAX_VALUE : Date.now() + ttl }]
+      },
+    )
   }
 
-  private addParent({ kind, children, isParallel, catches, isRecursive }) {
+  private addParent({ kind, children, isParallel, catches, isRecursive, rows: use }) {
     const { world } = this
     const place = this.nodes.length
     const title = `${this.name} node${place}`
     const calls = children.map(({ back, shift }) => {
       const child = this.node(back)
       const caught = (): Seen[] => [{ row: 'none', version: 'error', freshUntil: Number.MAX_VALUE }]
-      return (id: number) => child.get((id + shift) % IDS).catch(catches ? caught : undefined)
+      return (own: number, rows?: Rows) => {
+        const id = (own + shift) % IDS
+        // Work that outlives a transaction is cached as usual, so it must not pass on what it read inside.
+        const argument = rows && !world.database.isOutlived ? { id, rows } : id
+        return child.get(argument).catch(catches ? caught : undefined)
+      }
     })
     // In a batch, id 1 would wait for its own real call.
     if (isRecursive && kind !== 'batch') calls.push(async (id) => (id > 0 ? this.nodes[place].get(0) : []))
-    this.add(kind, {}, async (id) => {
+    this.add(kind, {}, async (argument) => {
+      const id = idIn(argument)
       world.log(`${title} loads ${id}`)
-      const parts: Seen[][] = isParallel ? await Promise.all(calls.map((call) => call(id))) : []
-      if (!isParallel) for (const call of calls) parts.push(await call(id))
+      let rows = rowsIn(argument)
+      if (use) rows ??= await this.list(title)
+      if (use === 'primes' || use === 'refreshes') {
+        this.prime(rows!, id, use)
+        rows = undefined
+      }
+      const parts: Seen[][] = isParallel ? await Promise.all(calls.map((call) => call(id, rows))) : []
+      if (!isParallel) for (const call of calls) parts.push(await call(id, rows))
       await world.pause('parents', `${title} has made ${id}`)
       return parts.flat()
     })
   }
 
+  /** Reads every row past the caches, as a query for a list does. */
+  private async list(title: string) {
+    const { world } = this
+    const rows: Rows = {}
+    for (let leaf = 0; leaf < world.schedule.leaves.length; leaf++)
+      for (let id = 0; id < IDS; id++) rows[rowOf(leaf, id)] = world.database.read(rowOf(leaf, id))
+    world.log(`${title} lists ${JSON.stringify(rows)}`)
+    world.lists++
+    await world.later(`${title} has its list`)
+    return rows
+  }
+
+  /** Each `set` or `refresh` is an invalidation too, so there are none while the end looks for needless loads. */
+  private prime(rows: Rows, id: number, use: string) {
+    const { world } = this
+    if (world.isEnding || world.database.isOutlived) return
+    world.schedule.leaves.forEach(({ kind }, leaf: number) => {
+      const row = rowOf(leaf, id)
+      if (kind === 'hooked') return
+      const { members } = this.nodes[leaf]
+      world.log(`${this.name} ${use} ${row} at ${rows[row]}`)
+      world.changes++
+      const priming =
+        use === 'refreshes' && members.refresh
+          ? members.refresh({ id, rows })
+          : members.set([id], [{ row, version: rows[row], freshUntil: Number.MAX_VALUE }])
+      // In a batch, a refresh fails with the other keys.
+      world.track(priming).catch(({ message }) => message === 'backend down' || world.oracle.fail(message))
+    })
+  }
+
   private add(kind: string, options: object, load: Load) {
-    const counted: Load = (id) => (this.world.loads++, this.world.track(load(id)))
-    const node = FRONTS[kind](counted, { ...options, group: this.group, subject: `node${this.nodes.length}` })
+    const { world, group } = this
+    const subject = `node${this.nodes.length}`
+    // A batch fails with its first key, which may be long before the others do.
+    const failsTogether = kind === 'batch' && this.nodes.length >= world.schedule.leaves.length
+    const counted: Load = (argument) => {
+      const failed = this.pauses.loads(`${this.name} ${subject}(${idIn(argument)})`)
+      const loading = load(argument)
+      if (!failsTogether) loading.catch(failed)
+      world.loads++
+      return world.track(loading)
+    }
+    const hasKey = world.schedule.parents.some(({ rows }) => rows === 'passes' || rows === 'refreshes')
+    const node = FRONTS[kind](counted, { ...options, ...(hasKey && { key: idIn }), group, subject })
     node.channel.on('error', () => {})
     this.nodes.push(node)
   }
