@@ -8,7 +8,7 @@ import { bundleJob, Worker } from './worker.js'
 
 const REPORT_EVERY = 10_000
 /** A seed's model follows from the seed alone, so a run that is resumed plays what the whole would have. */
-const TURNS = ['groups', ...Array<string>(19).fill('caches')]
+const TURNS = ['groups', 'groups', 'mishaps', 'mishaps', ...Array<string>(16).fill('caches')]
 
 const text = { type: 'string' } as const
 const { values, positionals } = parseArgs({
@@ -23,6 +23,12 @@ const modelOf = (seed: number) => values.model ?? TURNS.at(seed % TURNS.length)!
 const failedSeeds = new Set<number>()
 const workers: Worker[] = []
 const directory = mkdtempSync(join(tmpdir(), 'glasscache-model-'))
+for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => process.exit(1))
+process.on('exit', () => {
+  for (const worker of workers) worker.stop()
+  rmSync(directory, { recursive: true })
+})
+
 try {
   if (!Number.isSafeInteger(count) || count < 1) throw new Error('The count must be a whole number above 0.')
   if (!Number.isSafeInteger(jobs) || jobs < 1) throw new Error('--jobs must be a whole number above 0.')
@@ -39,7 +45,6 @@ try {
   process.exitCode = 1
 } finally {
   for (const worker of workers) worker.stop()
-  rmSync(directory, { recursive: true })
 }
 
 function failed(seed: number, report: string) {

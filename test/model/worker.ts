@@ -4,7 +4,12 @@ import { join } from 'node:path'
 import { buildSync } from 'esbuild'
 
 /** A schedule leaves only garbage, which is cheapest to collect seldom, and not on another job's core. */
-const NODE_FLAGS = ['--min-semi-space-size=32', '--max-semi-space-size=32', '--single-threaded-gc']
+const NODE_FLAGS = [
+  '--min-semi-space-size=32',
+  '--max-semi-space-size=32',
+  '--single-threaded-gc',
+  '--no-allocation-site-pretenuring',
+]
 /** A seed that takes this long has an endless loop. */
 const LONGEST_SEED = 600_000
 
