@@ -30,7 +30,7 @@ const CLOSE = {
   most: { lost: 0 },
 }
 
-/** `size` is the larger size. `most` limits a figure at that size, and `growth` its ratio to the smaller one's. */
+/** `size` is the larger size. `most` limits a figure at both sizes, and `growth` the ratio between them. */
 export const SHAPES = {
   groupTags: {
     ...GROUP_TAGS,
@@ -175,17 +175,15 @@ export async function strain({ shapes = Object.keys(SHAPES) }) {
       cell(large),
     ])
 
-    const judge = (label, limit, failure, value) =>
-      targets.push(failure ? [label, failure, `≤ ${limit}`, '**missed**'] : target(label, value(), limit))
+    const failure = large.failure ?? small.failure
+    const judge = (label, figure, limit, formula) =>
+      failure
+        ? [label, failure, `≤ ${limit}`, '**missed**']
+        : target(label, formula(large.figures[figure], small.figures[figure]), limit)
     for (const [figure, limit] of Object.entries(most))
-      judge(`${name}: ${labels[figure]}`, limit, large.failure, () => large.figures[figure])
+      targets.push(judge(`${name}: ${labels[figure]}`, figure, limit, Math.max))
     for (const [figure, limit] of Object.entries(growth))
-      judge(
-        `${name}: growth of ${labels[figure]}`,
-        limit,
-        large.failure ?? small.failure,
-        () => large.figures[figure] / small.figures[figure],
-      )
+      targets.push(judge(`${name}: growth of ${labels[figure]}`, figure, limit, (a, b) => a / b))
   }
   return { text: table(['Work', 'Size', 'Figures', 'at a tenth of it', 'at that size'], rows), targets }
 }

@@ -12,10 +12,10 @@ const LOAD_TIME = 100
 const INVALIDATIONS_PER_LOAD = 10
 const CALLS = 3
 
-/** Each level reads the one below, and then does its own work. */
+/** Each level reads the one below, and only the innermost asks the backend. */
 function nested(wrap, level = DEPTH) {
-  const below = level > 1 ? nested(wrap, level - 1) : () => {}
-  return wrap(async (id) => (await below(id), pause(LOAD_TIME, id)), level)
+  const below = level > 1 ? nested(wrap, level - 1) : (id) => pause(LOAD_TIME, id)
+  return wrap(async (id) => below(id), level)
 }
 
 async function open(redisUrl) {

@@ -7,33 +7,35 @@ import { fleetOptions, linkTo, tags, timed, upTo } from './tools.js'
 
 const FLOOD_TIME = 8000
 
-/** Invalidates stored entries and closes at once. An invalidation is lost if a new process still gets its entry. */
+/** Invalidates rows and closes at once. An invalidation is lost if a peer then still serves its row. */
 async function closeAfterInvalidations(size, redisUrl, { outage }) {
-  const open = (value, url, options) =>
-    cacheFunction(async () => value, { subject: 'rows', ttl: TTL, ...fleetOptions(url), ...options })
-  async function oldEntries(value) {
-    const reader = open(value, redisUrl, { remoteTimeout: '10s' })
+  let version = 'old'
+  const open = (url, options) =>
+    cacheFunction(async () => version, { subject: 'rows', ttl: TTL, tags, ...fleetOptions(url), ...options })
+  const link = await linkTo(redisUrl)
+  const [writer, peer] = [open(link.url), open(redisUrl, { remoteTimeout: '10s' })]
+  async function oldRows() {
     const values = []
     for (let first = 0; first < size; first += 100) {
-      values.push(...(await Promise.all(upTo(Math.min(100, size - first)).map((i) => reader(first + i)))))
-      await reader.channel.flush()
+      values.push(...(await Promise.all(upTo(Math.min(100, size - first)).map((i) => peer(first + i)))))
+      await peer.channel.flush()
     }
-    await reader.channel.close()
     return values.filter((each) => each === 'old').length
   }
-  const link = await linkTo(redisUrl)
-  const writer = open('old', link.url)
   await writer('first')
   await pause(500)
-  await oldEntries('old')
-  if ((await oldEntries('new')) !== size) throw new Error('the entries were not stored')
+  await oldRows()
+  version = 'new'
+  if ((await oldRows()) !== size) throw new Error('the rows were not stored')
 
-  if (outage) link.cutFor(outage)
-  for (const id of upTo(size)) void writer.delete(id)
+  if (outage) link.cut()
+  for (const id of upTo(size)) void writer.channel.invalidate({ tags: [`row:${id}`] })
+  if (outage) setTimeout(link.mend, outage)
   const time = await timed(() => writer.channel.close(outage && { timeout: '5s' }))
-  // The process would end here.
-  link.cutFor(TTL)
-  return { time, lost: await oldEntries('new') }
+  // The writer's process would end here. The peer gets time to hear of all that Redis has taken.
+  link.cut()
+  await pause(1000)
+  return { time, lost: await oldRows() }
 }
 
 const SHAPES = {

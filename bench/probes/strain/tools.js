@@ -43,10 +43,10 @@ export async function linkTo(url, delay = 0) {
   await once(server.listen(0, '127.0.0.1'), 'listening')
   return {
     url: `redis://127.0.0.1:${server.address().port}`,
-    cutFor(time) {
+    cut() {
       isCut = true
       for (const socket of sockets) socket.destroy()
-      setTimeout(() => (isCut = false), time)
     },
+    mend: () => (isCut = false),
   }
 }
