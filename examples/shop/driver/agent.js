@@ -20,7 +20,6 @@ const functions = {
   async startProfile() {
     session.connect()
     await session.post('Profiler.enable')
-    await session.post('Profiler.setSamplingInterval', { interval: 250 })
     await session.post('Profiler.start')
   },
   async stopProfile() {

@@ -87,6 +87,10 @@ function columnsOf({ setup, fullSpeed, paced, stale, failed }: Cell) {
 export function printRow(row: Row) {
   const pace = row.rate ? ` Paced is ${whole(row.rate)} requests a second.` : ''
   printTable(`For each request: ${label(row)}.${pace}`, row.cells.map(columnsOf))
+  // A figure that falls from round to round shows that the warm-up was too short.
+  console.log()
+  for (const { setup, fullSpeed } of row.cells)
+    console.log(`CPU of ${setup} by round, µs: ${fullSpeed.map((turn) => whole(cpu([turn]))).join('; ')}`)
   if (row.oldestSeconds > TTL_SECONDS)
     console.log(
       `\nThe rounds took ${whole(row.oldestSeconds)} s, so entries may have expired. Give fewer --rounds.`,

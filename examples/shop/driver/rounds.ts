@@ -52,10 +52,15 @@ export interface Row {
 export const perSecond = (turns: Turn[]) =>
   sum(turns.map(({ requests }) => requests)) / sum(turns.map(({ seconds }) => seconds))
 
+const hasCache = ({ setup }: Fleet) => setup !== 'uncached'
+
 /** Lets V8 compile the code. It goes by count, so that a slow set-up is as warm as a quick one. */
 export async function warmUp(fleet: Fleet, requests: number): Promise<Outcome> {
   const client = new Client(fleet.urls)
-  await client.atFullSpeed(new Visits(fleet.queries, 0).mix(requests, WARM_UP_SHARE))
+  const visits = new Visits(fleet.queries, 0)
+  await client.atFullSpeed(visits.mix(requests, WARM_UP_SHARE))
+  // The others get as many requests more when their caches are first filled.
+  if (!hasCache(fleet)) await client.atFullSpeed(visits.everyPage(WARM_UP_SHARE))
   client.close()
   return outcomeOf(client.history)
 }
@@ -83,7 +88,7 @@ export async function measureRow(fleets: Fleet[], plan: Plan): Promise<Row> {
     filledAt = performance.now()
     const [everyPage, usual] = [visits.everyPage(share), visits.mix(requests, share)]
     for (const [place, fleet] of fleets.entries()) {
-      if (fleet.setup === 'uncached') continue
+      if (!hasCache(fleet)) continue
       await fleet.purge()
       await clients[place].atFullSpeed(everyPage)
     }
