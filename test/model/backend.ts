@@ -34,7 +34,14 @@ export class Backend {
     const serial = ++this.serial
     const value = valueOf(serial, rowTags, falsy, life)
     const tags = own.tags ?? (method === 'tagged' && !falsy ? rowTags : [])
-    const made: any = { method, id, expected: valueOf(serial, rowTags, falsy, life), tags, ownTtl: own.ttl }
+    const made: any = {
+      method,
+      id,
+      expected: valueOf(serial, rowTags, falsy, life),
+      tags,
+      ownTtl: own.ttl,
+      ownTags: own.tags,
+    }
     return { value, made }
   }
 

@@ -8,6 +8,7 @@ import { checkDelays } from './rules/delays.js'
 import { checkMiss } from './rules/hits.js'
 import { checkConfirmed } from './rules/invalidation.js'
 import { lifeOf } from './rules/lifetime.js'
+import { disinherit, inherit } from './rules/reloads.js'
 import { checkLoad, checkShared, shareWithCallers } from './rules/sharing.js'
 
 export class Oracle extends History {
@@ -60,6 +61,7 @@ export class Oracle extends History {
     call.isOver = true
     call.outcome = outcome
     const origin = checkValue(this, call, value)
+    if (origin && outcome === 'miss') disinherit(origin)
     checkMiss(this, call, origin)
     // A refresh replaces the entry, unless something overtook it.
     if (call.kind !== 'refresh') return
@@ -99,6 +101,7 @@ export class Oracle extends History {
     checkBatch(this, cache, loads)
     for (const load of loads) {
       if (load.owner) this.detached(cache, load)
+      inherit(this, load)
       checkLoad(this, load)
     }
     this.loads.push(...loads)

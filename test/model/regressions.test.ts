@@ -27,6 +27,18 @@ async function outcomesOf(steps: any[], { options, ...settings }: any = {}) {
 }
 
 describe('the model, on fixed schedules', () => {
+  it('lets a reload keep the ttl and the tags of the entry that it replaces', async () => {
+    const steps = [
+      { ...call, ttl: 200, ownTags: ['y'] },
+      call,
+      step('tags', { tags: ['x'] }),
+      step('run', { ms: 150 }),
+      call,
+    ]
+    const settings = { front: 'keyValue', options: { refreshAfter: 0 } }
+    expect(await outcomesOf(steps, settings)).to.eql(['miss', 'local', 'local'])
+  })
+
   it('lets a call that is still reading a remote tier outlive a failed reload', async () => {
     const steps = [
       call,

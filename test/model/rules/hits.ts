@@ -21,6 +21,7 @@ export function checkMiss(history: History, call, got) {
   const age = history.time.now - latest.endedAt
   if (age >= Math.min(latest.leastTtl, latest.ownTtl === undefined ? (cache.ttlCap ?? Infinity) : Infinity))
     return
+  if (latest.inheritedTtls?.some((ttl) => age >= ttl)) return
   // A lease makes another process wait for the write, too. After a value that could not be shared, none is taken.
   const isAwaited =
     cache.coordinator &&

@@ -15,6 +15,11 @@ export function lifeOf({ cache, expected, ownTtl, isAbsent }, now: number) {
   return { ttl: Math.round(life * LONGEST_RANDOM_TTL), leastTtl: Math.floor(life * SHORTEST_RANDOM_TTL) }
 }
 
+/** The longest that it may be fresh, in a cache whose `ttl` is at most `cap`. */
+function longestLife({ ownTtl, ttl, inheritedTtls = [] }, cap = Infinity) {
+  return ownTtl ?? Math.max(Math.min(ttl, cap), ...inheritedTtls)
+}
+
 /** Why `call` cannot have had the value of `origin` with this outcome, if it cannot. */
 export function unfit(history: History, call, outcome: string, origin): string | undefined {
   const { cache } = call
@@ -24,7 +29,7 @@ export function unfit(history: History, call, outcome: string, origin): string |
   const ran = call.isListed ? call.ran : history.time.ran
   const age = now - origin.endedAt
   const cap = (cache.ttlCap ?? Infinity) * (options.randomTtl ? LONGEST_RANDOM_TTL : 1)
-  const ttl = origin.ownTtl ?? Math.min(origin.ttl, cap)
+  const ttl = longestLife(origin, cap)
   const isShared = !origin.isSet && origin.cache === cache && origin.ended > call.calm && age === 0
   // The coordinator's check of an entry comes after the store's answer, within the time of all tiers.
   const readTime = REMOTE_TIMEOUT * (cache.coordinator ? cache.tiers.length : 1)
@@ -57,7 +62,7 @@ export function unfit(history: History, call, outcome: string, origin): string |
       return 'that outcome has no value'
   }
   if (call.kind === 'lookUp') return 'a look-up never gets the fallback'
-  if (origin.ttl === 0) return 'P3: a value with no life is no fallback'
+  if (longestLife(origin) === 0) return 'P3: a value with no life is no fallback'
   return age < ttl + options.fallbackTtl ? outOfTouch(cache, now) : `P3: a fallback ${age} ms old`
 }
 
@@ -68,6 +73,6 @@ function outOfTouch({ trustedUntil = Infinity }, now: number) {
 /** The times that `getEntry` gives are those of the value's origin. */
 export function checkTimes(history: History, call, { value, createdAt, expiresAt }) {
   const origin = value?.name && history.origins.find((it) => it.expected?.name === value.name)
-  if (origin && (createdAt !== origin.endedAt || expiresAt > origin.endedAt + origin.ttl))
+  if (origin && (createdAt !== origin.endedAt || expiresAt > origin.endedAt + longestLife(origin)))
     history.fail(`P3: ${call.title} gave the times ${createdAt} and ${expiresAt}`)
 }
