@@ -1,7 +1,7 @@
 import { EventEmitter } from 'node:events'
 import { Engine } from '../engine/engine.js'
 import type { RemovalReason } from '../options/events.js'
-import { invalid, tagList } from '../options/rules.js'
+import { invalid, objectOf, tagList, time, type Time } from '../options/rules.js'
 import type { Settings } from '../options/settings.js'
 import { borrow, lend } from '../runtime/copies.js'
 import { adviceOf, type Advice } from '../telemetry/advice.js'
@@ -41,6 +41,12 @@ export interface ChannelEvents<Key = string> {
   error: [error: Error]
 }
 
+/** The options of `close`. */
+export interface CloseOptions {
+  /** How long to wait at most. Default 2 s. */
+  timeout?: Time
+}
+
 /** Tags, or one method. */
 export type Selector<Name extends string = string> =
   { tags: readonly string[]; method?: never } | { method: Name; tags?: never }
@@ -66,7 +72,12 @@ export interface Channel<Name extends string = string, Key = string> extends Eve
   pending(): Key[]
   /** Waits for background reloads, remote writes and invalidations. */
   flush(): Promise<void>
-  /** Flushes for up to 2 s, then stops all that the cache started. Later calls go straight to the target. */
+  /**
+   * Waits for background work, for the transactions that it is part of, and for its invalidations and their retries.
+   * Then it stops all that the cache started. Later calls go straight to the target.
+   * Resolves to `false` if an invalidation was still not confirmed.
+   */
+  close(options: CloseOptions): Promise<boolean>
   close(): Promise<void>
 }
 
@@ -88,6 +99,17 @@ const BOUND = [
   'emit',
 ] as const
 const ADDING = ['on', 'addListener', 'prependListener'] as const
+
+const CLOSING_TIME = 2000
+const closeOptions = objectOf({ timeout: time })
+
+/** `close` is often given as a listener or a hook, and then gets whatever that is called with. */
+export function closingTime(given: unknown): number {
+  const isOptions = typeof given === 'object' && given !== null && 'timeout' in given
+  return isOptions
+    ? (closeOptions({ timeout: given.timeout }, 'options').timeout ?? CLOSING_TIME)
+    : CLOSING_TIME
+}
 
 function fieldsOf(selector: unknown): string {
   return typeof selector === 'object' && selector !== null ? Object.keys(selector).join() : ''
@@ -176,9 +198,15 @@ export class EngineChannel extends EventEmitter<ChannelEvents<unknown>> implemen
     return this.#engine.flush()
   }
 
-  close(): Promise<void> {
-    this.#intervals.stop()
-    return this.#engine.close()
+  close(options: CloseOptions): Promise<boolean>
+  close(): Promise<void>
+  close(options?: unknown): Promise<unknown> {
+    return EngineChannel.close(this, closingTime(options))
+  }
+
+  static close(channel: EngineChannel, timeout: number, transactions?: Promise<unknown>): Promise<boolean> {
+    channel.#intervals.stop()
+    return channel.#engine.close(timeout, transactions)
   }
 
   #methodName(name: unknown): string {

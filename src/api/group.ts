@@ -1,16 +1,16 @@
 import { Group } from '../engine/groups/group.js'
-import type { Invalidations } from '../engine/invalidations.js'
-import { traced, type Traced } from '../engine/recorder.js'
 import type { CacheEvent } from '../options/events.js'
-import { callback, invalid, objectOf, tagList, text } from '../options/rules.js'
+import { callback, flag, invalid, objectOf, tagList, text } from '../options/rules.js'
 import { cacheRules, cacheSettings, type GivenSettings } from '../options/settings.js'
 import type { CacheOptions, EntryOptions, GroupHandle } from '../options/types.js'
 import { userTag } from '../remote/names.js'
+import { Closing } from '../runtime/closing.js'
 import { lend } from '../runtime/copies.js'
 import { guardFor } from '../telemetry/sdk.js'
 import { spansFor } from '../telemetry/spans.js'
 import { compactString } from '../values/compact.js'
-import { EngineChannel, selectedTags, type Channel } from './channel.js'
+import { closingTime, EngineChannel, selectedTags, type Channel, type CloseOptions } from './channel.js'
+import { GroupInvalidations } from './group-invalidations.js'
 import type { GroupLink } from './settings.js'
 import { checkTransactionResult } from './write.js'
 
@@ -18,6 +18,17 @@ import { checkTransactionResult } from './write.js'
 export interface CacheGroupOptions extends Omit<CacheOptions, 'subject' | 'group'>, EntryOptions {
   /** Groups of one name on the same stores are one group across processes. Needed with a store or a coordinator. */
   name?: string
+  /**
+   * Declares that every process with these subjects has this group and its coordinator, as once a roll-out is over.
+   * What serves only other processes is then left out. Default `false`.
+   */
+  uniform?: boolean
+}
+
+/** The options of `group.transaction`. */
+export interface TransactionOptions {
+  /** Invalidations inside it are only collected, and made once when it has ended. Default `false`. */
+  atEndOnly?: boolean
 }
 
 /** Caches whose tags are shared, and whose entries fall with the entries that they were made from. */
@@ -31,21 +42,31 @@ export interface CacheGroup extends GroupHandle {
    * Gives what `work` does. Inside it, calls go straight to their target, and invalidations act at once and again
    * when it has ended.
    */
-  transaction<Result>(work: () => Result): Promise<Awaited<Result>>
+  transaction<Result>(work: () => Result, options?: TransactionOptions): Promise<Awaited<Result>>
+  /**
+   * Inside a transaction: makes the invalidations collected so far, and resolves when they hold, or to `false` if a
+   * tier failed. Call it after a commit that comes before the end of `work`. Outside a transaction, it does nothing.
+   */
+  committed(): Promise<boolean>
   /** Adds tags to the load that it is called from. Outside a load, it does nothing. */
   tag(...tags: string[]): void
   /** The channels of its caches that are still open. */
   channels(): Channel<string, unknown>[]
   /** Waits for the background work of all its caches. */
   flush(): Promise<void>
-  /** Closes all its caches. The stores and the coordinator stay open. */
+  /**
+   * Closes all its caches, after waiting for its transactions, and for all invalidations and their retries. The stores
+   * and the coordinator stay open. Resolves to `false` if an invalidation was lost.
+   */
+  close(options: CloseOptions): Promise<boolean>
   close(): Promise<void>
 }
 
 const defaultRules = Object.fromEntries(
   Object.entries(cacheRules).filter(([name]) => name !== 'subject' && name !== 'group'),
 ) as Omit<typeof cacheRules, 'subject' | 'group'>
-const groupOptions = objectOf({ name: text, ...defaultRules })
+const groupOptions = objectOf({ name: text, uniform: flag, ...defaultRules })
+const transactionOptions = objectOf({ atEndOnly: flag })
 
 /**
  * Makes a group. Give it to caches as their `group` option: they share its defaults and its tags, and each entry
@@ -55,7 +76,7 @@ const groupOptions = objectOf({ name: text, ...defaultRules })
  */
 export function cacheGroup(options?: CacheGroupOptions): CacheGroup
 export function cacheGroup(options?: unknown): unknown {
-  const { name, ...defaults } = groupOptions(options ?? {}, 'options')
+  const { name, uniform = false, ...defaults } = groupOptions(options ?? {}, 'options')
   const needsName = (given: GivenSettings): void => {
     if (name !== undefined || !(given.remoteCache?.length || given.coordinator)) return
     throw invalid(
@@ -64,7 +85,7 @@ export function cacheGroup(options?: unknown): unknown {
       'one that is stable across restarts, as there is a store or a coordinator',
     )
   }
-  const group = new Group(name ?? 'group')
+  const group = new Group(name ?? 'group', uniform)
   const references = new Set<WeakRef<EngineChannel>>()
   const collected = new FinalizationRegistry<WeakRef<EngineChannel>>((gone) => references.delete(gone))
   let isClosed = false
@@ -101,36 +122,44 @@ export function cacheGroup(options?: unknown): unknown {
     channels().forEach((channel) => EngineChannel.engineOf(channel).events.error(error)),
   )
 
-  /** In each subject, as a process that does not know the group yet listens only for its own. They share one span. */
-  function inEachSubject(
-    reason: 'tags' | 'all',
-    invalidate: (invalidations: Invalidations, part: Traced) => Promise<boolean>,
-  ): Promise<boolean> {
-    const bySubject = new Map(
-      channels()
-        .map(EngineChannel.engineOf)
-        .map((engine) => [engine.settings.subject, engine]),
-    )
-    const engines = bySubject.size > 0 ? [...bySubject.values()] : [EngineChannel.engineOf(own)]
-    const tracer = bySubject.size > 0 ? engines.find(({ settings }) => settings.otel)?.recorder : ownSpans
-    return traced(tracer, { reason, subject: settings.subject }, undefined, async (part) => {
-      const results = await Promise.all(engines.map(({ invalidations }) => invalidate(invalidations, part)))
-      return results.every(Boolean)
-    })
+  group.members.retire(EngineChannel.engineOf(own).seat!)
+  const invalidations = new GroupInvalidations(group, EngineChannel.engineOf(own), ownSpans)
+
+  async function close(timeout: number): Promise<boolean> {
+    const closing = new Closing(timeout)
+    const { remotes } = group
+    const transactions = group.transactionsEnded()
+    isClosed = true
+    const closed = [...channels(), own].map((channel) => EngineChannel.close(channel, timeout, transactions))
+    const haveEnded = !transactions || (await closing.waitFor(transactions))
+    await Promise.all(closed)
+    // The caches that were closed or dropped earlier may have left some.
+    const attempt = (): Promise<unknown> =>
+      Promise.all(remotes.queues.map((queue) => (queue.flush(), queue.attempted())))
+    const isPending = (): boolean => remotes.queues.some(({ isBusy }) => isBusy)
+    const isDelivered = !isPending() || (await closing.retry(attempt, isPending))
+    closing.end()
+    await Promise.all(all().map((channel) => channel.close()))
+    remotes.close()
+    return haveEnded && isDelivered
   }
 
   const members: CacheGroup = {
     invalidate(...given) {
-      if (given.length === 0)
-        return inEachSubject('all', (invalidations, part) => invalidations.wholeGroup(part))
+      if (given.length === 0) return invalidations.all()
       const tags = selectedTags(given[0])
       if (!tags) throw invalid('selector', given[0], '{ tags } with at least one tag, or no argument')
-      return inEachSubject('tags', (invalidations, part) => invalidations.tags(tags, part))
+      return invalidations.tags(tags)
     },
-    transaction: (work) =>
-      group
-        .transaction(callback<typeof work>()(work, 'work'))
-        .then((result) => checkTransactionResult(group, work, result)),
+    transaction(work, options) {
+      // As in `works.map(group.transaction)`.
+      const given = typeof options === 'number' ? undefined : options
+      const { atEndOnly = false } = transactionOptions(given ?? {}, 'options')
+      return group
+        .transaction(callback<typeof work>()(work, 'work'), atEndOnly)
+        .then((result) => checkTransactionResult(group, work, result))
+    },
+    committed: () => group.committed(),
     tag(...tags) {
       const checked = tagList(tags, 'tags')
       const sources = group.surroundings()?.sources
@@ -138,13 +167,7 @@ export function cacheGroup(options?: unknown): unknown {
     },
     channels,
     flush: async () => void (await Promise.all([own, ...all()].map((channel) => channel.flush()))),
-    async close() {
-      isClosed = true
-      await Promise.all([...all(), own].map((channel) => channel.close()))
-      const { lingering = [] } = group.remotes
-      group.remotes.lingering = undefined
-      for (const queue of lingering) queue.close()
-    },
+    close: ((options?: unknown) => close(closingTime(options))) as CacheGroup['close'],
   }
   return lend(members, 'group', link)
 }

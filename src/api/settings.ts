@@ -19,5 +19,6 @@ export function linkOf({ group }: GivenSettings): GroupLink | undefined {
 
 /** A cache's own options win over its group's, and those over the defaults of its entry point. */
 export function settingsOf(defaults: GivenSettings & { subject: string }, given: GivenSettings): Settings {
-  return cacheSettings({ ...defaults, ...linkOf(given)?.defaults, ...given })
+  const set = { ...linkOf(given)?.defaults, ...given }
+  return { ...cacheSettings({ ...defaults, ...set }), isConcurrencySet: set.concurrency !== undefined }
 }

@@ -1,58 +1,53 @@
 // Which invalidation a miss is due to. It keeps nothing unless spans are made or the inspector is open.
 //
-// An invalidation is noted under the names that it covers. When an entry leaves memory as invalidated, or a remote
-// one is refused, or a value on its way is overtaken, its names lead to that invalidation, which is then kept for the
-// key until it is stored again.
+// When an entry leaves memory as invalidated, or a remote one is refused, or a value on its way is overtaken, its
+// names lead to the invalidation, which is then kept for the key until it is stored again.
+
 import { LRUCache } from 'lru-cache'
 import { fingerprint, type Key } from '../keys/key.js'
-import type { Entry } from '../local/rows.js'
+import { tagsOf, type Entry } from '../local/rows.js'
+import { listIn } from '../local/weight.js'
 import type { RemovalReason } from '../options/events.js'
 import {
-  isGroupTag,
+  keyTag,
   methodMarkerIn,
   methodTag,
   subjectMarkerIn,
+  subjectTag,
   userTag,
-  type Target,
+  WHOLE_GROUP,
+  type Names,
 } from '../remote/names.js'
 import type { Reading } from '../remote/remote-tiers.js'
+import type { Dependencies } from '../runtime/history.js'
 import type { Cause } from '../runtime/step.js'
+import type { Changes } from './changes.js'
 import type { Method } from './method.js'
 import type { Request } from './request.js'
 
 const MOST_NAMES = 10_000
 const MOST_KEYS = 10_000
-const EVERYTHING = '*'
 /** Of an entry whose `ttl` a function gave, in ms. */
 const ASSUMED_LIFE = 60_000
 
 /** Why one key has no entry. */
 export interface Blame {
   cause: Cause
-  /** If it came through a dependency: the group's tag that was invalidated, and the methods that the entry had read. */
-  through?: { tag: string; methodMarkers: string[] }
+  /** If it came through a dependency: the group's tag that was invalidated, and what the entry had read. */
+  through?: { tag: string; read: Dependencies }
 }
 
 export class Causes {
-  private tables: { byName: BoundedMap<string, Cause>; byKey: BoundedMap<number, Blame> } | undefined =
-    undefined
+  private byKey: BoundedMap<number, Blame> | undefined = undefined
   /** The invalidation of one key that is being carried out now. */
   private acting: { print: number; cause: Cause } | undefined = undefined
 
   constructor(
     private readonly isWanted: () => boolean,
+    private readonly changes: Changes,
+    private readonly names: Names,
     private readonly group: Known | undefined,
   ) {}
-
-  note(target: Target, cause: Cause): void {
-    if (target.kind === 'tag') this.noteTag(target.tag, cause)
-    else if (target.kind === 'key') this.open()?.byName.set(target.address.key, cause)
-    else this.open()?.byName.set(target.kind === 'all' ? EVERYTHING : target.methodMarker, cause)
-  }
-
-  noteTag(tag: string, cause: Cause): void {
-    this.open()?.byName.set(`#${tag}`, cause)
-  }
 
   /** For an invalidation that removes a key's entry itself. */
   during(cause: Cause, method: Method, key: Key, remove: () => void): void {
@@ -61,41 +56,38 @@ export class Causes {
     this.acting = undefined
   }
 
-  noteDeparture({ table, print, extras, createdAt }: Entry<Method>, reason: RemovalReason): void {
-    if (!this.tables) return
-    const method = table.owner
-    if (reason !== 'invalidated') return this.keep(print, undefined)
+  noteDeparture(entry: Entry<Method>, reason: RemovalReason): void {
+    const { table, print, extras, createdAt } = entry
+    if (reason !== 'invalidated') return void this.byKey?.delete(print)
+    if (!this.open()) return
     if (this.acting?.print === print) return this.keep(print, { cause: this.acting.cause })
-    const names = table.dead ? [EVERYTHING, method.marker] : []
-    const tags = extras?.tags ?? []
-    if (extras?.label?.dead) names.push(extras.label.name)
-    const namesOf = (list: typeof tags): string[] => list.map(({ name }) => name)
-    this.keep(
-      print,
-      this.blame(method, names, namesOf(tags.filter(({ dead }) => dead)), namesOf(tags), createdAt),
-    )
+    const method = table.owner
+    const own = table.dead ? [methodTag(method.marker), subjectTag(method.subjectMarker), WHOLE_GROUP] : []
+    if (extras?.label?.dead) own.push(keyTag(extras.label.name as string))
+    const suspects = extras?.tags?.filter(({ dead }) => dead).map(({ name }) => name) ?? []
+    this.keep(print, this.blame(method, own, suspects, tagsOf(entry) ?? [], createdAt))
   }
 
   /** An invalidation may have hit an entry that was not in memory. */
   noteRead(request: Request, { refused, wasAnswered }: Reading): void {
-    if (!this.tables || !wasAnswered) return
+    const byKey = wasAnswered && this.changes.version > 0 && this.open()
+    if (!byKey) return
     const { method, key } = request
     const print = fingerprint(key, method.table.seed)
-    if (this.tables.byKey.has(print)) return
-    const label = request.address().key
+    if (byKey.has(print)) return
     if (refused) {
-      const tags = refused.tags ?? []
+      const { tags = [], createdAt } = refused
       return this.keep(
         print,
-        this.blame(method, [EVERYTHING, method.marker, label], tags, tags, refused.createdAt),
+        this.blame(method, this.names.covering(request.address()), tags, tags, createdAt),
       )
     }
     // A deleted entry leaves no trace in the store. After a ttl it would have been gone anyway.
-    const cause = this.tables.byName.get(label)
+    const { cause, isRefilled } = this.changes.of(keyTag(request.address().key)) ?? {}
     const { ttl, localTtl } = method.settings
     const life = typeof ttl === 'number' ? ttl : ASSUMED_LIFE
     // If memory keeps entries for as long as the store, this process's own delete has most likely met none.
-    if (cause && (cause.isRemote || localTtl < life) && Date.now() - cause.at < life)
+    if (cause && !isRefilled && (cause.isRemote || localTtl < life) && Date.now() - cause.at < life)
       this.keep(print, { cause })
   }
 
@@ -105,66 +97,77 @@ export class Causes {
   }
 
   /** The same for a value that one of its tags' invalidations has overtaken, and so the latest of them. */
-  noteOvertaken({ method, key }: Request, tags: readonly string[] = []): void {
-    const blame = this.tables && this.blame(method, [], tags, tags, -Infinity)
+  noteOvertaken({ method, key }: Request, tags: Dependencies = []): void {
+    const blame = this.open() && this.blame(method, [], tags, tags, -Infinity)
     if (blame) this.keep(fingerprint(key, method.table.seed), blame)
   }
 
-  noteStored(method: Method, key: Key, tags: readonly string[] | undefined): void {
-    if (!this.tables) return
+  noteStored(method: Method, key: Key, tags: Dependencies | undefined): void {
+    if (!this.byKey && (this.changes.version === 0 || !this.open())) return
     this.keep(fingerprint(key, method.table.seed), undefined)
-    if (method.usesRemote) this.tables.byName.delete(method.label(key))
+    const deleted = method.usesRemote && this.changes.of(keyTag(method.label(key)))
+    if (deleted) deleted.isRefilled = true
     if (!this.group || !tags) return
     for (const tag of tags)
-      if (tag.startsWith(userTag('')) && this.tables.byName.has(`#${tag}`))
-        this.group.carriers.note(tag, method, tags.length)
+      if (typeof tag === 'string' && isUserTag(tag) && this.changes.of(tag))
+        this.group.carriers.note(tag, method, countOf(tags))
   }
 
   recall(method: Method, key: Key): Blame | undefined {
-    return this.tables?.byKey.get(fingerprint(key, method.table.seed))
+    return this.byKey?.get(fingerprint(key, method.table.seed))
   }
 
   /** `Subject.method`. Ask when the key has been loaded again, which may show more than was known. */
   dependencyOf({ through }: Blame): string | undefined {
-    return through && dependencyOf(this.group!, through.tag, through.methodMarkers)
+    if (!through) return undefined
+    const read = through.read.flat().filter(isMethodTag)
+    return dependencyOf(
+      this.group!,
+      through.tag,
+      read.map((each) => methodMarkerIn(each)!),
+    )
   }
 
-  private open(): Causes['tables'] {
-    if (!this.isWanted()) return (this.tables = undefined)
-    return (this.tables ??= { byName: boundedMap(MOST_NAMES), byKey: boundedMap(MOST_KEYS) })
+  private open(): Causes['byKey'] {
+    return (this.byKey = this.isWanted() ? (this.byKey ?? boundedMap(MOST_KEYS)) : undefined)
   }
 
   private keep(print: number, blame: Blame | undefined): void {
-    if (blame) this.tables!.byKey.set(print, blame)
-    else this.tables!.byKey.delete(print)
+    if (blame) this.byKey!.set(print, blame)
+    else this.byKey!.delete(print)
   }
 
   /** The latest invalidation since the entry was made. Of one that covers it in several ways, the most direct counts. */
   private blame(
     method: Method,
-    names: string[],
-    suspects: readonly string[],
-    tags: readonly string[],
+    own: Dependencies,
+    suspects: Dependencies,
+    tags: Dependencies,
     createdAt: number,
   ): Blame | undefined {
-    const { byName } = this.tables!
-    let cause: Cause | undefined
-    let tag: string | undefined
-    for (const name of [...names, ...suspects.map((each) => `#${each}`)]) {
-      const found = byName.peek(name)
-      if (!found || found.at < createdAt || (cause && found.at <= cause.at)) continue
-      cause = found
-      tag = name.startsWith('#') ? name.slice(1) : undefined
+    const found = this.changes.latest([...own, ...suspects])
+    if (!found || found.cause.at < createdAt) return undefined
+    const { name: tag, cause } = found
+    if (!this.group || own.includes(tag)) return { cause }
+    if (isUserTag(tag)) this.group.carriers.note(tag, method, countOf(tags))
+    if (isUserTag(tag) && tags.includes(tag.slice(userTag('').length))) return { cause }
+    return {
+      cause,
+      through: { tag, read: tags.filter((each) => typeof each !== 'string' || isMethodTag(each)) },
     }
-    if (!cause || !this.group || tag === undefined) return cause && { cause }
-    const shared = isGroupTag(tag) ? tag : userTag(tag)
-    if (shared.startsWith(userTag(''))) this.group.carriers.note(shared, method, tags.length)
-    if (!isGroupTag(tag)) return { cause }
-    const methodMarkers = tags
-      .filter((each) => each.startsWith(methodTag('')))
-      .map((each) => methodMarkerIn(each)!)
-    return { cause, through: { tag, methodMarkers } }
   }
+}
+
+function isUserTag(name: string): boolean {
+  return name.startsWith(userTag(''))
+}
+
+function isMethodTag(name: string): boolean {
+  return name.startsWith(methodTag(''))
+}
+
+function countOf(tags: Dependencies): number {
+  return tags.length + (listIn(tags)?.length ?? 0)
 }
 
 /** A user's tag does not say which method it came from, so the entries that it ends, and their successors, are noted. */
@@ -189,7 +192,7 @@ export class Carriers {
 /** What a group knows of its methods. */
 export interface Known {
   carriers: Carriers
-  titleOf(methodMarker: string): string | undefined
+  members: { titleOf(methodMarker: string): string | undefined }
 }
 
 /** @param read The markers of the methods that the entry had read. */
@@ -198,10 +201,10 @@ function dependencyOf(group: Known, tag: string, read: string[]): string | undef
   const marker =
     methodMarkerIn(tag) ??
     (subject ? read.find((each) => each.startsWith(subject)) : group.carriers.innermost(tag, read))
-  return marker && (group.titleOf(marker) ?? marker.replace(':@method:', '.'))
+  return marker && (group.members.titleOf(marker) ?? marker.replace(':@method:', '.'))
 }
 
-export type BoundedMap<Name extends string | number, Value extends object> = LRUCache<Name, Value>
+type BoundedMap<Name extends string | number, Value extends object> = LRUCache<Name, Value>
 
 /** Forgets what was least recently used. Unlike `max`, a bound by size allocates nothing ahead. */
 function boundedMap<Name extends string | number, Value extends object>(

@@ -1,7 +1,8 @@
 // One cache, behind every entry point. To follow a call, start in calls/calls.ts.
 
 import { methodSettings, type MethodOverrides } from '../options/settings.js'
-import { keepAlive, within } from '../runtime/timers.js'
+import { Closing } from '../runtime/closing.js'
+import { keepAlive } from '../runtime/timers.js'
 import { Calls } from './calls/calls.js'
 import { ManyCalls } from './calls/many-calls.js'
 import { Misses } from './calls/misses.js'
@@ -9,15 +10,12 @@ import { Core } from './core.js'
 import { Invalidations } from './invalidations.js'
 import { Method, type Plan, type Traits } from './method.js'
 
-/** How long `close` waits for background work. */
-const CLOSING_TIME = 2000
-
 export class Engine extends Core {
   readonly misses: Misses = new Misses(this)
   readonly calls: Calls = new Calls(this, this.misses)
   readonly manyCalls: ManyCalls = new ManyCalls(this, this.calls, this.misses.backend.batches)
   readonly invalidations: Invalidations = new Invalidations(this, this.calls, this.misses)
-  private closing: Promise<void> | undefined
+  private closing: Promise<boolean> | undefined
 
   addMethod(name: string, overrides: MethodOverrides, plan: Plan, traits: Traits = {}): Method {
     const { methods, names } = this
@@ -26,7 +24,8 @@ export class Engine extends Core {
     const counts = this.ledger.countsOf(name)
     const method = new Method(name, settings, plan, traits, methods.size, counts, names, rows)
     methods.set(name, method)
-    if (settings.holdOff > 0) this.holdOffs.need()
+    if (settings.holdOff > 0) this.hasHoldOff = true
+    if (settings.holdOff > 0 || settings.backoff > 0) this.interest.isTotal = true
     if (settings.bgUpdate) this.misses.rounds.start()
     return method
   }
@@ -65,20 +64,28 @@ export class Engine extends Core {
     alive.cancel()
   }
 
-  close(): Promise<void> {
-    return (this.closing ??= this.shutDown())
+  /**
+   * Resolves to whether all its invalidations were made and confirmed in time.
+   * @param transactions The end of those that may yet make some.
+   */
+  close(timeout: number, transactions = this.group?.transactionsEnded(this.invalidations)): Promise<boolean> {
+    return (this.closing ??= this.shutDown(new Closing(timeout), transactions))
   }
 
-  private async shutDown(): Promise<void> {
-    const { work, remote } = this
+  private async shutDown(closing: Closing, transactions: Promise<unknown> | undefined): Promise<boolean> {
+    const { work, remote, group, seat } = this
     this.isClosed = true
+    group?.members.retire(seat!)
     this.misses.rounds.stop()
     this.sweeper.stop()
     for (const method of this.methods.values()) method.newTable()
     this.local.forgetAll()
-    remote.retry()
-    await within(CLOSING_TIME, work.idle())
-
+    const haveEnded = !transactions || (await closing.waitFor(transactions))
+    const isDelivered = await closing.retry(
+      () => (remote.retry(), work.idle()),
+      () => remote.isBusy,
+    )
+    closing.end()
     for (const state of [...this.methods.values()].flatMap((method) => this.misses.flights.all(method))) {
       const { load, audit } = state
       state.supersede()
@@ -86,7 +93,8 @@ export class Engine extends Core {
       audit?.cancelIfUnawaited()
     }
     remote.close()
-    this.member?.leave()
+    group?.members.leave(seat!)
     this.recorder.close()
+    return haveEnded && isDelivered
   }
 }

@@ -1,12 +1,13 @@
 // Every invalidation takes the same three steps before it returns: it supersedes the reads and loads that could
 // bring the old value back, has the remote tiers distrust it, and removes it locally. Listeners hear of it last.
-// In a group it also ends what depends on it, and inside a transaction it is made again when that has ended.
+// In a group it also ends what depends on it, and a transaction collects it, to make it when that has committed.
 import { fingerprint, keepKey, type Key } from '../keys/key.js'
 import { signalsIn } from '../keys/signals.js'
 import type { InvalidationReason } from '../options/events.js'
 import { anyKeyTag, type Target } from '../remote/names.js'
 import type { Outgoing } from '../remote/remote-tiers.js'
-import type { Cause, Step } from '../runtime/step.js'
+import type { Cause } from '../runtime/step.js'
+import { allConfirmed } from '../runtime/work.js'
 import { compactString } from '../values/compact.js'
 import type { Calls } from './calls/calls.js'
 import type { Misses } from './calls/misses.js'
@@ -15,13 +16,15 @@ import { bump } from './counts.js'
 import { outgoing, storeLocally } from './entries/entry-store.js'
 import { isUsableOnce, prepareEntry } from './entries/prepare-entry.js'
 import type { KeyState } from './flights/flights.js'
-import type { Transaction } from './groups/transaction.js'
+import type { Invalidator, Transaction } from './groups/transaction.js'
 import type { EntryOverrides, Method } from './method.js'
 import { ownCause, traced, type InvalidationFacts, type Traced } from './recorder.js'
 import { snapshot } from './request.js'
 
+const DEFERRED = Promise.resolve(true)
+
 /** Each `Promise<boolean>` resolves to whether no remote tier showed a failure, and never rejects. */
-export class Invalidations {
+export class Invalidations implements Invalidator {
   constructor(
     private readonly core: Core,
     private readonly calls: Calls,
@@ -30,7 +33,7 @@ export class Invalidations {
 
   /** @param twins Other keys of the same call, which go with it. */
   delete(method: Method, key: Key, twins: Key[] = []): Promise<boolean> {
-    this.repeatForKey('delete', method, key, twins)
+    if (this.defersKey('delete', method, key, twins)) return DEFERRED
     return this.ofKey('delete', method, [key, ...twins], undefined, (each) => {
       this.core.local.delete(method.table, each, 'invalidated')
       this.misses.rounds.remove(method, each)
@@ -38,7 +41,7 @@ export class Invalidations {
   }
 
   expire(method: Method, key: Key, twins: Key[] = []): Promise<boolean> {
-    this.repeatForKey('expire', method, key, twins)
+    if (this.defersKey('expire', method, key, twins)) return DEFERRED
     return this.ofKey('expire', method, [key, ...twins], undefined, (each) => {
       if (this.core.local.expire(method.table, each, Date.now())) this.core.sweeper.wake()
     })
@@ -48,8 +51,8 @@ export class Invalidations {
   unkeyed(method: Method): Promise<boolean> {
     if (!this.core.group) return Promise.resolve(true)
     const tag = anyKeyTag(method.marker)
-    this.transaction()?.repeat(this, `tag ${tag}`, () => this.unkeyed(method))
-    return this.run('delete', method.name, [{ kind: 'tag', tag }], (cause) => this.dropTag(tag, cause))
+    if (this.transaction()?.collect(this, `tag ${tag}`, () => this.unkeyed(method))) return DEFERRED
+    return this.run('delete', method.name, [{ kind: 'tag', tag }])
   }
 
   set(
@@ -71,7 +74,7 @@ export class Invalidations {
     const outermost = core.parent()?.outermost
     if (
       outermost &&
-      (outermost.isStale || core.isInvalidatedSince(outermost.since, method, key, entry?.facts.tags))
+      (outermost.isStale || core.isInvalidatedSince(outermost.since, method, key, entry?.arrival.tags))
     )
       entry = undefined
     const replacement = entry?.encoded && outgoing(method, method.address(key), entry.encoded, undefined)
@@ -88,13 +91,12 @@ export class Invalidations {
 
   /** Gives the result of a new real call. The old entry goes only once that has brought a value. */
   refresh(method: Method, key: Key, args: unknown[]): Promise<unknown> {
-    const { member } = this.core
     const twins = method.twinsOf(args)
     if (this.calls.passes(method)) {
       const kept = keepKey(key)
       return this.calls.pass(method, args, method.plan).finally(() => this.delete(method, kept, twins))
     }
-    member?.group.surroundings()?.sources?.addKey(method, key)
+    this.core.parent()?.addKey(method, key)
     const request = this.core.request(method, key, args, method.plan)
     const signals = signalsIn(args)
     if (!signals?.some(({ aborted }) => aborted)) this.record('refresh', method.name)
@@ -103,73 +105,62 @@ export class Invalidations {
     return promise.then((value) => (void this.expire(method, twins[0], twins.slice(1)), value))
   }
 
-  /** @param part Set if it is one subject's part in an invalidation of the group. */
-  tags(names: readonly string[], part?: Traced): Promise<boolean> {
+  tags(names: readonly string[]): Promise<boolean> {
     const tags = [...new Set(names)].map((tag) => compactString(tag))
     const transaction = this.transaction()
-    if (transaction)
-      for (const tag of tags) transaction.repeat(this, `tag ${tag}`, () => this.tags([tag]), true)
-    const targets = tags.map((tag) => ({ kind: 'tag' as const, tag }))
+    const waits =
+      transaction &&
+      tags.map((tag) => transaction.collect(this, `tag ${tag}`, () => this.tags([tag]), this.wholeGroup))
+    if (waits?.[0]) return DEFERRED
     return this.run(
       'tags',
       undefined,
-      targets,
-      (cause) => tags.forEach((tag) => this.dropTag(tag, cause)),
-      part,
+      tags.map((tag) => ({ kind: 'tag', tag })),
     )
   }
 
   /** By name, as other processes may have cached a method that this one has not called yet. */
   method(name: string): Promise<boolean> {
-    this.transaction()?.repeat(this, `method ${name}`, () => this.method(name))
+    if (this.transaction()?.collect(this, `method ${name}`, () => this.method(name))) return DEFERRED
     return this.run('method', name, [this.targetOf(name)], (cause) => this.dropLocally(name, cause))
   }
 
   all(): Promise<boolean> {
-    this.transaction()?.repeat(this, 'all', () => this.all())
+    if (this.transaction()?.collect(this, 'all', () => this.all())) return DEFERRED
     return this.run('all', undefined, [{ kind: 'all' }], (cause) => this.dropLocally(undefined, cause))
   }
 
-  /** Every cache of its group, also those that this process lacks. */
-  wholeGroup(part?: Traced): Promise<boolean> {
-    this.transaction()?.repeat(this, 'group', () => this.wholeGroup(), true)
-    return this.run(
-      'all',
-      undefined,
-      [{ kind: 'all', isWholeGroup: true }],
-      (cause) => this.dropLocally(undefined, cause),
-      part,
-    )
+  /** Its subject's part in an invalidation that the group has already made in memory. */
+  partOfGroup(reason: 'tags' | 'all', targets: Target[], { cause, step }: Traced): Promise<boolean> {
+    const { events, remote, sweeper } = this.core
+    const confirmed = events.after(() => {
+      if (reason === 'all') this.dropLocally(undefined, cause)
+      this.record(reason, undefined)
+      return targets.length > 0 ? remote.invalidate(targets, cause, step) : Promise.resolve(true)
+    })
+    if (reason === 'all') sweeper.clearDoomed()
+    return confirmed
   }
 
   /** Drops local, fallback and polling state, and leaves the remote tiers alone. */
   clear(name: string | undefined): void {
-    this.transaction()?.repeat(this, `clear ${name}`, async () => (this.clear(name), true))
-    const step = this.core.recorder.startInvalidation({
-      reason: 'clear',
-      subject: this.core.settings.subject,
-      method: name,
+    if (this.transaction()?.collect(this, `clear ${name}`, async () => (this.clear(name), true))) return
+    const { subject } = this.core.settings
+    const step = this.core.recorder.startInvalidation({ reason: 'clear', subject, method: name })
+    const cause = ownCause('clear', subject, step)
+    this.runLocally('clear', name, this.targetOf(name), cause, () => {
+      this.dropLocally(name, cause)
+      this.misses.rounds.clear(name)
     })
-    this.runLocally(
-      'clear',
-      name,
-      this.targetOf(name),
-      ownCause('clear', this.core.settings.subject, step),
-      (cause) => {
-        this.dropLocally(name, cause)
-        this.misses.rounds.clear(name)
-      },
-    )
     step?.end()
   }
 
   /** Acts on another process's invalidation. What the remote tiers hold is barred by its stamp already. */
   fromPeer(target: Target, cause: Cause): void {
-    const { methods, local, holdOffs } = this.core
-    holdOffs.invalidated(target)
+    const { methods, local } = this.core
     this.runLocally('fleet', undefined, target, cause, () => {
+      if (target.kind === 'tag') return
       if (target.kind === 'all') return this.dropLocally(undefined, cause)
-      if (target.kind === 'tag') return this.dropTag(target.tag, cause)
       if (target.kind === 'key') local.invalidateLabel(target.address.key)
       for (const method of methods.values()) {
         if (target.kind === 'key') {
@@ -181,33 +172,25 @@ export class Invalidations {
   }
 
   lostTrack(): void {
-    this.core.holdOffs.invalidated({ kind: 'all' })
-    this.runLocally(
-      'lostTrack',
-      undefined,
-      { kind: 'all' },
-      ownCause('lostTrack', this.core.settings.subject),
-      (cause) => this.dropLocally(undefined, cause),
-    )
+    const cause = ownCause('lostTrack', this.core.settings.subject)
+    this.runLocally('lostTrack', undefined, { kind: 'all' }, cause, () => this.dropLocally(undefined, cause))
   }
 
-  /** Ends the local entries and the loads that have the tag. It tells no listener. */
-  dropTag(tag: string, cause: Cause): void {
-    const { tags, local, holdOffs, causes } = this.core
-    causes.noteTag(tag, cause)
-    tags.invalidate(tag)
-    local.invalidateTag(tag)
-    holdOffs.tagged(tag)
-  }
+  /** Every cache of its group, also those that this process lacks. */
+  private readonly wholeGroup = (): Promise<boolean> =>
+    this.run('all', undefined, [{ kind: 'all', isWholeGroup: true }], (cause) =>
+      this.dropLocally(undefined, cause),
+    )
 
   private transaction(): Transaction | undefined {
-    return this.core.member?.group.surroundings()?.transaction
+    return this.core.group?.surroundings()?.transaction
   }
 
-  private repeatForKey(kind: 'delete' | 'expire', method: Method, given: Key, twins: Key[]): void {
+  private defersKey(kind: 'delete' | 'expire', method: Method, given: Key, twins: Key[]): boolean {
     const transaction = this.transaction()
-    const key = transaction && keepKey(given)
-    transaction?.repeat(this, `${kind} ${method.label(key)}`, () => this[kind](method, key, twins))
+    if (!transaction) return false
+    const key = keepKey(given)
+    return transaction.collect(this, `${kind} ${method.label(key)}`, () => this[kind](method, key, twins))
   }
 
   private targetOf(method: string | undefined): Target {
@@ -231,11 +214,12 @@ export class Invalidations {
     replacement: Outgoing | undefined,
     actLocally: (key: Key) => void,
   ): Promise<boolean> {
-    const { sampler, remote, member, causes } = this.core
+    const { sampler, remote, group, causes } = this.core
     // Naming a key takes a digest.
-    const isNamed = remote.remotes.length > 0 || member !== undefined || method.settings.holdOff > 0
+    const isNamed = remote.remotes.length > 0 || group !== undefined || method.settings.holdOff > 0
     const facts = { reason, method: method.name, key: () => method.label(keys[0]) }
-    const confirmed = this.inSpan(facts, undefined, ({ cause, step }) => {
+    const confirmed = this.inSpan(facts, (part) => {
+      const { cause } = part
       const confirmations = keys.map((key, place) => {
         const own = place === 0 ? replacement : undefined
         this.supersede(method, this.misses.flights.get(method, key), cause)
@@ -243,17 +227,16 @@ export class Invalidations {
         // Under other settings the key may still be cached, though it is not here.
         if (reason !== 'set' || place > 0) sampler?.invalidated(fingerprint(key, method.table.seed))
         const sending = isNamed
-          ? this.send([{ kind: 'key', address: own?.address ?? method.address(key) }], cause, step, own)
+          ? this.core.invalidate([{ kind: 'key', address: own?.address ?? method.address(key) }], part, own)
           : Promise.resolve(true)
         causes.during(cause, method, key, () => actLocally(key))
         return sending
       })
-      const sent =
-        keys.length === 1 ? confirmations[0] : Promise.all(confirmations).then((all) => all.every(Boolean))
+      const sent = keys.length === 1 ? confirmations[0] : allConfirmed(confirmations)
       this.record(reason, method.name)
       return sent
     })
-    member?.group.sweep()
+    group?.members.sweep()
     return confirmed
   }
 
@@ -261,15 +244,14 @@ export class Invalidations {
     reason: InvalidationReason,
     method: string | undefined,
     targets: Target[],
-    actLocally: (cause: Cause) => void,
-    part?: Traced,
+    actLocally?: (cause: Cause) => void,
   ): Promise<boolean> {
-    const confirmed = this.inSpan({ reason, method }, part, ({ cause, step }) => {
-      actLocally(cause)
+    const confirmed = this.inSpan({ reason, method }, (part) => {
+      actLocally?.(part.cause)
       this.record(reason, method)
-      return this.send(targets, cause, step, undefined)
+      return this.core.invalidate(targets, part)
     })
-    this.sweep()
+    this.core.sweep()
     return confirmed
   }
 
@@ -278,51 +260,23 @@ export class Invalidations {
     method: string | undefined,
     target: Target,
     cause: Cause,
-    act: (cause: Cause) => void,
+    act: () => void,
   ): void {
     this.core.events.after(() => {
-      this.core.causes.note(target, cause)
-      act(cause)
-      this.core.member?.spreadLocally([target], cause)
+      this.core.drop([target], cause)
+      act()
       this.record(reason, method)
     })
-    this.sweep()
+    this.core.sweep()
   }
 
   /** Listeners run afterwards, outside the span. */
   private inSpan(
     facts: Omit<InvalidationFacts, 'subject'>,
-    part: Traced | undefined,
-    act: (traced: Traced) => Promise<boolean>,
+    act: (part: Traced) => Promise<boolean>,
   ): Promise<boolean> {
-    const {
-      events,
-      recorder,
-      settings: { subject },
-    } = this.core
-    return events.after(() => (part ? act(part) : traced(recorder, { ...facts, subject }, undefined, act)))
-  }
-
-  private send(
-    targets: Target[],
-    cause: Cause,
-    step: Step | undefined,
-    replacement: Outgoing | undefined,
-  ): Promise<boolean> {
-    const { remote, member, holdOffs, causes } = this.core
-    for (const target of targets) {
-      holdOffs.invalidated(target)
-      causes.note(target, cause)
-    }
-    const spread = member?.spread(targets, cause)
-    const confirmed = remote.invalidate(targets, cause, step, replacement)
-    return spread ? Promise.all([spread, confirmed]).then((both) => both.every(Boolean)) : confirmed
-  }
-
-  private sweep(): void {
-    const { sweeper, member } = this.core
-    sweeper.clearDoomed()
-    member?.group.sweep()
+    const { events, recorder, settings } = this.core
+    return events.after(() => traced(recorder, { ...facts, subject: settings.subject }, undefined, act))
   }
 
   private supersede(method: Method, state: Readonly<KeyState> | undefined, cause: Cause): void {

@@ -4,8 +4,8 @@ import type { Address } from '../remote/names.js'
 import { compactString } from '../values/compact.js'
 import { deepCopy } from '../values/copy.js'
 import { isSignal } from '../values/kinds.js'
+import type { Start } from './changes.js'
 import type { Method, Plan } from './method.js'
-import type { Start } from './tag-versions.js'
 
 /**
  * Arguments as they are now, safe from what their owner does to them later.

@@ -24,8 +24,8 @@ export class Results {
 
   /** A result as the cache holds it. */
   intake(value: unknown): unknown {
-    const { results, localMaxBytes } = this.settings
-    const isCounted = localMaxBytes !== Infinity
+    const { results, localMaxBytes, fallbackMaxBytes } = this.settings
+    const isCounted = localMaxBytes !== Infinity || fallbackMaxBytes !== Infinity
     if (typeof value === 'string') return compactString(value, isCounted)
     if (results === 'cloned') return this.clone(value, true)
     if (ArrayBuffer.isView(value)) return compactView(value, isCounted ? COUNTED_SLACK : UNCOUNTED_SLACK)

@@ -2,12 +2,15 @@ import { fingerprint, type Key } from '../keys/key.js'
 import type { MissReason, RemovalReason } from '../options/events.js'
 import type { Settings } from '../options/settings.js'
 import type { Clock } from '../runtime/clock.js'
+import type { Dependencies } from '../runtime/history.js'
 import { Eviction } from './eviction.js'
 import { ExpiryHeap } from './expiry-heap.js'
 import { History } from './history.js'
 import { Order } from './order.js'
-import { Rows, TagIndex, type Cohort, type Entry, type Extras, type Row, type Table } from './rows.js'
+import { Rows, type Cohort, type Entry, type Extras, type Row, type Table } from './rows.js'
+import { TagIndex } from './tag-index.js'
 import { Trust } from './trust.js'
+import { listIn, Weight, type Weighed } from './weight.js'
 
 /** A value on its way into the tier. Ages count from `createdAt`. */
 export interface Arrival {
@@ -19,12 +22,12 @@ export interface Arrival {
   refreshAfter: number
   cost: number
   bytes: number
-  tags: readonly string[] | undefined
+  tags: Dependencies | undefined
   args: unknown[] | undefined
   own: object | undefined
 }
 
-export type Bound = 'localMax' | 'localMaxBytes' | 'fallbackMax'
+export type Bound = 'localMax' | 'localMaxBytes' | 'fallbackMax' | 'fallbackMaxBytes'
 
 /** Called while the tier changes, so it must leave the tier alone. */
 export interface Departures<Owner> {
@@ -40,17 +43,18 @@ const MOST_IDLE_ROWS = 1000
 export class LocalTier<Owner> {
   readonly trust = new Trust()
   readonly rows: Rows<Owner>
+  readonly tags = new TagIndex()
+  readonly labels = new TagIndex()
   private eviction = new Eviction()
   private expiry = new ExpiryHeap()
   private readonly history = new History()
-  private tags = new TagIndex()
-  private labels = new TagIndex()
   /** In the order of their last use. */
   private fallbacks = new Order()
   /** What is left to clear away of the cohorts that were invalidated. */
   private readonly doomed = new Set<Iterator<Row>>()
   private dooms = 0
-  private bytes = 0
+  private weight: Weight
+  private fallbackWeight: Weight
 
   constructor(
     private readonly settings: Settings,
@@ -58,6 +62,12 @@ export class LocalTier<Owner> {
     private readonly departures: Departures<Owner>,
   ) {
     this.rows = new Rows(clock, Boolean(settings.advise))
+    this.weight = new Weight(settings.localMaxBytes)
+    this.fallbackWeight = new Weight(settings.fallbackMaxBytes)
+  }
+
+  get size(): number {
+    return this.eviction.size
   }
 
   get fallbackCount(): number {
@@ -126,6 +136,7 @@ export class LocalTier<Owner> {
   /** @param label The key as other processes name it, if they can invalidate it. */
   put(table: Table<Owner>, key: Key, arrival: Arrival, now: number, label: string | undefined): void {
     const { value, createdAt, localLife, fallbackLife, bytes, cost } = arrival
+    const weighed = { bytes, list: listIn(arrival.tags) }
     const { rows } = this
     const print = fingerprint(key, table.seed)
     const previous = this.current(table, key, now)
@@ -136,10 +147,11 @@ export class LocalTier<Owner> {
     const uses = previous === undefined ? 0 : this.eviction.usesOf(previous)
     if (previous !== undefined) this.remove(previous, 'replaced')
 
-    const isLocal = now - createdAt < localLife && bytes <= this.settings.localMaxBytes
-    const isFallback = fallbackLife > 0 && now - createdAt < fallbackLife
+    const isLocal = now - createdAt < localLife && this.weight.admits(weighed)
+    const isFallback =
+      fallbackLife > 0 && now - createdAt < fallbackLife && this.fallbackWeight.admits(weighed)
     if (!isLocal && !isFallback) return
-    if (isLocal) this.makeRoom(bytes, now)
+    if (isLocal) this.makeRoom(weighed, now)
 
     const life = isLocal ? localLife : fallbackLife
     const row = rows.add({ table, key, print, value, createdAt, life, cost })
@@ -150,7 +162,7 @@ export class LocalTier<Owner> {
     if (isLocal) {
       this.eviction.add(row, isProven)
       table.localCount++
-      this.bytes += bytes
+      this.weight.count(rows.extras[row], 1)
     }
     if (isFallback) this.addFallback(row)
   }
@@ -219,15 +231,16 @@ export class LocalTier<Owner> {
     this.rows.clear()
     this.eviction = this.eviction.emptied()
     this.expiry = new ExpiryHeap()
-    this.tags = new TagIndex()
-    this.labels = new TagIndex()
+    this.tags.clear()
+    this.labels.clear()
     this.fallbacks = new Order()
     this.doomed.clear()
-    this.bytes = 0
+    this.weight = new Weight(this.settings.localMaxBytes)
+    this.fallbackWeight = new Weight(this.settings.fallbackMaxBytes)
   }
 
   private remove(row: Row, reason: RemovalReason): void {
-    if (this.fallbacks.has(row)) this.fallbacks.remove(row)
+    if (this.fallbacks.has(row)) this.removeFallback(row)
     if (this.eviction.has(row)) this.leaveLocal(row, reason)
     else this.forget(row)
   }
@@ -256,12 +269,23 @@ export class LocalTier<Owner> {
       return undefined
     const indexed = tags?.map((tag) => this.tags.add(tag, row))
     const label = name ? this.labels.add(name, row) : undefined
-    return { tags: indexed, label, args, own, ttl, bytes, fallbackLife, refreshAfter, aliveAt: this.dooms }
+    return {
+      tags: indexed,
+      label,
+      args,
+      own,
+      ttl,
+      bytes,
+      list: listIn(tags),
+      fallbackLife,
+      refreshAfter,
+      aliveAt: this.dooms,
+    }
   }
 
-  private makeRoom(bytes: number, now: number): void {
-    const { localMax, localMaxBytes } = this.settings
-    while (this.eviction.size >= localMax || this.bytes + bytes > localMaxBytes) {
+  private makeRoom(weighed: Weighed, now: number): void {
+    const { localMax } = this.settings
+    while (this.eviction.size >= localMax || !this.weight.hasRoomFor(weighed)) {
       // What is dead or expired goes before anything that could still be served.
       if (this.clean(1, now)) continue
       this.departures.evicted(this.eviction.size >= localMax ? 'localMax' : 'localMaxBytes')
@@ -275,7 +299,7 @@ export class LocalTier<Owner> {
     if (reason !== 'replaced') this.history.record(entry.print, eviction.exitOf(row, reason), eviction.size)
     eviction.remove(row)
     entry.table.localCount--
-    this.bytes -= entry.extras?.bytes ?? 0
+    this.weight.count(entry.extras, -1)
     if (this.fallbacks.has(row)) this.keepAsFallback(row)
     else this.forget(row)
     this.departures.leftLocal(entry, reason)
@@ -295,13 +319,21 @@ export class LocalTier<Owner> {
   }
 
   private addFallback(row: Row): void {
-    const { fallbacks } = this
+    const { fallbacks, fallbackWeight, settings } = this
+    const extras = this.rows.extras[row]!
+    while (fallbacks.size >= settings.fallbackMax || !fallbackWeight.hasRoomFor(extras)) {
+      const { oldest } = fallbacks
+      this.departures.evicted(fallbacks.size >= settings.fallbackMax ? 'fallbackMax' : 'fallbackMaxBytes')
+      this.removeFallback(oldest)
+      if (!this.eviction.has(oldest)) this.forget(oldest)
+    }
     fallbacks.add(row)
-    if (fallbacks.size <= this.settings.fallbackMax) return
-    const { oldest } = fallbacks
-    fallbacks.remove(oldest)
-    this.departures.evicted('fallbackMax')
-    if (!this.eviction.has(oldest)) this.forget(oldest)
+    fallbackWeight.count(extras, 1)
+  }
+
+  private removeFallback(row: Row): void {
+    this.fallbacks.remove(row)
+    this.fallbackWeight.count(this.rows.extras[row], -1)
   }
 
   private forget(row: Row): void {

@@ -1,8 +1,10 @@
 // The entries of a cache, with one array for each of their fields. What a hit reads then lies close together and
 // stays in the processor's cache. Where other work competes for that, an object for each entry takes far longer.
+import { KeyIndex } from '../keys/key-map.js'
 import type { Key } from '../keys/key.js'
-import { KeyIndex, TokenMap } from '../keys/key-map.js'
 import type { Clock } from '../runtime/clock.js'
+import type { Dependencies } from '../runtime/history.js'
+import type { Weighed } from './weight.js'
 
 /** A number that stands for an entry. It is never 0, and is given to another entry once its own has gone. */
 export type Row = number
@@ -11,6 +13,11 @@ export type Row = number
 export interface Cohort {
   dead: boolean
   values(): Iterator<Row>
+}
+
+/** The entries with one tag, or with one list of them. */
+export interface NamedCohort extends Cohort {
+  readonly name: string | readonly string[]
 }
 
 /** What a table reads of the cache's rows. */
@@ -36,7 +43,7 @@ export class Table<Owner> extends KeyIndex<Row> implements Cohort {
   }
 
   /** The names of the tags of the key's entry, in whatever state that is, or `undefined` if there is none. */
-  tagsOf(key: Key): string[] | undefined {
+  tagsOf(key: Key): Dependencies | undefined {
     const row = this.get(key)
     return row === undefined ? undefined : (this.rows.extras[row]?.tags?.map(({ name }) => name) ?? [])
   }
@@ -46,25 +53,15 @@ export class Table<Owner> extends KeyIndex<Row> implements Cohort {
   }
 }
 
-/** Entries that carry one tag. A much used tag has several of these, as a large Set is slow to rehash. */
-export class Tag extends Set<Row> implements Cohort {
-  dead = false
-
-  constructor(readonly name: string) {
-    super()
-  }
-}
-
 /** What most entries do without, kept apart so that those stay small. Ages count from `createdAt`. */
-export interface Extras {
-  tags: Tag[] | undefined
+export interface Extras extends Weighed {
+  tags: NamedCohort[] | undefined
   /** With a coordinator: its key as other processes name it. */
-  label: Tag | undefined
+  label: NamedCohort | undefined
   /** Kept where events have to show the caller's own key. */
   args: unknown[] | undefined
   /** The settings that its own call gave, for its reload. */
   own: object | undefined
-  bytes: number
   /** The age up to which it is fresh in the remote tiers. */
   ttl: number
   /** The age up to which the value may be served as a fallback; 0 if it is not kept as one. */
@@ -194,37 +191,6 @@ export function grown<Numbers extends Column>(column: Numbers, index: number): N
   return copy
 }
 
-const MOST_IN_ONE_SET = 10_000
-
-/** Finds the entries of a tag. A tag with no entries leaves nothing behind. */
-export class TagIndex {
-  private readonly byName = new TokenMap<Tag[]>()
-
-  add(name: string, row: Row): Tag {
-    const parts = this.byName.get(name)
-    let tag = parts?.at(-1)
-    if (!tag || tag.size >= MOST_IN_ONE_SET) {
-      tag = new Tag(name)
-      this.byName.set(name, parts ? [...parts, tag] : [tag])
-    }
-    return tag.add(row)
-  }
-
-  remove(tag: Tag, row: Row): void {
-    if (tag.dead || !tag.delete(row) || tag.size > 0) return
-    const others = this.byName.get(tag.name)!.filter((part) => part !== tag)
-    if (others.length > 0) this.byName.set(tag.name, others)
-    else this.byName.delete(tag.name)
-  }
-
-  /** Takes a tag out of the index. Later entries start it afresh. */
-  take(name: string): Tag[] {
-    const parts = this.byName.get(name) ?? []
-    this.byName.delete(name)
-    return parts
-  }
-}
-
-export function tagsOf({ extras }: Entry<unknown>): string[] | undefined {
+export function tagsOf({ extras }: Entry<unknown>): Dependencies | undefined {
   return extras?.tags?.map(({ name }) => name)
 }

@@ -21,7 +21,7 @@ const STRETCH = 1.1
 
 const CHECKS: Check[] = [
   {
-    options: ['softTimeout', 'fallbackIf', 'fallbackTtl', 'fallbackMax'],
+    options: ['softTimeout', 'fallbackIf', 'fallbackTtl', 'fallbackMax', 'fallbackMaxBytes'],
     isIdle: ({ fallback }, given) => !fallback && given.fallback === undefined,
     why: 'without `fallback`. Set `fallback: true`',
   },
@@ -72,6 +72,13 @@ export function warnOfIdleOptions({
   const listed = [...methods]
   const concurrency = settings.concurrency === Infinity ? undefined : settings.concurrency
   const wide = { concurrency, ...inherited, ...given }
+  const keepsFallbacks = [{}, ...listed.map(([, own]) => own)].some(
+    (own) => methodSettings(settings, own).fallback,
+  )
+  if (keepsFallbacks && settings.localMaxBytes !== Infinity && wide.fallbackMaxBytes === undefined) {
+    const what = '`localMaxBytes` does not bound the last good values that `fallback` keeps'
+    warn(`${settings.subject}: ${what}. Set \`fallbackMaxBytes\` too.`)
+  }
   for (const { options, isIdle, why } of CHECKS) {
     const isIdleWith = (own: MethodOverrides): boolean =>
       isIdle(methodSettings(settings, own), { ...wide, ...own }, hasOwnTtls)

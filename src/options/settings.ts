@@ -104,6 +104,7 @@ export const cacheRules = {
   statsInterval: positiveTime,
   fallbackTtl: time,
   fallbackMax: count,
+  fallbackMaxBytes: count,
   bgUpdateDelay: time,
   bgUpdatePeriodDelay: time,
   bgUpdateExpired: time,
@@ -143,6 +144,7 @@ const defaults = {
   statsInterval: 60_000,
   fallbackTtl: 3_600_000,
   fallbackMax: 10_000,
+  fallbackMaxBytes: Infinity,
   bgUpdateDelay: 100,
   bgUpdatePeriodDelay: 5000,
   bgUpdateExpired: 3_600_000,
@@ -162,7 +164,11 @@ export type GivenSettings = Parsed<typeof cacheRules>
 
 /** A cache's options, checked, with times in milliseconds and defaults filled in. */
 export type Settings = GivenSettings &
-  Required<Pick<GivenSettings, keyof typeof defaults | 'subject'>> & { heir?: Heir }
+  Required<Pick<GivenSettings, keyof typeof defaults | 'subject'>> & {
+    heir?: Heir
+    /** Whether `concurrency` is the user's, and so holds for nested calls too. */
+    isConcurrencySet?: boolean
+  }
 
 /** A decorated class, among those that get one `subject` from a base class. */
 export interface Heir {

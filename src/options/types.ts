@@ -125,6 +125,8 @@ export interface CacheOptions {
   fallbackTtl?: Time
   /** Most fallback entries. Default 10 000. */
   fallbackMax?: number | string
+  /** Most bytes of fallback entries, as `sizeOf` counts them. Default: no bound. */
+  fallbackMaxBytes?: number | string
   /** Pause between two keys of a round. Default 100 ms. */
   bgUpdateDelay?: Time
   /** Pause between two rounds. Default 5 s. */

@@ -1,5 +1,5 @@
 // Finds the way to Redis for the coordinator's own connections, from whatever the user gave.
-import { clientKind, passwordsOf, safeMessage } from '../remote/stores/redis-client.js'
+import { clientKind, passwordsOf, safeMessage, senderOf, type Send } from '../remote/stores/redis-client.js'
 import { messageOf } from '../runtime/errors.js'
 import { fromIoredis } from './ioredis.js'
 import type { Locate } from './link.js'
@@ -10,6 +10,8 @@ export interface ClientMaker {
   locate: Locate
   /** Sees every failure of a connection, and returns it as it may be shown. */
   failed(error: unknown): Error
+  /** The way to the same server through a store's own connection, if the store is the client that was given. */
+  through(store: object): Send | undefined
 }
 
 interface NodeRedis {
@@ -20,11 +22,23 @@ interface NodeRedis {
 export function clientMaker(redis: unknown): ClientMaker {
   if (typeof redis === 'string' || redis instanceof URL) return fromUrl(String(redis))
   // Read on each use, as the Keyv adapter may replace its client.
-  const template = (): object | undefined => {
-    const given = redis as { store?: { client?: object }; client?: object } | undefined
-    return [given, given?.store?.client, given?.client].find(clientKind)
+  const template = (): object | undefined => clientIn(redis)
+  const senders = new WeakMap<object, Send | undefined>()
+  function through(store: object): Send | undefined {
+    const client = store === redis ? template() : undefined
+    if (client && !senders.has(client))
+      senders.set(
+        client,
+        ['ioredis', 'node-redis'].includes(clientKind(client)!) ? senderOf(client) : undefined,
+      )
+    return client && senders.get(client)
   }
-  return { locate: locatorOf(template), failed: (error) => shown(error, passwordsOf(template())) }
+  return { locate: locatorOf(template), failed: (error) => shown(error, passwordsOf(template())), through }
+}
+
+function clientIn(redis: unknown): object | undefined {
+  const given = redis as { store?: { client?: object }; client?: object } | undefined
+  return [given, given?.store?.client, given?.client].find(clientKind)
 }
 
 function locatorOf(template: () => object | undefined): Locate {
@@ -77,6 +91,7 @@ function fromUrl(url: string): ClientMaker {
       isCluster ||= /^(MOVED|ASK) /.test(messageOf(error))
       return shown(error, [parsed.password, password])
     },
+    through: () => undefined,
   }
 }
 

@@ -1,5 +1,6 @@
 import { randomBytes } from 'node:crypto'
 import type { Latest } from '../remote/coordinator/protocol.js'
+import type { Send } from '../remote/stores/redis-client.js'
 import { messageOf } from '../runtime/errors.js'
 import { openLink, type Endpoint, type Link, type LinkMaker } from './link.js'
 import { SCRIPT, SCRIPT_HASH, type Keys, type Operation } from './script.js'
@@ -64,29 +65,34 @@ export class Connection {
     return this.send('type', this.keys.log)
   }
 
-  /** Its epoch is empty if the state is lost. */
-  async latest(): Promise<Latest> {
-    const [state] = this.keys.shared
-    const [epoch, position, floor] = (await this.send(
-      'hmget',
-      state,
-      'epoch',
-      'position',
-      'floor',
-    )) as unknown[]
-    return { epoch: String(epoch ?? ''), position: Number(position), floor: Number(floor) }
+  latest(): Promise<Latest> {
+    return readLatest(this.link.send, this.keys)
   }
 
-  /** @param key The one whose lease it concerns. */
-  async run(operation: Operation, given: unknown, key?: string): Promise<string[]> {
+  /** @param leased The keys whose leases it concerns. */
+  async run(operation: Operation, given: unknown, leased: readonly string[] = []): Promise<string[]> {
     const { shared, lease } = this.keys
-    const keys = key === undefined ? shared : [...shared, lease(key)]
+    const keys = [...shared, ...leased.map(lease)]
     const rest = [String(keys.length), ...keys, operation, newId(), JSON.stringify(given)]
     if (this.sender) rest.push(this.sender())
-    const reply = await this.send('evalsha', SCRIPT_HASH, ...rest).catch((error: unknown) => {
-      if (!messageOf(error).startsWith('NOSCRIPT')) throw error
-      return this.send('eval', SCRIPT, ...rest)
-    })
+    const reply = await this.link
+      .send(this.keys.log, ['evalsha', SCRIPT_HASH, ...rest])
+      .catch((error: unknown) => {
+        if (!messageOf(error).startsWith('NOSCRIPT')) throw error
+        return this.link.send(this.keys.log, ['eval', SCRIPT, ...rest])
+      })
     return (reply as unknown[]).map(String)
   }
+}
+
+/** Its epoch is empty if the state is lost. */
+export async function readLatest(send: Send, { shared: [state] }: Keys): Promise<Latest> {
+  const [epoch, position, floor] = (await send(state, [
+    'hmget',
+    state,
+    'epoch',
+    'position',
+    'floor',
+  ])) as unknown[]
+  return { epoch: String(epoch ?? ''), position: Number(position), floor: Number(floor) }
 }

@@ -1,7 +1,9 @@
 import type { Coordinator } from '../options/types.js'
 import type {
+  Concerns,
   GroupId,
   Joinable,
+  Latest,
   MemberListener,
   Membership,
   Notice,
@@ -10,12 +12,14 @@ import type {
 } from '../remote/coordinator/protocol.js'
 import { otherVersion, VERSION } from '../runtime/copies.js'
 import { Timer, within } from '../runtime/timers.js'
+import { Audience } from './audience.js'
 import type { ClientMaker } from './clients.js'
-import { newId } from './connection.js'
+import { newId, readLatest } from './connection.js'
 import { Follower, Pace } from './follower.js'
 import { Leases } from './leases.js'
-import type { Message } from './log-entry.js'
-import { anyTagMark, marksOf, marksSetBy, type Owner } from './marks.js'
+import { untraced } from './link.js'
+import { noticesIn, type Message } from './log-entry.js'
+import { anyTagMark, marksOf, marksStoredFor } from './marks.js'
 import { Publisher, type Publication } from './publisher.js'
 import type { Keys } from './script.js'
 import { Session } from './session.js'
@@ -33,15 +37,12 @@ export interface CoordinatorSettings {
   retryFor: number
 }
 
-interface JoinedCache extends Owner {
-  id: string
-  listener: WeakRef<MemberListener>
-}
-
 /** Serves any number of caches over one session. */
 export class RedisCoordinator implements Coordinator, Joinable {
   // Private names, so that logging a coordinator shows no client and no URL.
-  readonly #members = new Set<JoinedCache>()
+  readonly #audience = new Audience()
+  readonly #clients: ClientMaker
+  readonly #keys: Keys
   readonly #session: Session
   readonly #follower: Follower
   readonly #leases: Leases
@@ -63,7 +64,7 @@ export class RedisCoordinator implements Coordinator, Joinable {
     { lease, maxLag, strict, retryFor }: CoordinatorSettings,
     onNamespace: (namespace?: string) => void,
   ) {
-    const error = (failure: Error): void => this.#each((listener) => listener.error(failure))
+    const error = (failure: Error): void => this.#audience.each((listener) => listener.error(failure))
     const beat = Math.min(LONGEST_BEAT, maxLag / BEATS_PER_LAG)
     const member = strict
       ? new StrictMember(
@@ -76,7 +77,7 @@ export class RedisCoordinator implements Coordinator, Joinable {
       {
         invalidated: (message, lag) => this.#invalidated(message, lag),
         released: (key) => this.#leases.wakeKey(key),
-        lostTrack: () => this.#each((listener) => listener.lostTrack()),
+        lostTrack: () => this.#audience.each((listener) => listener.lostTrack()),
         error,
       },
       new Pace(beat),
@@ -101,24 +102,31 @@ export class RedisCoordinator implements Coordinator, Joinable {
     this.#follower = follower
     this.#leases = new Leases(this.#session, lease)
     this.#maxLag = maxLag
+    this.#clients = clients
+    this.#keys = keys
     this.#onNamespace = onNamespace
   }
 
-  join(subject: string, listener: MemberListener, namespace?: string, group?: GroupId): Membership {
+  join(
+    subject: string,
+    listener: MemberListener,
+    namespace?: string,
+    group?: GroupId,
+    concerns?: Concerns,
+  ): Membership {
     // Only a cache of 0.1.0 has this, and it would misread what a member is told.
     if ('backlog' in listener) throw otherVersion('coordinator', VERSION, '0.1.0')
     this.#onNamespace(namespace)
     const session = this.#session
     const publisher = this.#publisher
-    const member = { id: newId(), subject, group, listener: new WeakRef(listener) }
-    this.#members.add(member)
+    const member = { id: newId(), subject, group, concerns, listener: new WeakRef(listener) }
+    this.#audience.add(member)
     if (this.#trustedUntil !== undefined)
       listener.inTouch(this.#trustedUntil - performance.now(), this.#strictMember !== undefined)
     const publication = (notice: Notice, implied: readonly string[] = [], trace?: Trace): Publication => {
       const ofGroup = group && { name: group.name, sender: group.id, tags: implied }
       const message: Message = { subject, sender: member.id, notice, group: ofGroup, trace }
-      const marks = [...marksSetBy(message), ...(notice[0] === 'tag' ? [anyTagMark(subject)] : [])]
-      return { marks, message: JSON.stringify(message) }
+      return { marks: marksStoredFor(message, group?.isUniform === true), message }
     }
     return {
       maxLag: this.#maxLag,
@@ -149,12 +157,10 @@ export class RedisCoordinator implements Coordinator, Joinable {
         const valid = await session.use((connection) => connection.run('verify', given))
         return valid.map((flag) => flag === '1')
       },
-      // One that is no member may have missed a change of server, which only the script would notice.
-      latest: () =>
-        this.#hasLapsed() ? Promise.resolve(undefined) : session.use((connection) => connection.latest()),
+      latest: (store) => this.#latest(store, group?.isUniform === true),
       judge: (entry, latest) => this.#follower.marks?.judge(member, entry, latest),
       heard: () => this.#follower.heard(),
-      leave: () => void this.#members.delete(member),
+      leave: () => this.#audience.remove(member),
     }
   }
 
@@ -182,25 +188,32 @@ export class RedisCoordinator implements Coordinator, Joinable {
 
   async #publish(given: object, key?: string): Promise<string[]> {
     const send = (): Promise<string[]> =>
-      this.#session.use((connection) => connection.run('publish', given, key))
+      this.#session.use((connection) => connection.run('publish', given, key === undefined ? [] : [key]))
     const reply = await (this.#strictMember?.publish(send) ?? send())
     this.#follower.published(reply[0])
     return reply
   }
 
-  #invalidated({ subject, sender, notice, group, trace }: Message, lag: number): void {
-    const received = { subject, trace, lag }
-    this.#each((listener, member) => {
-      if (member.subject === subject && member.id !== sender) listener.invalidated(notice, received)
-    })
-    const told = new Set([group?.sender])
-    this.#each((listener, { group: own }) => {
-      if (!own || own.name !== group?.name || told.has(own.id)) return
-      told.add(own.id)
-      listener.groupInvalidated?.(group.tags, received)
-    })
-    if (notice[0] === 'key') this.#leases.wakeKey(notice[1])
-    else if (notice[0] !== 'tag') this.#leases.wakeSubject(subject)
+  async #latest(store: object | undefined, isUniform: boolean): Promise<Latest | undefined> {
+    // One that is no member may have missed a change of server, which only the script would notice.
+    if (this.#hasLapsed()) return undefined
+    const session = this.#session
+    // Otherwise a writer that is not strict may have gone on before this process has heard it.
+    if (isUniform && this.#strictMember && session.isUp) return this.#strictMember.latest()
+    const send = store && session.isUp && this.#clients.through(store)
+    if (!send) return session.use((connection) => connection.latest())
+    const heard = this.#follower.heard()!.stamp[1]
+    const latest = await untraced(() => readLatest(send, this.#keys))
+    // The store's connection may have moved to a server that is behind.
+    return latest.position >= heard ? latest : undefined
+  }
+
+  #invalidated(message: Message, lag: number): void {
+    this.#audience.invalidated(message, lag)
+    for (const [kind, name] of noticesIn(message)) {
+      if (kind === 'key') this.#leases.wakeKey(name)
+      else if (kind !== 'tag') this.#leases.wakeSubject(message.subject)
+    }
   }
 
   #trustFor(time: number): void {
@@ -208,7 +221,7 @@ export class RedisCoordinator implements Coordinator, Joinable {
     this.#trustedUntil = performance.now() + time
     this.#lapse?.cancel()
     if (this.#strictMember && time > 0) this.#lapse = new Timer(time, () => this.#endMembership())
-    this.#each((listener) => listener.inTouch(time, this.#strictMember !== undefined))
+    this.#audience.each((listener) => listener.inTouch(time, this.#strictMember !== undefined))
   }
 
   #hasLapsed(): boolean {
@@ -217,13 +230,5 @@ export class RedisCoordinator implements Coordinator, Joinable {
 
   #endMembership(): void {
     if (this.#strictMember && this.#trustedUntil !== undefined) this.#trustFor(0)
-  }
-
-  #each(tell: (listener: MemberListener, member: JoinedCache) => void): void {
-    for (const member of this.#members) {
-      const listener = member.listener.deref()
-      if (listener) tell(listener, member)
-      else this.#members.delete(member)
-    }
   }
 }

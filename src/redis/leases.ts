@@ -1,9 +1,10 @@
 import type { Claim, Lease, Stamp } from '../remote/coordinator/protocol.js'
+import { chunks, Collector } from '../runtime/collector.js'
 import { Timer, within } from '../runtime/timers.js'
 import { Work } from '../runtime/work.js'
 import { newId } from './connection.js'
+import { AFTERGLOW, REPLY_FIELDS } from './lease-script.js'
 import { outsideRequests } from './link.js'
-import { AFTERGLOW } from './script.js'
 import type { Session } from './session.js'
 
 const RENEWALS_PER_LIFE = 3
@@ -11,6 +12,8 @@ const RENEWALS_PER_LIFE = 3
 const ROUNDING = 2
 /** How long a release waits for Redis's answer. */
 const RELEASE_TIME = 1000
+/** Redis runs nothing else meanwhile. */
+const STEPS_PER_REQUEST = 250
 
 export interface LeaseRequest {
   subject: string
@@ -24,6 +27,13 @@ export interface LeaseRequest {
   onRefused(error: Error): void
 }
 
+interface LeaseStep {
+  key: string
+  given: { op: 'claim' | 'renew' | 'release'; [field: string]: unknown }
+  resolve(reply: string[]): void
+  reject(error: unknown): void
+}
+
 interface LeaseWait {
   subject: string
   wake(): void
@@ -34,6 +44,10 @@ export class Leases {
   private readonly waiters = new Map<string, Set<LeaseWait>>()
   private readonly held = new Set<Lease>()
   private readonly releasing = new Work()
+  private readonly steps = new Collector<LeaseStep>(
+    (steps) => chunks(steps, STEPS_PER_REQUEST).forEach((part) => this.send(part)),
+    'turn',
+  )
 
   /** @param life How long a lease outlives its last renewal, in ms. */
   constructor(
@@ -48,9 +62,7 @@ export class Leases {
     const { changed, wake } = this.listen(subject, key)
     let reply: string[]
     try {
-      reply = await this.session.use((connection) =>
-        connection.run('claim', { ...given, holder: own, life }, key),
-      )
+      reply = await this.ask(key, { op: 'claim', ...given, holder: own, life })
     } catch (error) {
       wake()
       throw error
@@ -92,6 +104,23 @@ export class Leases {
     }
   }
 
+  private ask(key: string, given: LeaseStep['given']): Promise<string[]> {
+    return new Promise((resolve, reject) => this.steps.add({ key, given, resolve, reject }))
+  }
+
+  private send(steps: LeaseStep[]): void {
+    const given = steps.map((step) => step.given)
+    const operation = given.some(({ op }) => op === 'claim') ? 'claim' : 'release'
+    const keys = steps.map(({ key }) => key)
+    this.session
+      .use((connection) => connection.run(operation, given, keys))
+      .then(
+        (replies) =>
+          steps.forEach(({ resolve }, i) => resolve(replies.slice(i * REPLY_FIELDS, (i + 1) * REPLY_FIELDS))),
+        (error: unknown) => steps.forEach(({ reject }) => reject(error)),
+      )
+  }
+
   private listen(subject: string, key: string): { changed: Promise<void>; wake: () => void } {
     const waiters = this.waiters.get(key) ?? new Set<LeaseWait>()
     const waiter: LeaseWait = { subject, wake: () => {} }
@@ -106,15 +135,13 @@ export class Leases {
   }
 
   private hold(key: string, holder: string): Lease {
-    const { session, life } = this
+    const { life } = this
     // A failure needs no answer here: the session reports it, and the lease runs out by itself.
-    const tell = (operation: 'renew' | 'release', given: object): Promise<void> =>
-      session
-        .use((connection) => connection.run(operation, { holder, ...given }, key))
-        .then(
-          () => {},
-          () => {},
-        )
+    const tell = (op: 'renew' | 'release', given: object): Promise<void> =>
+      this.ask(key, { op, holder, ...given }).then(
+        () => {},
+        () => {},
+      )
     let timer: Timer
     let released: Promise<void> | undefined
     const renewLater = (): void => {

@@ -5,10 +5,16 @@ export interface Message {
   subject: string
   sender: string
   notice: Notice
+  /** Set where a burst is folded into one message. `notice` is then the whole subject, for earlier releases. */
+  notices?: Notice[] | undefined
   /** From a cache in a group: the group's tags that go with it. `sender` lets that group skip its own. */
   group?: { name: string; sender: string; tags: readonly string[] } | undefined
   /** From a process that traced it. */
   trace?: Trace | undefined
+}
+
+export function noticesIn({ notice, notices }: Message): Notice[] {
+  return notices ?? [notice]
 }
 
 export type LogEntry =
@@ -62,16 +68,16 @@ function parse([given, list]: StreamItem): LogEntry {
 function parseMessage(text = ''): Message | undefined {
   try {
     const message = JSON.parse(text) as Message
-    const [kind, name] = message.notice
+    const notices = [message.notice, ...(message.notices ?? [])]
     const hasNames = [
       message.subject,
       message.sender,
-      name,
+      ...notices.map(([, name]) => name),
       ...(message.group ? message.group.tags.slice() : []),
     ].every((part) => typeof part === 'string')
     const { trace } = message
     if (typeof trace?.[0] !== 'string' || typeof trace[1] !== 'string') message.trace = undefined
-    return hasNames && KINDS.includes(kind) ? message : undefined
+    return hasNames && notices.every(([kind]) => KINDS.includes(kind)) ? message : undefined
   } catch {
     return undefined
   }

@@ -2,8 +2,8 @@
 // as far back as it has followed the log.
 import type { GroupId, Identity, Latest, Notice, Stamped } from '../remote/coordinator/protocol.js'
 import { isGroupTag } from '../remote/names.js'
-import { LastSeen } from '../runtime/last-seen.js'
-import type { Message } from './log-entry.js'
+import { History, type Change } from '../runtime/history.js'
+import { noticesIn, type Message } from './log-entry.js'
 
 const MARKS_PER_GENERATION = 10_000
 
@@ -31,8 +31,17 @@ export function anyTagMark(subject: string): string {
 }
 
 /** Those that an invalidation sets. */
-export function marksSetBy({ subject, notice, group }: Message): string[] {
-  return [markOf(subject, notice), ...(group?.tags.map((tag) => groupMark(group.name, tag)) ?? [])]
+export function marksSetBy(message: Message): string[] {
+  const { subject, group } = message
+  const own = noticesIn(message).map((notice) => markOf(subject, notice))
+  return [...own, ...(group?.tags.map((tag) => groupMark(group.name, tag)) ?? [])]
+}
+
+/** Those that Redis keeps for it. Every entry of a uniform group has the group's mark for each of its tags. */
+export function marksStoredFor(message: Message, isUniform: boolean): string[] {
+  const marks = marksSetBy(message)
+  if (message.notice[0] !== 'tag') return marks
+  return [...(isUniform ? marks.slice(1) : marks), anyTagMark(message.subject)]
 }
 
 /** Those that end an entry or a load. */
@@ -42,9 +51,9 @@ export function marksOf(owner: Owner, { key, methodMarker, tags = [] }: Identity
 
 /** The marks of an unbroken run of the log, which began after the position `since`. */
 export class HeardMarks {
-  private readonly seen = new LastSeen(MARKS_PER_GENERATION)
+  private readonly seen = new History<Change>(MARKS_PER_GENERATION)
   /** The tags among them, of whatever subject or group. */
-  private readonly tags = new LastSeen(MARKS_PER_GENERATION)
+  private readonly tags = new History<Change>(MARKS_PER_GENERATION)
   private readonly latestOf: Record<Notice[0], number> = { key: 0, tag: 0, method: 0, all: 0 }
   private position: number
 
@@ -52,14 +61,17 @@ export class HeardMarks {
     private readonly epoch: string,
     since: number,
   ) {
-    this.seen.forget((this.position = since))
+    this.seen.forgotten = { at: (this.position = since) }
   }
 
   note(message: Message, position: number): void {
-    this.position = this.latestOf[message.notice[0]] = position
-    for (const mark of marksSetBy(message)) this.seen.note(mark, position)
-    if (message.notice[0] === 'tag') this.tags.note(message.notice[1], position)
-    for (const tag of message.group?.tags ?? []) this.tags.note(tag, position)
+    const change = { at: (this.position = position) }
+    for (const mark of marksSetBy(message)) this.seen.note(mark, change)
+    for (const [kind, name] of noticesIn(message)) {
+      this.latestOf[kind] = position
+      if (kind === 'tag') this.tags.note(name, change)
+    }
+    for (const tag of message.group?.tags ?? []) this.tags.note(tag, change)
   }
 
   /** Whether no invalidation up to `latest` has overtaken the entry, or `undefined` if only Redis can tell. */
@@ -68,13 +80,14 @@ export class HeardMarks {
     const [epoch, position] = entry.stamp
     if (epoch !== this.epoch || epoch !== latest.epoch || position < latest.floor) return undefined
     if (position === latest.position && position >= heard) return true
-    if (heard < latest.position || position > heard || position < seen.horizon) return undefined
-    const isLater = (mark: string): boolean => seen.of(mark) > position
+    if (heard < latest.position || position > heard || position < seen.forgotten!.at) return undefined
+    const isLater = (mark: string): boolean => seen.hasChanged([mark], position)
     const { latestOf } = this
     // Most invalidations are of one kind, and to name a mark takes time.
     if (latestOf.key > position && isLater(entry.key)) return false
     if (latestOf.method > position && isLater(entry.methodMarker)) return false
     if (latestOf.all > position && isLater(markOf(owner.subject, ['all', '']))) return false
-    return !entry.tags?.some((tag) => this.tags.of(tag) > position && isLater(tagMark(owner, tag)))
+    if (!entry.tags || !this.tags.hasChanged(entry.tags, position)) return true
+    return !entry.tags.some((tag) => this.tags.hasChanged([tag], position) && isLater(tagMark(owner, tag)))
   }
 }

@@ -12,11 +12,11 @@
 export const ROSTER = `
 local acks, beats, progress = KEYS[4], KEYS[5], KEYS[6]
 
-local function openRoster()
-  local known = redis.call('HMGET', state, 'roster', 'rosterEpoch', 'settled', 'acked', 'beats')
+local function readRoster()
+  local known = { unpack(stored, 7, 11) }
   local roster = { id = known[1], isSettled = known[3] == known[1], acked = tonumber(known[4]), beat = tonumber(known[5] or 0) }
   local isRolledBack = member.roster == roster.id and member.beat > roster.beat
-  if known[2] == epoch and not isRolledBack and redis.call('EXISTS', acks, beats) == 2 then return roster end
+  if known[2] == epoch and not isRolledBack and (isRosterWhole or redis.call('EXISTS', acks, beats) == 2) then return roster end
   redis.call('UNLINK', acks, beats)
   -- The empty name tells a set with no members from one that was evicted.
   for _, key in ipairs({ acks, beats }) do
@@ -25,6 +25,13 @@ local function openRoster()
   end
   redis.call('HSET', state, 'roster', spareEpoch, 'rosterEpoch', epoch, 'acked', 0)
   return { id = spareEpoch, isSettled = false, acked = 0, beat = roster.beat }
+end
+
+local opened
+
+local function openRoster()
+  opened = opened or readRoster()
+  return opened
 end
 
 local function strikeOff(id)
@@ -61,7 +68,7 @@ local function updateRoster()
     for _, key in ipairs({ acks, beats }) do redis.call('PEXPIRE', key, idleLife) end
   end
 
-  local seen = given.roster == roster.id and given.seen or member.roster == roster.id and member.seen
+  local seen = given.roster == roster.id and given.seen or member.roster == roster.id and operation ~= 'ack' and member.seen
   if seen then
     if not roster.isSettled then redis.call('HSET', state, 'settled', roster.id) end
     roster.isSettled = true

@@ -11,8 +11,9 @@
 // A full Redis refuses a script only if its first write can take memory. Invalidations must get through, as a DEL
 // does, and what they take is bounded. So all but a claim begin with a write that takes none.
 //
-// Version 0.1.0 runs its own script on the same keys.
+// Each earlier release runs its own script on the same keys.
 import { hash } from 'node:crypto'
+import { LEASES, REPLY_FIELDS } from './lease-script.js'
 import { ROSTER } from './roster-script.js'
 
 /** The keys of one coordinator. */
@@ -36,26 +37,25 @@ export function keysUnder(prefix: string, isStrict: boolean): Keys {
 
 const MOST_MARKS = 100_000
 const MOST_LOG_ENTRIES = 10_000
+/** Lua passes only so many arguments. */
+const MARKS_PER_COMMAND = 1000
 /** Every running process renews this, so it clears up only after the last has gone. */
 const IDLE_LIFE = 7 * 86_400_000
 /** In the year 2255. */
 const DISTANT_TIME = 9e12
-/** How long a finished load is remembered, for a claimant whose read came just before its write. */
-export const AFTERGLOW = 2000
-
 export const SCRIPT = `
-local state, marks, log, lease = KEYS[1], KEYS[2], KEYS[3], KEYS[#KEYS]
+local state, marks, log = KEYS[1], KEYS[2], KEYS[3]
 local operation, spareEpoch, given = ARGV[1], ARGV[2], cjson.decode(ARGV[3])
 local member = ARGV[4] and cjson.decode(ARGV[4])
 local idleLife = '${IDLE_LIFE}'
-local stored = redis.call('HMGET', state, 'epoch', 'position', 'floor', 'server', 'runId', 'since')
-local epoch, position, floor = stored[1], tonumber(stored[2]), tonumber(stored[3])
+local sharedKeys = member and 6 or 3
+local stored, epoch, position, floor, isRosterWhole, clock
 
 local function keep()
   for _, key in ipairs({ state, marks, log }) do redis.call('PEXPIRE', key, idleLife) end
 end
 
-local function now()
+local function readClock()
   local time = redis.pcall('TIME')
   if time[2] then return time[1] * 1000 + time[2] / 1000 end
   -- Some servers refuse TIME in a script. What is left until a known time tells their clock as well.
@@ -65,6 +65,11 @@ local function now()
   local left = redis.call('PTTL', state)
   redis.call('PEXPIRE', state, idleLife)
   return ${DISTANT_TIME} - left
+end
+
+local function now()
+  clock = clock or readClock()
+  return clock
 end
 
 local function newEpoch()
@@ -112,14 +117,23 @@ local function checkServer()
   return server
 end
 ${ROSTER}
-if not (epoch and position and floor) or redis.call('EXISTS', marks) == 0 then newEpoch() end
--- A Cluster client or a proxy changes servers unnoticed, and a strict member cannot wait for its next heartbeat.
-if member and (operation == 'publish' or operation == 'verify' or operation == 'claim') then checkServer() end
+local function open()
+  stored = redis.call('HMGET', state, 'epoch', 'position', 'floor', 'server', 'runId', 'since',
+    'roster', 'rosterEpoch', 'settled', 'acked', 'beats')
+  epoch, position, floor = stored[1], tonumber(stored[2]), tonumber(stored[3])
+  isRosterWhole = member and redis.call('EXISTS', marks, acks, beats) == 3
+  if not (epoch and position and floor) or not (isRosterWhole or redis.call('EXISTS', marks) == 1) then newEpoch() end
+  -- A Cluster client or a proxy changes servers unnoticed, and a strict member cannot wait for its next heartbeat.
+  if member and operation ~= 'sync' and operation ~= 'ack' then checkServer() end
+end
+${LEASES}
+if operation ~= 'release' then open() end
 
 if operation == 'sync' then
   keep()
   -- A write of the kind that an invalidation makes: nobody is in touch while those are refused.
   local beat = redis.call('HINCRBY', state, 'beats', 1)
+  stored[11] = beat
   local server = checkServer()
   local isRolledBack = given.epoch == epoch and given.position > position
   -- The old master may have confirmed an invalidation after this epoch began on the new one.
@@ -135,13 +149,27 @@ elseif operation == 'publish' then
   local isCurrent = load and not isOvertaken(load[1], load[2], load[3])
   local at = string.format('%.3f', now())
   redis.call('PEXPIRE', state, idleLife)
+  position = redis.call('HINCRBY', state, 'position', #given.notices) - #given.notices
+  local scored = {}
+  local function addMarks()
+    if #scored > 0 then redis.call('ZADD', marks, unpack(scored)) end
+    scored = {}
+  end
   for _, notice in ipairs(given.notices) do
-    position = redis.call('HINCRBY', state, 'position', 1)
-    for _, name in ipairs(notice.marks) do redis.call('ZADD', marks, position, name) end
-    append('epoch', epoch, 'position', position, 'at', at, 'message', notice.message)
+    position = position + 1
+    for _, name in ipairs(notice.marks) do
+      scored[#scored + 1] = position
+      scored[#scored + 1] = name
+      if #scored == ${2 * MARKS_PER_COMMAND} then addMarks() end
+    end
+  end
+  addMarks()
+  for i, notice in ipairs(given.notices) do
+    append('epoch', epoch, 'position', position - #given.notices + i, 'at', at, 'message', notice.message)
   end
   redis.call('PEXPIRE', log, idleLife)
   -- Whoever misses the key before the new value is written then waits for it, and does not load.
+  local lease = KEYS[#KEYS]
   if isCurrent and redis.call('HEXISTS', lease, 'holder') == 1 then
     redis.call('HSET', lease, 'epoch', epoch, 'position', position)
   end
@@ -161,49 +189,17 @@ elseif operation == 'verify' then
   for i, entry in ipairs(given) do valid[i] = isOvertaken(entry[1], entry[2], entry[3]) and 0 or 1 end
   return valid
 
-elseif operation == 'claim' then
-  local held = redis.call('HMGET', lease, 'holder', 'epoch', 'position', 'since', 'traceparent', 'result', 'heir')
-  local left = redis.call('PTTL', lease)
-  local isCurrent = held[2] and not isOvertaken(held[2], tonumber(held[3]), given.marks)
-  if isCurrent and held[6] == 'unshared' then return { epoch, position, 'alone' } end
-  if isCurrent and held[1] then
-    -- A load's tags are known only when it ends, so one that a tag may have overtaken gets one lease's time.
-    -- Its heir is not doubted in turn, or steady invalidations of other tags would unseat every slow load.
-    local isSuspect = held[7] ~= '1' and isOvertaken(held[2], tonumber(held[3]), given.maybe)
-    if not isSuspect or now() - tonumber(held[4]) < given.life then
-      redis.pcall('HSET', lease, 'awaited', 1)
-      return { epoch, position, 'held', left, held[1], held[5] }
-    end
-  end
-  local taken = redis.pcall('HSET', lease, 'holder', given.holder, 'epoch', epoch, 'position', position,
-    'since', math.floor(now()), 'traceparent', given.traceparent, 'result', '', 'heir', isCurrent and held[1] and 1 or 0)
-  if type(taken) == 'table' then return { epoch, position, 'refused', taken.err } end
-  redis.call('PEXPIRE', lease, given.life)
-  return { epoch, position, isCurrent and held[6] == 'stored' and 'stored' or 'taken', left }
-
-elseif redis.call('HGET', lease, 'holder') ~= given.holder then
-  return { 0 }
-
-elseif operation == 'renew' then
-  return { redis.call('PEXPIRE', lease, given.life) }
-
 else
-  local isAwaited = redis.call('HEXISTS', lease, 'awaited') == 1
-  if given.result == 'failed' then
-    redis.call('DEL', lease)
-  else
-    redis.call('HDEL', lease, 'holder', 'awaited')
-    redis.call('HSET', lease, 'result', given.result)
-    redis.call('PEXPIRE', lease, ${AFTERGLOW})
+  -- With a claim among them, the operation is 'claim'.
+  local replies = {}
+  for i, step in ipairs(given) do
+    local reply = leaseSteps[step.op](KEYS[sharedKeys + i], step)
+    for field = 1, ${REPLY_FIELDS} do replies[#replies + 1] = reply[field] or '' end
   end
-  if isAwaited then
-    append('released', given.key)
-    redis.call('PEXPIRE', log, idleLife)
-  end
-  return { 1 }
+  return replies
 end
 `
 
 export const SCRIPT_HASH = hash('sha1', SCRIPT)
 
-export type Operation = 'sync' | 'publish' | 'verify' | 'claim' | 'renew' | 'release' | 'ack'
+export type Operation = 'sync' | 'publish' | 'verify' | 'claim' | 'release' | 'ack'

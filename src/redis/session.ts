@@ -45,6 +45,10 @@ export class Session {
     void this.keepUp()
   }
 
+  get isUp(): boolean {
+    return this.commands !== undefined
+  }
+
   /** Runs `work` now, or when the current attempt to connect has succeeded. Rejects if that fails. */
   use<T>(work: (connection: Connection) => Promise<T>): Promise<T> {
     const run = (connection: Connection): Promise<T> =>

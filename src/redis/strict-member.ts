@@ -3,7 +3,7 @@
 //
 // A member counts its term from before it asked to renew it, and others from after they learnt of that renewal,
 // each by its own monotonic clock. The member stops early by a margin, which is the drift allowed between them.
-import type { Stamp } from '../remote/coordinator/protocol.js'
+import type { Latest, Stamp } from '../remote/coordinator/protocol.js'
 import { Deadline } from '../runtime/deadline.js'
 import { within } from '../runtime/timers.js'
 import { newId } from './connection.js'
@@ -76,6 +76,17 @@ export class StrictMember {
     const { roster, published } = this
     if (this.publishing > 0) return true
     return published !== undefined && published[0] === roster?.epoch && published[1] > roster.acked
+  }
+
+  /**
+   * While it is a member, no strict process has been told that an invalidation holds before this one has heard it.
+   * Its own count from the moment that Redis has them, which may be before they have come back through the log.
+   */
+  latest(): Latest | undefined {
+    const [epoch, heard] = this.heard() ?? []
+    const [ownEpoch, own] = this.published ?? [epoch, 0]
+    if (epoch === undefined || this.publishing > 0 || this.roster?.epoch !== epoch) return undefined
+    return { epoch, position: ownEpoch === epoch ? Math.max(heard!, own) : heard!, floor: 0 }
   }
 
   /** From here on, no heartbeat that is still under way renews the membership. */

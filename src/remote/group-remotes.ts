@@ -1,26 +1,33 @@
 import type { Cause } from '../runtime/step.js'
 import type { Membership, Stamp } from './coordinator/protocol.js'
-import { RecentInvalidations } from './recent-invalidations.js'
+import type { RemoteContext } from './guarded-connection.js'
+import { InvalidationQueue } from './invalidation-queue.js'
 
-/** What a cache knows of one store, and has in common with the other caches of its group. */
-export interface SharedTier {
+/** What the caches of a group have in common at one store or coordinator. A lone cache has its own. */
+export interface SharedPlace {
   /** The marker look-ups under way. Caches that each made a tag's token would orphan each other's entries. */
   lookups: Map<string, Promise<unknown>>
-  recent: RecentInvalidations
+  queue: InvalidationQueue
 }
 
-export function newSharedTier(): SharedTier {
-  return { lookups: new Map(), recent: new RecentInvalidations() }
+export function placeFor({ group, settings }: RemoteContext, place: object, isStore: boolean): SharedPlace {
+  let shared = group?.places.get(place)
+  if (shared) return shared
+  const destination = [place, group ? group.name : settings.subject, group !== undefined]
+  shared = { lookups: new Map(), queue: new InvalidationQueue(destination, isStore) }
+  group?.open(place, shared)
+  return shared
 }
 
 /** What the remote tiers and coordinator clients of a group's caches share in one process. */
 export class GroupRemotes {
-  /** The retries of its closed caches, which go on until the group closes. Unset from then on. */
-  lingering: Set<{ close(): void }> | undefined = new Set()
-  /** For each of the group's tags, how many of its invalidations a store or the coordinator has yet to confirm. */
-  private readonly unconfirmed = new Map<string, number>()
+  readonly places = new WeakMap<object, SharedPlace>()
+  private readonly references = new Set<WeakRef<InvalidationQueue>>()
+  private readonly collected = new FinalizationRegistry<WeakRef<InvalidationQueue>>((gone) =>
+    this.references.delete(gone),
+  )
   private readonly memberships = new Map<object, Pick<Membership, 'heard'>>()
-  private readonly tiers = new WeakMap<object, SharedTier>()
+  private isClosed = false
 
   /**
    * @param id Tells this group from those of the same name in other processes.
@@ -29,25 +36,26 @@ export class GroupRemotes {
   constructor(
     readonly name: string,
     readonly id: string,
+    readonly isUniform: boolean,
     readonly heard: (tags: readonly string[], cause: Cause) => void,
   ) {}
 
-  get isBusy(): boolean {
-    return this.unconfirmed.size > 0
+  get queues(): InvalidationQueue[] {
+    return [...this.references].flatMap((reference) => reference.deref() ?? [])
   }
 
-  /** Counts invalidations in, or with -1 out. */
-  count(tags: readonly string[], change: 1 | -1): void {
-    for (const tag of tags) {
-      const count = (this.unconfirmed.get(tag) ?? 0) + change
-      if (count > 0) this.unconfirmed.set(tag, count)
-      else this.unconfirmed.delete(tag)
-    }
+  open(place: object, shared: SharedPlace): void {
+    const reference = new WeakRef(shared.queue)
+    this.places.set(place, shared)
+    this.references.add(reference)
+    this.collected.register(shared.queue, reference)
+    if (this.isClosed) shared.queue.close()
   }
 
-  /** One cache's invalidation that has not arrived makes every cache distrust what it covers. */
-  distrusts(tags: readonly string[] | undefined): boolean {
-    return this.unconfirmed.size > 0 && tags?.some((tag) => this.unconfirmed.has(tag)) === true
+  /** Until then, the invalidations of its closed caches are still retried. */
+  close(): void {
+    this.isClosed = true
+    for (const queue of this.queues) queue.close()
   }
 
   joined(coordinator: object, membership: Membership): void {
@@ -62,11 +70,5 @@ export class GroupRemotes {
       if (heard && heard[0] !== claimed?.[0]) stamps.push(heard)
     }
     return stamps
-  }
-
-  inStore(store: object): SharedTier {
-    let shared = this.tiers.get(store)
-    if (!shared) this.tiers.set(store, (shared = newSharedTier()))
-    return shared
   }
 }

@@ -3,9 +3,11 @@ import type { Settings } from '../options/settings.js'
 import type { Clock } from '../runtime/clock.js'
 import { Deadline } from '../runtime/deadline.js'
 import { TimeoutError } from '../runtime/errors.js'
+import type { Dependencies, Pin } from '../runtime/history.js'
 import { outsideRequests, waitingTime } from '../runtime/timers.js'
 import type { Work } from '../runtime/work.js'
 import { Breaker } from './breaker.js'
+import type { Concerns } from './coordinator/protocol.js'
 import type { GroupRemotes } from './group-remotes.js'
 import type { Names } from './names.js'
 import type { ErrorSubscriber, StoreErrors } from './stores/store-errors.js'
@@ -24,6 +26,12 @@ export interface RemoteContext {
   names: Names
   clock: Clock
   group: GroupRemotes | undefined
+  changes: {
+    readonly version: number
+    overtook(since: number, tags: Dependencies | undefined): boolean
+    pin(): Pin
+  }
+  concerns: Concerns
   watcher: RemoteWatcher
   work: Work
 }

@@ -1,255 +1,262 @@
-import pLimit from 'p-limit'
+// The invalidations that one store or coordinator has yet to confirm. They are retried, and what they cover is
+// distrusted meanwhile. A group has one queue for each such place, whichever of its caches made them.
+
 import { warn } from '../runtime/errors.js'
+import { History, type Change } from '../runtime/history.js'
+import { SetMap } from '../runtime/set-map.js'
 import { backoff, outsideRequests, weakTimer, type Timer } from '../runtime/timers.js'
 import type { Facts } from './codec/envelope.js'
-import type { Attempt, GuardedConnection, RemoteContext } from './guarded-connection.js'
-import type { Address, Target } from './names.js'
-import type { RecentInvalidations } from './recent-invalidations.js'
+import type { Address, Names, Target } from './names.js'
+import { Outbox, type Courier, type Receipt } from './outbox.js'
 import { hold, letGo } from './undelivered.js'
 
-type Deliver = (target: Target, attempt: Attempt) => Promise<unknown>
-
-/** Few enough that a deadline measures the store, and not the burst that it is part of. */
-const MOST_AT_ONCE = 128
 const MOST_RETRIES_QUEUED = 1000
+const MOST_COURIERS = 100
 const FIRST_PAUSE = 100
 const LONGEST_PAUSE = 2000
+/** How far a store's reads may trail its writes, as with a replica. */
+const LONGEST_LAG = 2000
+const NAMES_PER_GENERATION = 10_000
 
 /** An invalidation that is not yet confirmed. A later one of the same target takes its place. */
 interface Unconfirmed {
   id: string
+  courier: Courier
   target: Target
-  /** The tags of its group that it takes with it. */
-  implied: string[]
+  names: string[]
+  /** By the time of day. */
   madeAt: number
 }
 
-function idOf(target: Target): string {
-  switch (target.kind) {
-    case 'key':
-      return target.address.key
-    case 'tag':
-      return `#${target.tag}`
-    case 'method':
-      return target.methodMarker
-    case 'all':
-      return target.isWholeGroup ? '**' : '*'
-  }
+/** `at` is when the store confirmed it, on the monotonic clock. */
+interface Confirmed extends Change {
+  madeAt: number
 }
 
-function idsCovering({ key, methodMarker }: Address, tags: readonly string[] = []): string[] {
-  return ['*', '**', methodMarker, key, ...tags.map((tag) => idOf({ kind: 'tag', tag }))]
-}
-
-/** Sends invalidations to a tier or a coordinator, and retries them. What they cover is distrusted until they are confirmed. */
 export class InvalidationQueue {
-  /** How often a full retry queue has become one invalidation of the whole subject. */
+  readonly outbox = new Outbox()
+  /** How often the retries have been too many, and have become invalidations of whole subjects. */
   collapses = 0
-  readonly destination: readonly unknown[]
   private readonly pending = new Map<string, Unconfirmed>()
+  private readonly byName = new SetMap<string, Unconfirmed>()
+  private readonly byCourier = new SetMap<Courier, Unconfirmed>()
   private readonly failed = new Set<Unconfirmed>()
-  private readonly limit = pLimit(MOST_AT_ONCE)
+  /** By name, the end of all attempts under way. An earlier one may be slower than the one that took its place. */
+  private readonly attempts = new Map<string, Promise<unknown>>()
+  private readonly confirmed = new History<Confirmed>(NAMES_PER_GENERATION)
+  private turnedAt = 0
+  private mostRetries = MOST_RETRIES_QUEUED
   private timer: Timer | undefined
   private rounds = 0
-  private closed = false
-  private hasWarned = false
-  /** By target, the end of all attempts under way. An earlier one may be slower than the one that took its place. */
-  private readonly attempts = new Map<string, Promise<unknown>>()
+  private isClosed = false
+  private readonly warned = new WeakSet<Courier>()
 
+  /**
+   * @param destination Equal for queues that could send each other's invalidations.
+   * @param mayLag Whether the place is a store, whose reads may trail its writes.
+   */
   constructor(
-    private readonly context: RemoteContext,
-    place: object,
-    private readonly connection: GuardedConnection,
-    private readonly deliver: Deliver,
-    /** For a store whose reads may trail its writes. */
-    private readonly recent?: RecentInvalidations,
-  ) {
-    this.destination = [place, context.settings.subject, context.group]
-  }
+    readonly destination: readonly unknown[],
+    private readonly mayLag: boolean,
+  ) {}
 
-  /** Whether an invalidation of this cache, or of its group, is not yet confirmed. */
   get isBusy(): boolean {
-    return this.pending.size > 0 || this.context.group?.isBusy === true
+    return this.pending.size > 0
   }
 
-  distrusts(address: Address, tags: readonly string[] | undefined): boolean {
-    if (this.context.group?.distrusts(tags)) return true
-    return this.pending.size > 0 && this.covering(address, tags).length > 0
+  /** Whether any that this courier has brought is unconfirmed. */
+  holds(courier: Courier): boolean {
+    return this.byCourier.has(courier)
   }
 
-  /** Whether the entry is older than an invalidation that was confirmed only just before its read began. */
-  hasJustRemoved(address: Address, { tags, createdAt }: Facts, readAt: number): boolean {
-    return idsCovering(address, tags).some((id) => this.recent?.outdates(id, createdAt, readAt))
+  distrusts(own: Names, address: Address, tags: readonly string[] | undefined): boolean {
+    return this.isBusy && own.covering(address, tags).some((name) => this.byName.has(name))
+  }
+
+  /**
+   * Whether the entry is older than an invalidation that was confirmed only just before its read began. That is
+   * judged by the writer's clock, and one that is ahead says nothing of the order.
+   */
+  hasJustRemoved(own: Names, address: Address, { tags, createdAt }: Facts, readAt: number): boolean {
+    const isRecent = (change: Confirmed | undefined): boolean => !!change && change.at + LONGEST_LAG >= readAt
+    if (!isRecent(this.confirmed.last)) return false
+    return own.covering(address, tags).some((name) => {
+      const change = this.confirmed.of(name)
+      return isRecent(change) && (createdAt < change!.madeAt || createdAt > Date.now())
+    })
   }
 
   /** Settles when the attempts now under way that cover this entry have ended. */
-  attemptsCovering(address: Address, tags: readonly string[] | undefined): Promise<unknown> | undefined {
+  attemptsCovering(
+    own: Names,
+    address: Address,
+    tags: readonly string[] | undefined,
+  ): Promise<unknown> | undefined {
     if (this.attempts.size === 0) return undefined
-    return Promise.all(idsCovering(address, tags).map((id) => this.attempts.get(id)))
+    return Promise.all(own.covering(address, tags).flatMap((name) => this.attempts.get(name) ?? []))
   }
 
-  /** Keeps the target until it is confirmed. Resolves as the first attempt, `sending`, does. */
-  submit(target: Target, sending: Promise<boolean>, madeAt?: number): Promise<boolean> {
-    return this.try(this.enlist(target, madeAt), sending)
+  /** Keeps the target until it is confirmed. Resolves to whether the first attempt, `sending`, gave a receipt. */
+  submit(courier: Courier, target: Target, sending: Promise<unknown>, madeAt?: number): Promise<boolean> {
+    return this.try(this.enlist(courier, target, madeAt), sending)
   }
 
   /** Tries the failed ones again now. */
   retry(): void {
     this.timer?.cancel()
     this.timer = undefined
-    if (!this.connection.takesInvalidations) return
-    const due = [...this.failed]
-    this.failed.clear()
+    const due = [...this.failed].filter(({ courier }) => courier.connection.takesInvalidations)
+    for (const each of due) this.failed.delete(each)
     outsideRequests(() => {
-      for (const pending of due) void this.try(pending, this.send(pending.target))
+      for (const each of due) void this.try(each, this.outbox.send(each.courier, each.target))
     })
   }
 
   /** As `retry`, but past an open breaker: one goes as a trial, and if it succeeds the others follow. */
   flush(): void {
+    this.retry()
     const [trial] = this.failed
-    if (!trial || this.connection.takesInvalidations) return this.retry()
+    if (!trial) return
     this.failed.delete(trial)
-    const sendTrial = async (): Promise<boolean> => {
-      const isConfirmed = await this.sendAnyway(trial.target)
-      if (isConfirmed) this.retry()
-      return isConfirmed
+    const sendTrial = async (): Promise<Receipt> => {
+      const receipt = await this.outbox.tryNow(trial.courier, trial.target)
+      if (receipt) this.retry()
+      return receipt
     }
     outsideRequests(() => void this.try(trial, sendTrial()))
   }
 
-  /** In a group that is still open, its retries go on. */
+  /** Settles when the attempts now under way have ended. */
+  attempted(): Promise<unknown> {
+    return Promise.all([...this.byCourier.names()].map(({ context }) => context.work.idle()))
+  }
+
+  /** Call it when a courier's breaker has stopped, and so will not tell of a recovery. */
+  retrySoon(): void {
+    if (this.failed.size === 0 || this.isClosed) return
+    this.timer ??= weakTimer(this, backoff(++this.rounds, FIRST_PAUSE, LONGEST_PAUSE), retryNow)
+  }
+
   close(): void {
-    this.closed = true
-    if (this.pending.size === 0) return this.rest()
-    if (this.lingers()) return void (this.failed.size > 0 && this.retrySoon())
+    if (this.isClosed) return
+    this.isClosed = true
     this.rest()
-    const { watcher } = this.context
-    watcher.error(
-      new Error(
-        `glasscache: closed with ${this.pending.size} invalidation(s) not confirmed by ${this.connection.name}`,
-      ),
-    )
+    for (const courier of this.byCourier.names()) {
+      const what = `${this.byCourier.count(courier)} invalidation(s) not confirmed by ${courier.connection.name}`
+      courier.context.watcher.error(new Error(`glasscache: closed with ${what}`))
+    }
     this.warnOfLoss('the cache has closed')
   }
 
   warnOfLoss(when: string): void {
-    if (this.hasWarned) return
-    this.hasWarned = true
-    const what = `${when}, and ${this.connection.name} has not confirmed all its invalidations, so old values may be served`
-    warn(`${this.context.settings.subject}: ${what}. Call \`channel.invalidate()\` once the store is back.`)
-  }
-
-  private lingers(): boolean {
-    return this.context.group?.lingering?.add(this) !== undefined
+    for (const courier of this.byCourier.names()) {
+      if (this.warned.has(courier)) continue
+      this.warned.add(courier)
+      const what = `${when}, and ${courier.connection.name} has not confirmed all its invalidations, so old values may be served`
+      warn(
+        `${courier.context.settings.subject}: ${what}. Call \`channel.invalidate()\` once the store is back.`,
+      )
+    }
   }
 
   private rest(): void {
     this.timer?.cancel()
     this.timer = undefined
     this.rounds = 0
-    this.context.group?.lingering?.delete(this)
+    this.mostRetries = MOST_RETRIES_QUEUED
     letGo(this)
   }
 
-  private retrySoon(): void {
-    this.timer ??= weakTimer(this, backoff(++this.rounds, FIRST_PAUSE, LONGEST_PAUSE), retryNow)
-  }
-
-  private covering(address: Address, tags: readonly string[] | undefined): Unconfirmed[] {
-    return idsCovering(address, tags).flatMap((id) => this.pending.get(id) ?? [])
-  }
-
-  private enlist(target: Target, madeAt = Date.now()): Unconfirmed {
-    const implied = this.context.names.impliedBy(target)
-    const pending: Unconfirmed = { id: idOf(target), target, implied, madeAt }
-    const earlier = this.pending.get(pending.id)
+  private enlist(courier: Courier, target: Target, madeAt = Date.now(), suffix = ''): Unconfirmed {
+    const { names } = courier.context
+    const each = { id: names.idOf(target) + suffix, courier, target, names: names.of(target), madeAt }
+    const earlier = this.pending.get(each.id)
     if (earlier) this.remove(earlier)
-    this.pending.set(pending.id, pending)
-    this.context.group?.count(implied, 1)
-    return pending
+    this.pending.set(each.id, each)
+    this.byCourier.add(courier, each)
+    for (const name of each.names) this.byName.add(name, each)
+    return each
   }
 
-  private remove(pending: Unconfirmed): void {
-    this.pending.delete(pending.id)
-    this.failed.delete(pending)
-    this.context.group?.count(pending.implied, -1)
+  private remove(each: Unconfirmed): void {
+    this.pending.delete(each.id)
+    this.failed.delete(each)
+    this.byCourier.remove(each.courier, each)
+    for (const name of each.names) this.byName.remove(name, each)
   }
 
-  private try(pending: Unconfirmed, sending: Promise<boolean>): Promise<boolean> {
-    const attempt = sending.then((isConfirmed) => {
-      if (isConfirmed && this.recent) {
-        for (const id of [pending.id, ...pending.implied.map((tag) => idOf({ kind: 'tag', tag }))])
-          this.recent.add(id, pending.madeAt)
-      }
-      if (this.pending.get(pending.id) !== pending) return isConfirmed
-      if (isConfirmed) this.remove(pending)
-      else if (!this.closed || this.lingers()) this.retryLater(pending)
+  private try(each: Unconfirmed, sending: Promise<unknown>): Promise<boolean> {
+    const attempt = sending.then((receipt) => {
+      if (receipt && this.mayLag) this.noteConfirmed(each)
+      if (this.pending.get(each.id) !== each) return Boolean(receipt)
+      if (receipt) this.remove(each)
+      else if (!this.isClosed) this.retryLater(each)
       else {
-        // It will never be confirmed, so the rest of its group goes on distrusting what it covers.
-        this.pending.delete(pending.id)
         this.warnOfLoss('the cache has closed')
+        this.remove(each)
       }
-      if (this.pending.size === 0) this.rest()
-      return isConfirmed
+      if (!this.isBusy) this.rest()
+      return Boolean(receipt)
     })
-    this.context.work.track(attempt)
-    this.noteAttempt(pending.id, attempt)
+    each.courier.context.work.track(attempt)
+    const { attempts } = this
+    for (const name of each.names) {
+      const all = attempts.get(name)?.then(() => attempt) ?? attempt
+      attempts.set(name, all)
+      void all.then(() => attempts.get(name) === all && attempts.delete(name))
+    }
     return attempt
   }
 
-  private noteAttempt(id: string, attempt: Promise<boolean>): void {
-    const { attempts } = this
-    const all = attempts.get(id)?.then(() => attempt) ?? attempt
-    attempts.set(id, all)
-    void all.then(() => attempts.get(id) === all && attempts.delete(id))
+  private noteConfirmed({ names, madeAt }: Unconfirmed): void {
+    const { confirmed } = this
+    const at = performance.now()
+    if (at - this.turnedAt >= LONGEST_LAG) {
+      confirmed.turn()
+      this.turnedAt = at
+    }
+    for (const name of names)
+      confirmed.note(name, { at, madeAt: Math.max(madeAt, confirmed.of(name)?.madeAt ?? 0) })
   }
 
-  private retryLater(pending: Unconfirmed): void {
-    this.failed.add(pending)
+  private retryLater(each: Unconfirmed): void {
     const keeper = hold<InvalidationQueue>(this)
-    if (keeper !== this) {
-      // This queue may be collected, so the group must not wait for it.
-      keeper.retryLater(keeper.enlist(pending.target))
-      this.context.group?.count(pending.implied, -1)
-      this.context.group?.lingering?.delete(this)
-      pending.implied = []
-    }
-    if (this.failed.size > MOST_RETRIES_QUEUED) {
-      const isWholeGroup = this.context.group !== undefined
-      for (const each of this.failed) this.remove(each)
-      this.failed.add(this.enlist({ kind: 'all', isWholeGroup }))
-      this.collapses++
-      this.context.watcher.error(
-        new Error(
-          `glasscache: too many invalidations wait for ${this.connection.name}; the whole ${isWholeGroup ? 'group' : 'subject'} will be invalidated`,
-        ),
-      )
-    }
+    const courier =
+      keeper !== this || this.byCourier.size > MOST_COURIERS ? keeper.likeCourier(each.courier) : each.courier
+    if (keeper !== this) keeper.retryLater(keeper.enlist(courier, each.target))
+    this.failed.add(
+      keeper !== this || courier === each.courier ? each : this.enlist(courier, each.target, each.madeAt),
+    )
+    if (this.failed.size > this.mostRetries) this.collapse(each.courier)
     this.retrySoon()
   }
 
-  /** One attempt. Resolves to whether it showed no failure. */
-  send(target: Target, deliver = this.deliver): Promise<boolean> {
-    return this.limit(() =>
-      this.connection.takesInvalidations ? this.sendAnyway(target, deliver) : this.reportDown(),
-    )
+  /** The first of its subject, so that not every cache that was made for one request is kept alive. */
+  private likeCourier(given: Courier): Courier {
+    for (const courier of this.byCourier.names())
+      if (courier.context.settings.subject === given.context.settings.subject) return courier
+    return given
   }
 
-  private async sendAnyway(target: Target, deliver = this.deliver): Promise<boolean> {
-    try {
-      await this.connection.run('invalidate', (attempt) => deliver(target, attempt))
-      return true
-    } catch {
-      return false
+  /** A cache does not hear what it has sent itself, so of each subject two send it, where there are two. */
+  private collapse({ context, connection }: Courier): void {
+    const isWholeGroup = context.group !== undefined
+    const bySubject = new SetMap<string, Courier>()
+    for (const each of this.failed) {
+      const { subject } = each.courier.context.settings
+      if (bySubject.count(subject) < 2) bySubject.add(subject, each.courier)
+      this.remove(each)
     }
-  }
-
-  reportDown(): false {
-    this.context.watcher.error(
-      new Error(`glasscache: ${this.connection.name} is down; the invalidation is queued for retry`),
+    for (const subject of bySubject.names()) {
+      for (const [i, courier] of [...bySubject.get(subject)].entries())
+        this.failed.add(this.enlist(courier, { kind: 'all', isWholeGroup }, Date.now(), ' '.repeat(i)))
+    }
+    this.mostRetries = MOST_RETRIES_QUEUED + this.failed.size
+    this.collapses++
+    const what = `the whole ${isWholeGroup ? 'group' : 'subject'} will be invalidated`
+    context.watcher.error(
+      new Error(`glasscache: too many invalidations wait for ${connection.name}; ${what}`),
     )
-    return false
   }
 }
 

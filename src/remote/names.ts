@@ -1,10 +1,15 @@
 import { digest, nameInKey } from '../keys/key.js'
+import type { Dependencies } from '../runtime/history.js'
 import type { Cause } from '../runtime/step.js'
 
 /** Where an entry is stored: its own key, and the key of its method's marker. */
 export interface Address {
   key: string
   methodMarker: string
+}
+
+export function subjectPrefix(subject: string): string {
+  return `${nameInKey(subject, { colons: true })}:`
 }
 
 /** The keys of one subject. No name holds `@`, so a marker's key is never an entry's. */
@@ -19,7 +24,7 @@ export class Names {
     readonly group: string | undefined,
   ) {
     this.groupPrefix = group && `@${nameInKey(group, { colons: true })}:`
-    this.prefix = `${nameInKey(subject, { colons: true })}:`
+    this.prefix = subjectPrefix(subject)
     this.subjectMarker = `${this.prefix}@all`
   }
 
@@ -40,45 +45,66 @@ export class Names {
     return [0, 1].map((slot) => this.tagMarker(tag, slot))
   }
 
-  /** The group's tags that an invalidation in this subject takes with it. */
-  impliedBy(target: Target): string[] {
-    if (this.group === undefined) return []
+  /** The names that an invalidation in this subject ends. Outside a group, a tag is its own name. */
+  of(target: Target): string[] {
+    const isGrouped = this.group !== undefined
     switch (target.kind) {
-      case 'key':
-        return [keyTag(target.address.key), widened(keyTag(target.address.key))]
+      case 'key': {
+        const name = keyTag(target.address.key)
+        return isGrouped ? [name, widened(name)] : [name]
+      }
       case 'tag':
-        return isGroupTag(target.tag) ? [target.tag] : [userTag(target.tag), ANY_TAG]
+        if (target.isBare) return []
+        return isGrouped && !isGroupTag(target.tag) ? [userTag(target.tag), ANY_TAG] : [target.tag]
       case 'method':
         return [methodTag(target.methodMarker)]
       case 'all':
         return [target.isWholeGroup ? WHOLE_GROUP : subjectTag(this.subjectMarker)]
     }
   }
+
+  ofAll(targets: readonly Target[]): string[] {
+    return targets.length === 1 ? this.of(targets[0]) : [...new Set(targets.flatMap((each) => this.of(each)))]
+  }
+
+  /** Those that other subjects of its group have to hear of. */
+  impliedBy(target: Target): string[] {
+    return this.group === undefined ? [] : this.of(target)
+  }
+
+  /** The names whose invalidation ends an entry, the most direct first. */
+  covering<Tags extends Dependencies>(
+    { key, methodMarker }: Address,
+    tags?: Tags,
+  ): (string | Tags[number])[] {
+    return [
+      keyTag(key),
+      methodTag(methodMarker),
+      subjectTag(this.subjectMarker),
+      WHOLE_GROUP,
+      ...(tags ?? []),
+    ]
+  }
+
+  /** Equal for targets of which one can take the other's place, whatever their subjects. */
+  idOf(target: Target): string {
+    if (target.kind === 'tag') return `${this.prefix}${target.isBare ? '@bare' : '@tag'}:${target.tag}`
+    if (target.kind === 'all') return target.isWholeGroup ? `${this.prefix}@group` : this.subjectMarker
+    return target.kind === 'key' ? target.address.key : target.methodMarker
+  }
 }
 
 /** What an invalidation covers. */
 export type Target = (
   | { kind: 'key'; address: Address }
-  | { kind: 'tag'; tag: string }
+  /** A bare one only tells the subject's caches that lack the group, as another target tells the group. */
+  | { kind: 'tag'; tag: string; isBare?: boolean }
   | { kind: 'method'; methodMarker: string }
   | { kind: 'all'; isWholeGroup?: boolean }
 ) & { cause?: Cause }
 
-export function covers(target: Target, address: Address, tags: readonly string[] | undefined): boolean {
-  switch (target.kind) {
-    case 'key':
-      return target.address.key === address.key
-    case 'tag':
-      return tags?.includes(target.tag) ?? false
-    case 'method':
-      return target.methodMarker === address.methodMarker
-    case 'all':
-      return true
-  }
-}
-
-// In a group, all that an entry depends on is a tag: one that starts with a NUL, and belongs to the group and not
-// to a subject. So whatever makes a tag's invalidation hold does the same for dependencies. See docs/formats.md.
+// All that an invalidation can cover has a name, which starts with a NUL. In a group, an entry carries the names of
+// what it depends on as tags. So whatever makes a tag's invalidation hold does the same for those. See docs/formats.md.
 
 const MARK = '\0'
 const TAG = `${MARK}t`
@@ -125,9 +151,12 @@ export function subjectMarkerIn(tag: string): string | undefined {
   return tag.startsWith(subjectTag('')) ? tag.slice(KEY.length) : undefined
 }
 
-/** At most `most` narrow tags. Keys are widened first, as that loses less. */
+/** The kinds of narrow names, in the order in which they are widened: "any tag" loses the most. */
+const STEPS = [KEY, TAG]
+
+/** At most `most` narrow names. */
 export function widenedTo(most: number, tags: readonly string[]): readonly string[] {
-  for (const kind of [KEY, TAG]) {
+  for (const kind of STEPS) {
     if (tags.length <= most || tags.filter(isNarrow).length <= most) break
     tags = [...new Set(tags.map((tag) => (tag.startsWith(kind) ? widened(tag) : tag)))]
   }

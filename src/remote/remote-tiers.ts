@@ -1,6 +1,7 @@
 import type { TierName } from '../options/events.js'
 import type { Cause, Step } from '../runtime/step.js'
 import { waitingTime } from '../runtime/timers.js'
+import type { ChangeListener } from './change-source.js'
 import { isTooLong, tooLarge } from './codec/budget.js'
 import { builtInCodec, customCodec, type PayloadCodec } from './codec/codecs.js'
 import {
@@ -11,14 +12,9 @@ import {
   type Envelope,
   type Facts,
 } from './codec/envelope.js'
-import {
-  CoordinatorClient,
-  type CoordinatorNews,
-  type Replacement,
-} from './coordinator/coordinator-client.js'
+import { CoordinatorClient, type Replacement } from './coordinator/coordinator-client.js'
 import type { Joinable } from './coordinator/protocol.js'
-import type { GuardedConnection, RemoteContext } from './guarded-connection.js'
-import type { InvalidationQueue } from './invalidation-queue.js'
+import type { RemoteContext } from './guarded-connection.js'
 import { widenedTo, type Address, type Target } from './names.js'
 import { unreadable } from './tier/reader.js'
 import { Tier } from './tier/tier.js'
@@ -26,6 +22,14 @@ import type { WriteResult } from './tier/writer.js'
 
 /** Each takes a marker or a mark to check on every remote hit. Past this many, they are widened. */
 const MOST_STORED_DEPENDENCIES = 256
+
+const storedLists = new WeakMap<readonly string[], readonly string[]>()
+
+/** A batch's dependencies, widened once for all its keys. */
+function storedList(shared: readonly string[]): readonly string[] {
+  if (!storedLists.has(shared)) storedLists.set(shared, widenedTo(MOST_STORED_DEPENDENCIES, shared))
+  return storedLists.get(shared)!
+}
 
 /** A valid entry of a remote tier. It may be past its ttl. */
 export interface Found {
@@ -67,14 +71,14 @@ export class RemoteTiers {
   readonly tiers: Tier[]
   readonly coordinator: CoordinatorClient | undefined
   /** The tiers and the coordinator. */
-  readonly remotes: readonly { connection: GuardedConnection; queue: InvalidationQueue; close(): void }[]
+  readonly remotes: readonly (Tier | CoordinatorClient)[]
   private readonly allowance: number
   private readonly codec: PayloadCodec
   private readonly customCodec: boolean
 
   constructor(
     private readonly context: RemoteContext,
-    news: CoordinatorNews,
+    news: ChangeListener<Target>,
   ) {
     const { remoteCache, codec, classes } = context.settings
     const joinable = context.settings.coordinator as Joinable | undefined
@@ -89,13 +93,16 @@ export class RemoteTiers {
     this.customCodec = codec !== undefined
   }
 
-  /** Throws, saying why, for a value that has to stay local. */
-  encode(value: unknown, facts: Facts): Encoded {
+  /**
+   * Throws, saying why, for a value that has to stay local.
+   * @param shared The dependencies of its whole batch.
+   */
+  encode(value: unknown, facts: Facts, shared: readonly string[] | undefined): Encoded {
     const { payload, isNewForm } = this.codec.encode(value)
     if (isTooLong(payload)) throw tooLarge()
     const { group } = this.context.names
-    const stored =
-      group === undefined ? facts : { ...facts, tags: widenedTo(MOST_STORED_DEPENDENCIES, facts.tags!) }
+    const all = shared ? [...new Set([...facts.tags!, ...storedList(shared)])] : facts.tags!
+    const stored = group === undefined ? facts : { ...facts, tags: widenedTo(MOST_STORED_DEPENDENCIES, all) }
     if (stored.tags && !fitsHeader(stored.tags, this.coordinator === undefined))
       throw new TooManyTags(`its ${stored.tags.length} tags would take more than 1 MiB`)
     const heir = this.context.settings.heir?.name
@@ -115,7 +122,7 @@ export class RemoteTiers {
     }
     for (let depth = 0; depth < this.tiers.length && !reading.fresh; depth++) {
       const { name, connection, queue, reader } = this.tiers[depth]
-      if (!connection.isUp || queue.distrusts(address, undefined)) {
+      if (!connection.isUp || queue.distrusts(this.context.names, address, undefined)) {
         // An invalidation on its way is no outage.
         reading.wasAnswered ||= connection.isUp
         continue
@@ -170,9 +177,9 @@ export class RemoteTiers {
     return Promise.all(this.removeFromTiers({ kind: 'key', address }, undefined, undefined))
   }
 
-  /** Stops the writes with any of these tags that have not been sent. */
-  cancel(tags: readonly string[]): void {
-    for (const tier of this.tiers) for (const tag of tags) tier.cancel(tag)
+  /** Whether an invalidation of this cache has yet to be confirmed. */
+  get isBusy(): boolean {
+    return this.remotes.some((remote) => remote.queue.holds(remote))
   }
 
   retry(): void {
@@ -180,7 +187,11 @@ export class RemoteTiers {
   }
 
   close(): void {
-    for (const remote of this.remotes) remote.close()
+    for (const remote of this.remotes) {
+      remote.close()
+      if (this.context.group) remote.queue.retrySoon()
+      else remote.queue.close()
+    }
   }
 
   private removeFromTiers(

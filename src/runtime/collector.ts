@@ -6,10 +6,16 @@ const resolved = Promise.resolve()
 export class Collector<Item> {
   private items: Item[] = []
 
-  constructor(private readonly flush: (items: Item[]) => void) {}
+  /** @param span `'turn'` also takes in the other callbacks of this turn of the event loop. */
+  constructor(
+    private readonly flush: (items: Item[]) => void,
+    private readonly span: 'tick' | 'turn' = 'tick',
+  ) {}
 
   add(item: Item): void {
-    if (this.items.push(item) === 1) void resolved.then(this.afterMicrotasks)
+    if (this.items.push(item) > 1) return
+    if (this.span === 'turn') nextTurn(this.handOver)
+    else void resolved.then(this.afterMicrotasks)
   }
 
   private readonly afterMicrotasks = (): void => nextTick(this.handOver)

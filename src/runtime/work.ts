@@ -27,3 +27,7 @@ export class Work {
     if (--this.running === 0) for (const wake of this.waiters.splice(0)) wake()
   }
 }
+
+export async function allConfirmed(confirmations: Promise<boolean>[]): Promise<boolean> {
+  return (await Promise.all(confirmations)).every(Boolean)
+}

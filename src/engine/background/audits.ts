@@ -2,6 +2,7 @@ import type { Key } from '../../keys/key.js'
 import type { AuditResult } from '../../options/events.js'
 import type { CoordinatorClient } from '../../remote/coordinator/coordinator-client.js'
 import type { Stamp } from '../../remote/coordinator/protocol.js'
+import type { Dependencies } from '../../runtime/history.js'
 import type { Step } from '../../runtime/step.js'
 import { nextTurn, Timer } from '../../runtime/timers.js'
 import { firstDifference } from '../../values/difference.js'
@@ -24,7 +25,7 @@ interface Hit {
   booking: Flight
   served: unknown
   /** Unknown for a remote hit that left no local entry. */
-  tags: string[] | undefined
+  tags: Dependencies | undefined
   startStep: () => Step | undefined
 }
 
@@ -66,6 +67,7 @@ export class Audits {
     this.running++
     const audit = this.schedule(hit).finally(() => {
       hit.booking.supersede()
+      hit.booking.end()
       this.running--
     })
     work.track(audit)
@@ -75,7 +77,12 @@ export class Audits {
     const { slots, isClosed } = this.core
     const { pauses } = this.backend
     if (isClosed || others >= MOST_AUDITS || others >= slots.free) return false
-    if (!slots.hasRoom(method) || pauses.isPaused(method) || pauses.refuses(method, key)) return false
+    if (
+      !slots.hasRoom(slots.limitsOf(method, false)) ||
+      pauses.isPaused(method) ||
+      pauses.refuses(method, key)
+    )
+      return false
     return !this.flights.get(method, key)?.expectsLoad
   }
 
@@ -125,9 +132,9 @@ export class Audits {
   }
 
   private isOvertaken({ standing, since }: Flight, hit: Hit): boolean {
-    const { tags } = this.core
+    const { changes } = this.core
     if (standing !== 'current') return true
-    return hit.tags ? hit.tags.length > 0 && tags.overtook(since, hit.tags) : tags.anySince(since)
+    return hit.tags ? hit.tags.length > 0 && changes.overtook(since, hit.tags) : changes.anySince(since)
   }
 
   private compare(load: Flight, served: unknown, value: unknown, duration: number): void {

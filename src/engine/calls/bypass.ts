@@ -55,17 +55,20 @@ export function bypass(
   const { invoke } = plan
   if (!invoke) call.answer('bypass', undefined)
   if (!invoke || call.isOver) return call.promise
-  const asCalled = slots.hasRoom(method) ? args : copyOf(method, args)
+  const parent = core.parent()
+  const isNested = parent !== undefined
+  const asCalled = slots.hasRoom(slots.limitsOf(method, isNested)) ? args : copyOf(method, args)
   const begin = (): unknown[] | Dropped => {
     if (call.isOver) return DROPPED
     return asCalled === args || isUnchanged(args, asCalled) ? args : asCalled
   }
-  const isNested = group?.surroundings() !== undefined
-  // It holds a slot, so the calls that it makes need none. Inside a load, they belong to that load.
-  const sources = group && !isNested ? new Sources(group, method, group.startOf(undefined)) : undefined
+  const sources =
+    group && new Sources(group, method, parent?.outermost ?? group.startOf(undefined), parent?.wantsFresh)
+  if (sources) sources.caller = parent?.caller
   const job: Job = {
     method,
     invoke: sources ? (given) => group!.record(sources, () => invoke(given)) : invoke,
+    sources,
     step: call.step,
     isBackground: false,
     begin,
@@ -74,16 +77,21 @@ export function bypass(
   }
   const realCall = new RealCall(core, job, true)
   call.onLeave = (abortReason) => {
+    parent?.addAllOf(sources!)
     realCall.setAwaited(false)
     realCall.abort(abortReason)
   }
+  const nested = { realCall, awaits: sources, isStuckOnPeer: false }
   void realCall.result.then((result) => {
+    parent?.calls.delete(nested)
+    parent?.addAllOf(sources!)
     sources?.release()
     if (result.is === 'shed') call.shed(result.reason)
     if (result.is === 'value') call.answer('bypass', result.value)
     else if (result.is !== 'deferred') call.fail('bypass', result.error)
   })
   try {
+    parent?.calls.add(nested)
     realCall.start()
     const { queueTimeout } = method.settings
     if (queueTimeout !== Infinity)

@@ -19,6 +19,7 @@ import type { EntryTimes } from '../flights/call.js'
 import { fallBack, fallBackFirst, isOutage, limitWait, softDeadline } from '../flights/fallbacks.js'
 import { Flights, type Flight } from '../flights/flights.js'
 import { Claims, LeaseSeeker } from '../flights/lease.js'
+import { Storms } from '../flights/storms.js'
 import { Waiter } from '../flights/waiters.js'
 import { cycleError, tagsWithoutEntry } from '../groups/sources.js'
 import { DEFERRED, type Dropped, type Failure, type Result, type Shed } from '../loading/real-calls.js'
@@ -59,26 +60,28 @@ export class Misses {
   readonly reloads: Reloads
   readonly rounds: Rounds
   readonly audits: Audits
+  private readonly storms: Storms
   private readonly leases: Claims | undefined
 
   constructor(private readonly core: Core) {
     const { coordinator } = core.remote
-    const flights = (this.flights = new Flights(core.tags))
+    const flights = (this.flights = new Flights(core.changes, core.interest))
     const backend = (this.backend = new Backend(core))
     this.reloads = new Reloads(core, flights, backend.pauses, (load) => this.reload(load))
     this.rounds = new Rounds(core, this.reloads)
     this.audits = new Audits(core, flights, backend, (load, value, time) =>
       this.succeed(load, value, time, undefined),
     )
-    this.leases = coordinator && new Claims(core, coordinator, flights, this.rounds)
+    this.storms = new Storms(core.changes)
+    this.leases = coordinator && new Claims(core, coordinator, flights, this.rounds, this.storms)
   }
 
   /** @param hasEntry Whether the local tier has something for the key, which it could not serve. */
   admit(request: Request, args: unknown[], signals: AbortSignal[] | undefined, hasEntry: boolean): Waiter {
-    const { tags, local } = this.core
+    const { changes, local } = this.core
     const { isInDoubt } = local.trust
-    if (isInDoubt) tags.advance()
-    const waiter = new Waiter(this.core, request, args, signals, tags.version, this.core.parent())
+    if (isInDoubt) changes.advance()
+    const waiter = new Waiter(this.core, request, args, signals, changes.version, this.core.parent())
     try {
       if (isInDoubt) waiter.beginInDoubt()
       this.route(waiter, hasEntry)
@@ -107,8 +110,8 @@ export class Misses {
 
   /** Makes a new real call, whatever is cached or under way. */
   refresh(request: Request, args: unknown[], signals: AbortSignal[] | undefined): Waiter {
-    const { tags } = this.core
-    const waiter = new Waiter(this.core, request, args, signals, tags.version, this.core.parent())
+    const { changes } = this.core
+    const waiter = new Waiter(this.core, request, args, signals, changes.version, this.core.parent())
     try {
       if (!waiter.isOver) void this.run(this.flights.start('refresh', request, waiter, waiter.step), AT_ONCE)
     } catch (error) {
@@ -144,7 +147,7 @@ export class Misses {
   }
 
   private async readTiers(read: Flight): Promise<void> {
-    const { tags, events } = this.core
+    const { changes, events } = this.core
     const softTimer = softDeadline(this.core, read)
     const reading = await readRemote(this.core, read.request, read.step)
     softTimer?.cancel()
@@ -162,7 +165,7 @@ export class Misses {
       isSuperseded,
     }
     events.after(() => {
-      if (arrival && read.standing === 'current' && !tags.overtook(read.since, arrival.tags))
+      if (arrival && read.standing === 'current' && !changes.overtook(read.since, arrival.tags))
         storeFallback(this.core, read.request, arrival)
       read.end()
       for (const lookUp of read.waiters.takeIf((waiter) => !waiter.wouldLoad)) lookUp.findNothing()
@@ -185,11 +188,11 @@ export class Misses {
 
   /** A remote tier had a fresh entry: at the first read, or after waiting for another process to load it. */
   private found(owner: Flight, found: Found, reading: Reading, hasWaited: boolean): void {
-    const { tags, events } = this.core
+    const { changes, events } = this.core
     const { request, leader, step } = owner
     const { facts } = found.encoded
     const arrival = adoptEntry(this.core, request, found)
-    const isOvertaken = tags.overtook(owner.since, facts.tags)
+    const isOvertaken = changes.overtook(owner.since, facts.tags)
     const stores = arrival !== undefined && owner.standing === 'current' && !isOvertaken
 
     const source = { createdAt: found.createdAt, life: found.ttl, tier: found.tier }
@@ -227,7 +230,7 @@ export class Misses {
       method.settings.fallbackFirst && !waiters.some(({ parent }) => parent?.wantsFresh)
     if (mayFallBackFirst && events.after(() => fallBackFirst(this.core, waiters))) {
       if (!running) this.reloads.consider(request, first.step)
-    } else if (running) {
+    } else if (running && !(first.parent && this.storms.isDoomed(running, request))) {
       this.join(running, waiters)
       for (const waiter of waiters) if (!waiter.isOver) limitWait(this.core, running, waiter)
     } else {
@@ -246,6 +249,7 @@ export class Misses {
       if (cycle) waiter.fail('failedWait', cycle)
       else owner.join(waiter)
     }
+    this.core.group?.lending.reconsider()
     if (owner.isSlow) events.after(() => fallBack(this.core, owner))
   }
 
@@ -295,7 +299,7 @@ export class Misses {
 
   /** The real call gave a value. It is stored, unless an invalidation has overtaken the load. */
   succeed(load: Flight, result: unknown, duration: number, reading: Reading | undefined): void {
-    const { tags, events } = this.core
+    const { changes, events } = this.core
     const { request, leader } = load
     const { method, args } = request
     this.backend.pauses.succeeded(load)
@@ -313,11 +317,14 @@ export class Misses {
       this.overridesOf(load),
       load,
     )
-    const isOvertaken = entry ? tags.overtook(load.since, entry.facts.tags) : tags.anySince(load.since)
+    const isOvertaken = entry
+      ? changes.overtook(load.since, entry.arrival.tags)
+      : changes.anySince(load.since)
     this.checkOutrun(load, entry)
     const decision = decide(load, entry, isOvertaken || load.isOutrun)
+    this.noteStorm(load, entry, isOvertaken, duration)
     const answer = (waiter: Waiter, source?: EntryTimes): void => {
-      if (waiter.parent && entry) waiter.dependOn(entry.facts.tags, entry.facts.createdAt + entry.facts.ttl)
+      if (waiter.parent && entry) waiter.dependOn(entry.arrival.tags, entry.facts.createdAt + entry.facts.ttl)
       else if (waiter.parent && result === ABSENT) waiter.dependOnAbsence(load.sources)
       if (load.sources) waiter.parent?.addLocalHitsOf(load.sources)
       waiter.answer(waiter === leader ? 'miss' : 'wait', value, source)
@@ -333,7 +340,7 @@ export class Misses {
           read = this.store(load, undefined, reading)
           break
         case 'discard':
-          if (load.standing === 'current') this.core.causes.noteOvertaken(request, entry?.facts.tags)
+          if (load.standing === 'current') this.core.causes.noteOvertaken(request, entry?.arrival.tags)
       }
       // Callers who are still reading would have loaded next, so they need not wait for the tiers.
       const readers =
@@ -344,6 +351,13 @@ export class Misses {
       this.settle(load, isOvertaken, answer)
       readers?.forEach((reader) => reader.isOver || this.startOver(reader))
     })
+  }
+
+  private noteStorm(load: Flight, entry: Prepared | undefined, isOvertaken: boolean, duration: number): void {
+    const { request, isOutrun } = load
+    if (!isOvertaken && !isOutrun) return this.storms.passed(request.method, request.key)
+    const time = isOutrun ? performance.now() - request.outermost!.at : duration
+    if (this.storms.overtaken(request, entry?.arrival.tags, time)) void load.takeLease()?.release('unshared')
   }
 
   private overridesOf({ request, waiters, followers }: Flight): EntryOverrides {
@@ -363,7 +377,7 @@ export class Misses {
   private checkOutrun(load: Flight, entry: Prepared | undefined): void {
     const { outermost, method, key } = load.request
     if (!outermost) return
-    const tags = entry?.facts.tags ?? tagsWithoutEntry(method, load.sources)
+    const tags = entry?.arrival.tags ?? tagsWithoutEntry(method, load.sources)
     load.isOutrun = this.core.isInvalidatedSince(outermost.since, method, key, tags)
   }
 
@@ -384,9 +398,9 @@ export class Misses {
 
   /** The real call gave a value that is not to be stored. */
   private refuse(load: Flight, value: unknown, reason: UnstoredReason): void {
-    const { tags } = this.core
+    const { changes } = this.core
     const { request, leader, policy } = load
-    const isOvertaken = tags.anySince(load.since)
+    const isOvertaken = changes.anySince(load.since)
     this.checkOutrun(load, undefined)
     if (reason !== 'usableOnce') {
       // A refresh or an audit has shown the old entry to be outdated all the same.

@@ -56,7 +56,7 @@ export function storeLoaded(
   lease: Lease | undefined,
   keepsFallback: boolean,
 ): void {
-  const { remote, work, member } = core
+  const { remote, work } = core
   const { request } = origin
   const written =
     outdates === 'everywhere'
@@ -69,7 +69,7 @@ export function storeLoaded(
   else void lease?.release(result)
   if (!keepsFallback) storeLocally(core, request, entry?.arrival, entry?.facts.createdAt)
   else if (core.local.expire(request.method.table, request.key, Date.now())) core.sweeper.wake()
-  if (outdates === 'everywhere') member?.group.sweep()
+  if (outdates === 'everywhere') core.group?.members.sweep()
 }
 
 export function storeFound(
@@ -103,6 +103,7 @@ export function storeLocally(
   if (arrival && !core.isClosed) {
     sweeper.wake()
     sampler?.stored(method, key, arrival.ttl)
+    if (method.settings.localMaxBytes === Infinity) core.sizes.consider(method, arrival.value, local)
     causes.noteStored(method, key, arrival.tags)
     // With `localTtl: 0` and no fallback, each remote hit comes by here.
     if (method.settings.localTtl > 0 || arrival.fallbackLife > 0) {
@@ -121,18 +122,19 @@ export function storeLocally(
 
 /** Invalidates the key in every process, in favour of what a load has brought. */
 function replaceEverywhere(core: Core, encoded: Encoded | undefined, origin: Origin): Promise<boolean> {
-  const { remote, member, recorder } = core
+  const { remote, group, recorder } = core
   const { request, step: parent } = origin
   const { method } = request
   const { subject } = method.settings
-  const invalidate = async ({ cause, step }: Traced): Promise<boolean> => {
-    if (!member && remote.remotes.length === 0) return true
+  const invalidate = async (part: Traced): Promise<boolean> => {
+    if (!group && remote.remotes.length === 0) return true
     const address = request.address()
     const targets: Target[] = [{ kind: 'key', address }]
-    const spread = member?.spread(targets, cause) ?? true
     const load = { stamp: stampOf(core, origin) }
     const entry = encoded && { ...outgoing(method, address, encoded, parent), load }
-    return (await Promise.all([spread, remote.invalidate(targets, cause, step, entry)])).every(Boolean)
+    return group
+      ? core.invalidate(targets, part, entry)
+      : remote.invalidate(targets, part.cause, part.step, entry)
   }
   // An audit has no caller. Its own span is the cause.
   if (origin.policy.isBackground)
@@ -174,7 +176,7 @@ async function checked(
   const answers = Promise.all(
     [...hits].map(({ remote, address, createdAt }) => remote.holds(address, createdAt)),
   )
-  const since = core.tags.version
+  const since = core.changes.version
   return (
     (await answers).every(Boolean) && !core.isInvalidatedSince(since, request.method, request.key, facts.tags)
   )

@@ -22,7 +22,10 @@ export function inheritOverrides(request: Request, found?: Arrival): void {
   const old = found ?? extras
   if (!old) return
   const own = old.own as EntryOverrides | undefined
-  const names = (found ? found.tags : method.table.tagsOf(key))?.filter((tag) => !isGroupTag(tag)) ?? []
+  const names =
+    (found ? found.tags : method.table.tagsOf(key))?.filter(
+      (tag): tag is string => typeof tag === 'string' && !isGroupTag(tag),
+    ) ?? []
   const value = found ? found.value : method.table.rows.values[row!]
   request.plan = {
     ...plan,

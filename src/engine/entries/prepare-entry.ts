@@ -1,13 +1,15 @@
 // Works out whether a value may be stored, and its lifetime, tags, size and encoding. It runs the user's callbacks, and changes no tier.
 import { isToken } from '../../keys/tokenize.js'
 import type { Arrival } from '../../local/local-tier.js'
+import { BYTES_PER_DEPENDENCY, listIn } from '../../local/weight.js'
 import type { UnstoredReason } from '../../options/events.js'
 import { tagList, time } from '../../options/rules.js'
 import { TooManyTags, type Encoded, type Facts } from '../../remote/codec/envelope.js'
 import type { Stamp } from '../../remote/coordinator/protocol.js'
-import { HELD_OFF, userTag, WHOLE_GROUP } from '../../remote/names.js'
+import { HELD_OFF, isGroupTag, isNarrow, userTag, WHOLE_GROUP } from '../../remote/names.js'
 import type { Found } from '../../remote/remote-tiers.js'
 import { messageOf } from '../../runtime/errors.js'
+import type { Dependencies } from '../../runtime/history.js'
 import type { Step } from '../../runtime/step.js'
 import { compactString } from '../../values/compact.js'
 import { Obstacle, placeOf } from '../../values/obstacle.js'
@@ -53,11 +55,17 @@ export function prepareEntry(
   try {
     value = method.results.intake(result)
     const ownTags = ownTagsOf(method, value, args, own)
-    const tags = method.settings.group ? withGroupTags(ownTags, origin?.sources) : ownTags
+    const isGrouped = method.settings.group !== undefined
+    const read = origin?.sources?.list() ?? []
+    const shared = listIn(read)
+    const tags = isGrouped ? withGroupTags(ownTags, shared ? [] : (read as string[])) : ownTags
     const wanted = own.ttl ?? ttlOfNew(method, value, args)
-    const heldOff = origin && method.settings.holdOff > 0 ? timeLeft(core, origin, tags) : Infinity
-    const isInherited = method.settings.group !== undefined && tags!.includes(HELD_OFF)
-    if (method.settings.group && heldOff !== Infinity && !isInherited) tags!.push(HELD_OFF)
+    const heldOff =
+      origin && method.settings.holdOff > 0
+        ? timeLeft(core, origin, shared ? [...tags!, shared] : tags)
+        : Infinity
+    const isInherited = origin?.sources?.has(HELD_OFF) === true
+    if (isGrouped && heldOff !== Infinity && !isInherited) tags!.push(HELD_OFF)
     const createdAt = core.clock.now()
     const sources = origin?.sources
     const localLeft = sources ? Math.max(sources.localUntil - createdAt, 0) : Infinity
@@ -81,9 +89,10 @@ export function prepareEntry(
     }
     core.sampler?.loaded(method, ttl)
     const arrival = arrivalOf(method, args, value, facts, facts.createdAt, ttl)
+    if (shared) arrival.tags = [...tags!, shared]
     arrival.localLife = Math.min(arrival.localLife, localLeft)
     if (method.traits.plansEachCall) keepOverrides(method, arrival, own)
-    const encoded = ttl > 0 && method.usesRemote ? encode(core, method, value, facts) : undefined
+    const encoded = ttl > 0 && method.usesRemote ? encode(core, method, value, facts, shared) : undefined
     return { value, entry: { facts, arrival, encoded } }
   } catch (error) {
     method.warnOnce('callback', `a result was not cached, as a callback failed: ${messageOf(error)}`)
@@ -104,15 +113,21 @@ export function adoptEntry({ events }: Core, { method, args }: Request, found: F
 }
 
 /** The entry's own tags stay beside the group's, as that is how a process without groups invalidates them. */
-function withGroupTags(own: string[] = [], sources: Sources | undefined): string[] {
-  return [...own, ...new Set([WHOLE_GROUP, ...own.map(userTag), ...(sources?.list() ?? [])])]
+function withGroupTags(own: string[] = [], read: readonly string[]): string[] {
+  return [...own, ...new Set([WHOLE_GROUP, ...own.map(userTag), ...read])]
 }
 
-function timeLeft({ holdOffs, remote }: Core, origin: Origin, tags: string[] | undefined): number {
+/**
+ * For how many more ms `holdOff` lets a value be kept. A load that began soon after an invalidation may have read from
+ * a replica that has yet to see the write, so its value is kept only until that time is over.
+ */
+function timeLeft({ changes, names, remote }: Core, origin: Origin, tags: Dependencies | undefined): number {
   const { request, stamp } = origin
   const startedAt = Math.min(origin.startedAt, request.outermost?.at ?? Infinity)
   const unheardUntil = remote.coordinator?.unheardUntil(stamp) ?? -Infinity
-  return holdOffs.timeLeft(request.method, request.address().key, tags, startedAt, unheardUntil)
+  const latest = Math.max(unheardUntil, changes.timeOf(names.covering(request.address(), tags)))
+  const end = latest + request.method.settings.holdOff
+  return startedAt < end ? Math.max(Math.floor(end - performance.now()), 0) : Infinity
 }
 
 /** The callback gets a copy of the arguments: a later reload must find them as they were. */
@@ -137,8 +152,9 @@ function arrivalOf(
   createdAt: number,
   ttl: number,
 ): Arrival {
-  const { localTtl, localMaxBytes, fallback, fallbackTtl, refreshAfter } = method.settings
-  const bytes = localMaxBytes === Infinity ? 0 : method.results.sizeOf(value)
+  const { localTtl, localMaxBytes, fallbackMaxBytes, fallback, fallbackTtl, refreshAfter } = method.settings
+  const isWeighed = localMaxBytes !== Infinity || (fallback && fallbackMaxBytes !== Infinity)
+  const bytes = isWeighed ? method.results.sizeOf(value) + bytesOfDependencies(facts.tags) : 0
   if (bytes > localMaxBytes) {
     method.warnOnce('size', `a result of ${bytes} bytes was not kept locally. Raise localMaxBytes.`)
   }
@@ -157,9 +173,22 @@ function arrivalOf(
   }
 }
 
-function encode({ remote, events }: Core, method: Method, value: unknown, facts: Facts): Encoded | undefined {
+/** Of those that it has from other entries. Its own tags stand in the list twice, once as the group's. */
+function bytesOfDependencies(tags: readonly string[] = []): number {
+  let count = 0
+  for (const tag of tags) count += isNarrow(tag) ? 1 : isGroupTag(tag) ? 0 : -1
+  return Math.max(count, 0) * BYTES_PER_DEPENDENCY
+}
+
+function encode(
+  { remote, events }: Core,
+  method: Method,
+  value: unknown,
+  facts: Facts,
+  shared: readonly string[] | undefined,
+): Encoded | undefined {
   try {
-    return remote.encode(value, facts)
+    return remote.encode(value, facts, shared)
   } catch (cause) {
     const message = `a result stays out of the remote tiers, as ${messageOf(cause)}`
     method.warnOnce('local', () => {

@@ -85,7 +85,7 @@ class LoadJob implements Job {
     // An audit answers for the time since its hit, and counts as no update.
     const isAudit = load.policy.kind === 'audit'
     lease?.begin()
-    load.markRunning(isAudit ? load.since : backend.core.tags.version)
+    load.markRunning(isAudit ? load.since : backend.core.changes.version)
     if (isAudit) return args
     method.counts.update++
     if (this.isBackground) method.counts.background++
@@ -106,6 +106,14 @@ class LoadJob implements Job {
     const result = group ? group.record(load.sources!, () => plan.invoke!(args)) : plan.invoke!(args)
     if (load.exposed && !load.request.matches(load.exposed)) load.exposed = undefined
     return result
+  }
+
+  unclaim(): void {
+    void this.load.takeLease()?.release('failed')
+  }
+
+  get sources(): Sources | undefined {
+    return this.load.sources
   }
 
   followers(): number {

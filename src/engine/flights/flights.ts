@@ -14,13 +14,16 @@
 // What has left the key's state still answers the callers that it has. It takes no more, and stores nothing.
 import type { Key } from '../../keys/key.js'
 import type { Lease, Stamp } from '../../remote/coordinator/protocol.js'
+import type { Pin } from '../../runtime/history.js'
 import type { Step } from '../../runtime/step.js'
+import type { Changes } from '../changes.js'
 import type { Outdates } from '../entries/entry-store.js'
 import type { Sources } from '../groups/sources.js'
+import type { Interest } from '../interest.js'
+import type { SlotUser } from '../lending.js'
 import type { Pending } from '../loading/real-calls.js'
 import type { Method } from '../method.js'
 import type { Request } from '../request.js'
-import type { TagVersions } from '../tag-versions.js'
 import { KeyTable } from './key-table.js'
 import { Waiters, type AwaitedFlight, type Waiter } from './waiters.js'
 
@@ -75,14 +78,16 @@ export class Flight implements AwaitedFlight {
   startedAt: number
   /** Whether an invalidation that covers its value came before it, but after the start of the outermost load. */
   isOutrun = false
-  /** Whether another load waits for it. That one holds a slot, so this one needs none. */
+  /** Whether another load waits for it. */
   isNested: boolean
+  isStuckOnPeer = false
   #standing: Standing
   #phase: Phase = 'new'
   #since: number
   #endWork: (() => void) | undefined = undefined
   #lease: Lease | undefined = undefined
   #realCall: Pending | undefined = undefined
+  #pin: Pin | undefined
 
   /** @param state Left out for a load that is superseded from its start. */
   constructor(
@@ -92,7 +97,9 @@ export class Flight implements AwaitedFlight {
     readonly leader: Waiter | undefined,
     readonly step: Step | undefined,
     since: number,
+    pin: Pin,
   ) {
+    this.#pin = pin
     this.#standing = state ? 'current' : 'superseded'
     this.#since = since
     this.startedAt = policy.kind === 'read' ? Infinity : 0
@@ -108,9 +115,13 @@ export class Flight implements AwaitedFlight {
     return this.#phase
   }
 
-  /** The version of the tags before anything was read or loaded. */
+  /** The version of the changes before anything was read or loaded. */
   get since(): number {
     return this.#since
+  }
+
+  get realCall(): SlotUser | undefined {
+    return this.#realCall?.realCall
   }
 
   /** Whether it is past `softTimeout`, and its callers have been given the fallback. */
@@ -138,12 +149,12 @@ export class Flight implements AwaitedFlight {
     this.waiters.add(waiter)
     if (!waiter.parent || this.isNested) return
     this.isNested = true
-    this.#realCall?.skipLine()
+    this.#realCall?.nest()
   }
 
   /** Keeps a lease only while it can bring what other processes wait for. */
   keepLease(lease: Lease | undefined): void {
-    if (this.#standing === 'current') this.#lease = lease
+    if (this.#standing === 'current' && this.#phase !== 'done') this.#lease = lease
     else void lease?.release('failed')
   }
 
@@ -188,6 +199,8 @@ export class Flight implements AwaitedFlight {
     this.leaveState()
     this.#phase = 'done'
     this.#endWork?.()
+    this.#pin?.release()
+    this.#pin = undefined
   }
 
   /** Ends it at whatever step an exception has left it. */
@@ -229,6 +242,7 @@ export class KeyState {
 
   constructor(
     private readonly table: KeyTable<KeyState>,
+    private readonly interest: Interest,
     readonly key: Key,
     readonly label: string | undefined,
   ) {}
@@ -248,7 +262,9 @@ export class KeyState {
   vacate(kind: FlightKind, flight: Flight): boolean {
     if (this.of(kind) !== flight) return false
     this.put(kind, undefined)
-    if (!this.read && !this.load && !this.audit) this.table.remove(this)
+    if (this.read || this.load || this.audit) return true
+    this.table.remove(this)
+    this.interest.busyKeys--
     return true
   }
 
@@ -268,7 +284,10 @@ export class KeyState {
 export class Flights {
   private readonly tables: KeyTable<KeyState>[] = []
 
-  constructor(private readonly tags: TagVersions) {}
+  constructor(
+    private readonly changes: Changes,
+    private readonly interest: Interest,
+  ) {}
 
   get(method: Method, key: Key): Readonly<KeyState> | undefined {
     return this.tableOf(method).get(key)
@@ -288,7 +307,7 @@ export class Flights {
     request: Request,
     leader: Waiter | undefined,
     step: Step | undefined,
-    since = this.tags.version,
+    since = this.changes.version,
   ): Flight {
     const policy = POLICIES[trigger]
     let state = this.open(request)
@@ -297,7 +316,7 @@ export class Flights {
       state.of(policy.kind)!.supersede()
       state = this.open(request)
     }
-    const flight = new Flight(state, request, policy, leader, step, since)
+    const flight = new Flight(state, request, policy, leader, step, since, this.changes.pin())
     state.put(policy.kind, flight)
     return flight
   }
@@ -307,7 +326,15 @@ export class Flights {
    * undo a `set`, and for a caller who needs a value of its own.
    */
   startSuperseded(leader: Waiter): Flight {
-    return new Flight(undefined, leader.request, POLICIES.miss, leader, leader.step, this.tags.version)
+    return new Flight(
+      undefined,
+      leader.request,
+      POLICIES.miss,
+      leader,
+      leader.step,
+      this.changes.version,
+      this.changes.pin(),
+    )
   }
 
   private open(request: Request): KeyState {
@@ -315,8 +342,9 @@ export class Flights {
     const table = this.tableOf(method)
     let state = table.get(key)
     if (!state) {
-      state = new KeyState(table, key, method.settings.coordinator && request.address().key)
+      state = new KeyState(table, this.interest, key, method.settings.coordinator && request.address().key)
       table.add(state)
+      this.interest.busyKeys++
     }
     return state
   }

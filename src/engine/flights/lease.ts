@@ -1,5 +1,5 @@
-// Single flight across processes. Once a load has its slot, it claims its key's lease. If another process holds
-// that, it gives the slot back, waits for that process's load, and reads the result from the remote tiers.
+// Single flight across processes. When a load's turn for a slot is near, it claims its key's lease. If another
+// process holds that, it leaves the line, waits for that process's load, and reads the result from the remote tiers.
 // Whenever the coordinator or the tiers fail, it goes ahead alone.
 import type { CoordinatorClient } from '../../remote/coordinator/coordinator-client.js'
 import type { Claim } from '../../remote/coordinator/protocol.js'
@@ -9,12 +9,17 @@ import type { Core } from '../core.js'
 import { readRemote } from '../entries/entry-store.js'
 import { DEFERRED, type NotMade } from '../loading/real-calls.js'
 import type { Flight, Flights } from './flights.js'
+import type { Storms } from './storms.js'
 
 /** After this many other processes in turn have failed to load a key, it stops waiting: else all would line up. */
 const MOST_LEADERS = 2
 
 /** A claim is slow if it takes this share of `remoteTimeout`, or gets no answer. */
 const SLOW = 1 / 4
+/** In ms. After this long, the other process may be waiting for a slot that this load's callers hold. */
+const LONG_WAIT = 1000
+/** In ms. A storm of invalidations that has paused for this long is over. */
+const STORM_MEMORY = 1000
 
 /** What the loads of one cache share in claiming leases. */
 export class Claims {
@@ -31,6 +36,7 @@ export class Claims {
     readonly coordinator: CoordinatorClient,
     readonly flights: Flights,
     readonly rounds: { shortestPeriod(): number },
+    readonly storms: Storms,
   ) {}
 
   async time<T>(claim: Promise<T>, remoteTimeout: number): Promise<T> {
@@ -79,6 +85,8 @@ export class LeaseSeeker {
       await within(Math.min(this.timeLeft(), method.settings.remoteTimeout), changed, load.waiters.count > 0)
       this.reading = await this.read()
       this.waitedUntil = performance.now()
+      load.isStuckOnPeer = this.waitedUntil - this.startedAt >= LONG_WAIT
+      if (load.isStuckOnPeer) this.leases.core.group?.lending.reconsider()
     } else if (load.policy.isBackground && !this.isPrepared) this.reading = await this.firstLook()
     this.isPrepared = true
     const left = (this.reading?.deadline ?? Infinity) - waitingTime()
@@ -97,11 +105,14 @@ export class LeaseSeeker {
     return leader?.hasStartedOver === false && !flights.get(request.method, request.key)?.expectsLoad
   }
 
-  /** Called in the load's slot. Resolves to nothing if the real call is to be made. */
-  async claim(): Promise<NotMade | undefined> {
+  /**
+   * Resolves to nothing if the real call is to be made.
+   * @param hasSlot If not, it still waits in line.
+   */
+  async claim(hasSlot: boolean): Promise<NotMade | undefined> {
     const { load, leaders, reading } = this
     if (!load.request.method.usesRemote || reading?.wasAnswered === false || !load.isWanted) return undefined
-    load.markAwaitingLease()
+    if (hasSlot) load.markAwaitingLease()
     const asked = waitingTime()
     // The wait for a slot is not the stores' doing, except behind their slow claims.
     const deadline = asked + this.allowance - (this.leases.slowTime - this.slowBefore)
@@ -119,7 +130,9 @@ export class LeaseSeeker {
       return DEFERRED
     }
     const isNewLeader = !leaders.has(claim.holder)
-    if (insists || this.timeLeft() <= 0 || leaders.add(claim.holder).size > MOST_LEADERS) return undefined
+    const isInVain = this.leases.storms.isRaging(load.request, STORM_MEMORY)
+    if (insists || isInVain || this.timeLeft() <= 0 || leaders.add(claim.holder).size > MOST_LEADERS)
+      return undefined
     if (isNewLeader) load.step?.linkTo(claim.traceparent)
     this.hasWaited = true
     this.changed = claim.changed
@@ -128,6 +141,7 @@ export class LeaseSeeker {
 
   /** Call it as the real call begins: from here on, an invalidation that goes unheard could overtake it. */
   begin(): void {
+    this.load.isStuckOnPeer = false
     this.leases.coordinator.goAhead()
   }
 

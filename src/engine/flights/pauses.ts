@@ -3,6 +3,7 @@
 //
 // With or without the option, a key whose background reloads fail is reloaded less and less often.
 import { sameKey, type Key } from '../../keys/key.js'
+import type { Dependencies } from '../../runtime/history.js'
 import { backoff } from '../../runtime/timers.js'
 import type { Core } from '../core.js'
 import { tagsWithoutEntry } from '../groups/sources.js'
@@ -30,9 +31,9 @@ interface CallPause extends Pause {
 }
 
 interface KeyPause extends CallPause, Labelled {
-  /** The version of the tags when the load began, and the key's tags if an entry has told them. */
+  /** The version of the changes when the load began, and the key's tags if an entry has told them. */
   since: number
-  tags: string[] | undefined
+  tags: Dependencies | undefined
 }
 
 /** They are not kept in the entries, which may be remote. */
@@ -194,8 +195,8 @@ export class Pauses {
     if (!pause || !isRunning(pause)) return undefined
     const { since, tags } = pause
     const isLifted = tags
-      ? this.core.tags.overtook(since, tags)
-      : method.mayHaveTags && this.core.tags.anySince(since)
+      ? this.core.changes.overtook(since, tags)
+      : method.mayHaveTags && this.core.changes.anySince(since)
     return isLifted ? undefined : pause
   }
 

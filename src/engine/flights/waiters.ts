@@ -1,8 +1,10 @@
 import { AsyncResource } from 'node:async_hooks'
 import type { ShedReason } from '../../options/events.js'
+import type { Dependencies } from '../../runtime/history.js'
 import type { Step } from '../../runtime/step.js'
 import type { Core } from '../core.js'
 import type { NestedCall, Sources } from '../groups/sources.js'
+import type { NestedWait, SlotUser } from '../lending.js'
 import type { Request } from '../request.js'
 import { Call } from './call.js'
 
@@ -23,7 +25,7 @@ export class Waiter extends Call implements NestedCall {
 
   /**
    * @param args The caller's own, which may change. `request` has them as they were.
-   * @param since The version of the tags when the call began.
+   * @param since The version of the changes when the call began.
    * @param parent In a group: what the real call that makes this call has read.
    */
   constructor(
@@ -44,8 +46,16 @@ export class Waiter extends Call implements NestedCall {
     return this.awaited?.sources
   }
 
+  get realCall(): SlotUser | undefined {
+    return this.awaited?.realCall
+  }
+
+  get isStuckOnPeer(): boolean {
+    return this.awaited?.isStuckOnPeer === true
+  }
+
   /** Call it before an answer that stays right until `freshUntil`, or an invalidation of one of `tags`. */
-  dependOn(tags: Iterable<string> | undefined, freshUntil: number): void {
+  dependOn(tags: Dependencies | undefined, freshUntil: number): void {
     if (this.isOver) return
     this.hasTold = true
     this.parent?.addEntry(tags, freshUntil)
@@ -106,10 +116,10 @@ export class Waiter extends Call implements NestedCall {
 }
 
 /** The read or load that is waited for. */
-export interface AwaitedFlight {
+export interface AwaitedFlight extends NestedWait {
   /** In a group: what its real call has read, once that runs. */
   readonly sources?: Sources | undefined
-  /** The version of the tags before anything was read or loaded. */
+  /** The version of the changes before anything was read or loaded. */
   readonly since: number
   /** With `holdOff`: when its real call began, on the monotonic clock. */
   readonly startedAt: number

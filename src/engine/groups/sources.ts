@@ -15,8 +15,10 @@ import {
   type Address,
 } from '../../remote/names.js'
 import type { RemoteTiers } from '../../remote/remote-tiers.js'
+import type { Dependencies } from '../../runtime/history.js'
+import type { Changes, Start } from '../changes.js'
+import type { NestedWait } from '../lending.js'
 import type { Method } from '../method.js'
-import type { Start } from '../tag-versions.js'
 import { checkScope, type Caller } from './scopes.js'
 
 /** Past this many keys and tags, a value depends on whole methods. */
@@ -26,7 +28,7 @@ const MOST_READS = 64
 const MOST_UNCHECKED = 256
 
 /** A call that a real call has made, while it is unanswered. */
-export interface NestedCall {
+export interface NestedCall extends NestedWait {
   /** The real call that it waits for in turn, once that runs. */
   readonly awaits: Sources | undefined
 }
@@ -56,6 +58,10 @@ export class Sources {
   readonly title: string
   private tags = new Set<string>()
   private narrow = 0
+  /** Its tags as the keys of its batch share them, and the lists of other batches that it has taken over. */
+  private shared: readonly string[] | undefined = undefined
+  private taken: Set<readonly string[]> | undefined = undefined
+  private readonly isBatch: boolean
   private readonly methods = new Set<Method>()
   /** The methods whose keys have been widened, so that a further key of theirs adds nothing. */
   private readonly wholeMethods = new Set<Method>()
@@ -68,13 +74,14 @@ export class Sources {
    * @param owners How many loads it answers. Each releases it.
    */
   constructor(
-    private readonly group: { readonly droppedAt: number; open: number },
+    private readonly group: { readonly changes: Changes; open: number },
     private reader: Method | undefined,
     readonly start: Start,
     readonly wantsFresh = false,
     private owners = 1,
   ) {
     this.title = reader!.title
+    this.isBatch = owners > 1
     group.open++
   }
 
@@ -100,7 +107,7 @@ export class Sources {
    */
   addWithoutEntry({ settings, traits }: Method, startedAt: number): void {
     if (settings.tags ?? traits.plansEachCall) this.add(ANY_TAG)
-    const end = this.group.droppedAt + settings.holdOff
+    const end = this.group.changes.lastTime + settings.holdOff
     if (settings.holdOff > 0 && startedAt < end)
       this.addEntry([HELD_OFF], Date.now() + Math.floor(end - performance.now()))
   }
@@ -131,15 +138,29 @@ export class Sources {
     for (const [key, hit] of unchecked ?? []) (this.unchecked ??= new Map()).set(key, hit)
   }
 
+  /** For a call that had no key, and so has no entry to carry what it has read. */
+  addAllOf(inner: Sources): void {
+    this.addEntry(inner.list(), inner.freshUntil)
+    this.addLocalHitsOf(inner)
+  }
+
   /** Takes over what an entry depends on, and its end. */
-  addEntry(tags: Iterable<string> | undefined, freshUntil: number): void {
-    if (tags) for (const tag of tags) if (isGroupTag(tag)) this.add(tag)
+  addEntry(tags: Dependencies | undefined, freshUntil: number): void {
+    for (const tag of tags ?? []) {
+      if (typeof tag === 'string') {
+        if (isGroupTag(tag)) this.add(tag)
+      } else if (this.isOpen && !this.taken?.has(tag)) {
+        ;(this.taken ??= new Set()).add(tag)
+        for (const each of tag) this.add(each)
+      }
+    }
     this.freshUntil = Math.min(this.freshUntil, freshUntil)
   }
 
   add(tag: string): void {
     const { tags } = this
     if (!this.isOpen || tags.has(tag)) return
+    this.shared = undefined
     if (!isNarrow(tag)) return void tags.add(tag)
     if (this.hasWidenedKeys && tags.has(widened(tag))) return
     tags.add(tag)
@@ -157,8 +178,12 @@ export class Sources {
       : this.start
   }
 
-  list(): Iterable<string> {
-    return this.tags
+  has(tag: string): boolean {
+    return this.tags.has(tag)
+  }
+
+  list(): Dependencies {
+    return this.isBatch && this.tags.size > 0 ? [(this.shared ??= [...this.tags])] : [...this.tags]
   }
 
   /** The real calls through which this one waits for `other`, from this one on, if it does. */
@@ -182,7 +207,7 @@ export class Sources {
     this.isOpen = false
     this.group.open--
     this.tags = new Set()
-    this.reader = this.caller = this.unchecked = undefined
+    this.reader = this.caller = this.unchecked = this.shared = this.taken = undefined
     this.calls.clear()
     this.methods.clear()
     this.wholeMethods.clear()
@@ -210,7 +235,7 @@ export function cycleError(parent: Sources | undefined, awaited: Sources | undef
 }
 
 /** In a group: what could cover a load that gave no entry. The tags that its result would have had are unknown. */
-export function tagsWithoutEntry({ settings, traits }: Method, sources: Sources | undefined): string[] {
+export function tagsWithoutEntry({ settings, traits }: Method, sources: Sources | undefined): Dependencies {
   return [
     WHOLE_GROUP,
     ...((settings.tags ?? traits.plansEachCall) ? [ANY_TAG] : []),

@@ -1,16 +1,17 @@
 import { AsyncResource } from 'node:async_hooks'
-import type { Key } from '../../keys/key.js'
 import { KeyMap } from '../../keys/key-map.js'
+import type { Key } from '../../keys/key.js'
 import type { Stamp } from '../../remote/coordinator/protocol.js'
 import { isThenable } from '../../runtime/callbacks.js'
 import { chunks, Collector, inSlices } from '../../runtime/collector.js'
 import type { Step } from '../../runtime/step.js'
+import type { Start } from '../changes.js'
 import type { Core } from '../core.js'
 import { callerOf } from '../groups/scopes.js'
 import { Sources } from '../groups/sources.js'
+import type { SlotUser } from '../lending.js'
 import type { Batching, Method } from '../method.js'
 import type { Request } from '../request.js'
-import type { Start } from '../tag-versions.js'
 import { DROPPED, RealCall, type Job, type NotMade, type Pending, type Result } from './real-calls.js'
 
 /** The load of one key of a batch. Its arguments are that key alone. */
@@ -89,8 +90,12 @@ class Share implements Pending {
     if (this.leave()) this.batch!.call.abort(reason)
   }
 
-  skipLine(): void {
-    this.batch?.call.skipLine()
+  nest(): void {
+    this.batch?.call.nest()
+  }
+
+  get realCall(): SlotUser | undefined {
+    return this.batch?.call
   }
 
   cancel(): void {
@@ -127,6 +132,7 @@ class Batch implements Job {
   readonly step: Step | undefined
   readonly isBackground: boolean
   readonly claim: Job['claim']
+  sources: Sources | undefined = undefined
   wanted = 0
   private awaited = 0
   private readonly leader: Share
@@ -142,7 +148,7 @@ class Batch implements Job {
     this.step = job.step
     this.isBackground = job.isBackground
     // A load whose value is for one caller alone claims no lease.
-    this.claim = shares.some(({ job }) => job.claim) ? () => this.claimEach() : undefined
+    this.claim = shares.some(({ job }) => job.claim) ? (hasSlot) => this.claimEach(hasSlot) : undefined
     this.call = new RealCall(core, this, false)
     for (const share of shares) {
       share.batch = this
@@ -179,7 +185,7 @@ class Batch implements Job {
       load: { request },
     } of owners)
       if (request.outermost && isEarlier(request.outermost, start)) start = request.outermost
-    const sources = new Sources(group, this.method, start, wantsFresh, owners.length)
+    const sources = (this.sources = new Sources(group, this.method, start, wantsFresh, owners.length))
     if (group.hasScopes) sources.caller = callerOf(owners.map(({ load }) => load.request))
     for (const { load } of owners) load.sources = sources
     return group.record(sources, () => loadMany(keys))
@@ -193,9 +199,13 @@ class Batch implements Job {
     return this.shares.reduce((sum, { job }) => sum + job.followers(), 0)
   }
 
+  unclaim(): void {
+    for (const { job } of this.shares) job.unclaim?.()
+  }
+
   /** The keys that another process is loading leave the batch. */
-  private async claimEach(): Promise<NotMade | undefined> {
-    const results = await Promise.all(this.shares.map(({ job }) => job.claim?.()))
+  private async claimEach(hasSlot: boolean): Promise<NotMade | undefined> {
+    const results = await Promise.all(this.shares.map(({ job }) => job.claim?.(hasSlot)))
     this.shares = this.shares.filter((share, index) => !share.endWith(results[index]))
     return this.shares.length > 0 ? undefined : DROPPED
   }

@@ -3,12 +3,13 @@ import { signalsIn, withSignal } from '../../keys/signals.js'
 import type { ShedReason } from '../../options/events.js'
 import { callStack } from '../../runtime/callbacks.js'
 import { errorType, TimeoutError } from '../../runtime/errors.js'
-import type { Place } from '../../runtime/line.js'
 import type { Step } from '../../runtime/step.js'
-import { Timer } from '../../runtime/timers.js'
+import { Timer, waitingTime } from '../../runtime/timers.js'
 import type { Core } from '../core.js'
+import type { Sources } from '../groups/sources.js'
+import type { Limit, NestedWait, SlotUser } from '../lending.js'
 import type { Method } from '../method.js'
-import type { Task } from '../slots.js'
+import type { Task, Ticket } from '../slots.js'
 
 /** The cache gave the real call up. That says nothing of the backend. `error` is for a leader who still waits. */
 export interface Dropped {
@@ -51,13 +52,17 @@ export interface Job {
   invoke(args: unknown[]): unknown
   step: Step | undefined
   isBackground: boolean
-  /** Called once it has a slot. Any result gives the slot back unused. */
-  claim?: (() => Promise<NotMade | undefined>) | undefined
-  /** Called next. Gives the arguments, or else gives the slot back unused. */
+  /** Called when its turn is near, or once it has a slot. Any result ends it. */
+  claim?: ((hasSlot: boolean) => Promise<NotMade | undefined>) | undefined
+  /** Undoes a claim, as its turn has not come after all. */
+  unclaim?(): void
+  /** In a group: what it has read, once it runs. */
+  readonly sources: Sources | undefined
+  /** Called in its slot. Gives the arguments, or else gives the slot back unused. */
   begin(wasQueued: boolean): unknown[] | NotMade
   /** How many callers wait for it besides its leader. */
   followers(): number
-  /** Whether another real call waits for it, in whose slot it runs. */
+  /** Whether another real call waits for it. */
   isNested(): boolean
 }
 
@@ -69,8 +74,9 @@ export interface Pending {
   setAwaited(isAwaited: boolean): void
   /** Drops it if it is queued, and fires its signal if it is running. */
   abort(reason: unknown): void
-  /** Starts it with no slot, if it waits for one. */
-  skipLine(): void
+  /** Another real call has begun to wait for it. */
+  nest(): void
+  readonly realCall: SlotUser | undefined
   /** Drops it, running or not, as the cache is closing. */
   cancel(): void
   /** Gives back all that it holds, at whatever step its start was broken off. */
@@ -78,9 +84,12 @@ export interface Pending {
 }
 
 const NESTING_HINT =
-  '. Nested calls through the cache deadlock once their callers hold every slot, and so do transactions that hold every connection. In a `cacheGroup`, neither takes a slot'
+  '. Nested calls through the cache deadlock once their callers hold every slot, and so do transactions that hold every connection. In a `cacheGroup`, neither does'
 const CYCLE_HINT =
   '. A method that awaits its own key through the cache waits for itself. In a `cacheGroup`, that fails at once and names the cycle'
+
+/** In ms. A lease that was claimed ahead is kept in line for this long, and for four times what its claim took. */
+const LONGEST_HOLD = 250
 
 const resolved = Promise.resolve()
 
@@ -90,12 +99,15 @@ export class RealCall implements Pending, Task {
   private resolve!: (result: Result) => void
   private step: Step | undefined = undefined
   /** Set while it waits for a slot. */
-  private queued: { place: Place<Task>; since: number; context: AsyncResource } | undefined = undefined
+  private queued: { ticket: Ticket; since: number; context: AsyncResource } | undefined = undefined
   /** Set while it runs. */
   private deadline: Timer | undefined = undefined
   private answer: Answer | undefined = undefined
   private startedAt = 0
   private hasSlot = false
+  /** The claim that it has made in line, and the end of the time for which it may keep that. */
+  private ahead: { claim: Promise<NotMade | undefined>; expiry?: Timer } | undefined = undefined
+  limits: readonly Limit[] = []
   private controller: AbortController | undefined = undefined
 
   constructor(
@@ -106,21 +118,41 @@ export class RealCall implements Pending, Task {
     this.result = new Promise((resolve) => (this.resolve = resolve))
   }
 
+  get method(): Method {
+    return this.job.method
+  }
+
+  get hasClaim(): boolean {
+    return this.job.claim !== undefined
+  }
+
+  get realCall(): this {
+    return this
+  }
+
+  get state(): SlotUser['state'] {
+    return this.queued ? 'queued' : this.hasSlot || this.deadline ? 'running' : 'none'
+  }
+
+  nestedCalls(): Iterable<NestedWait> {
+    return this.job.sources?.calls ?? []
+  }
+
   /** With a slot free and no lease to claim, the backend is called before this returns, as it would be uncached. */
   start(): void {
     const { slots } = this.core
     const { method, step } = this.job
-    if (this.job.isNested()) return this.startWithoutSlot()
-    if (slots.hasRoom(method)) {
-      slots.take(method)
+    this.limits = slots.limitsOf(method, this.job.isNested())
+    if (slots.hasRoom(this.limits)) {
+      slots.take(this)
       this.hasSlot = true
       return this.claim(undefined)
     }
     this.step = step?.child('cache.load')
-    // It gets in line last. If the stack ran out after that, the line would hold a call that cannot take its slot.
-    const since = performance.now()
-    const context = new AsyncResource('glasscache')
-    this.queued = { place: slots.queue(method, this, this.isAwaited), since, context }
+    // It gets in line last, so that it can leave at whatever step the stack runs out.
+    const ticket = slots.ticketFor(this)
+    this.queued = { ticket, since: performance.now(), context: new AsyncResource('glasscache') }
+    slots.queue(ticket, this.isAwaited)
   }
 
   startWithoutSlot(): void {
@@ -134,13 +166,24 @@ export class RealCall implements Pending, Task {
     context.runInAsyncScope(() => this.claim(performance.now() - since))
   }
 
-  skipLine(): void {
+  claimAhead(): void {
+    const began = performance.now()
+    const claim = this.queued!.context.runInAsyncScope(() => this.timedClaim(false))
+    const ahead: RealCall['ahead'] = (this.ahead = { claim })
+    const giveBack = (): void => {
+      this.ahead = undefined
+      this.job.unclaim!()
+    }
+    void claim.then((result) => {
+      if (result) this.leaveQueue(result)
+      else if (this.queued) ahead.expiry = new Timer(LONGEST_HOLD + 4 * (performance.now() - began), giveBack)
+    })
+  }
+
+  nest(): void {
     if (!this.queued) return
-    const { place, since, context } = this.queued
-    this.core.slots.leave(this.job.method, place)
-    this.queued = undefined
-    // Later, as its callers are still being gathered.
-    void resolved.then(() => context.runInAsyncScope(() => this.claim(performance.now() - since)))
+    this.limits = this.core.slots.limitsOf(this.method, true)
+    this.core.slots.nest(this.queued.ticket)
   }
 
   stalled(error: TimeoutError): void {
@@ -149,11 +192,7 @@ export class RealCall implements Pending, Task {
   }
 
   setAwaited(isAwaited: boolean): void {
-    const { queued, core, job } = this
-    if (queued && isAwaited !== this.isAwaited) {
-      core.slots.leave(job.method, queued.place)
-      queued.place = core.slots.queue(job.method, this, isAwaited)
-    }
+    if (this.queued && isAwaited !== this.isAwaited) this.core.slots.setAwaited(this.queued.ticket, isAwaited)
     this.isAwaited = isAwaited
     this.deadline?.hold(isAwaited)
   }
@@ -176,17 +215,25 @@ export class RealCall implements Pending, Task {
   /** Ends it so, if it still waits for a slot. */
   leaveQueue(result: NotMade): void {
     if (!this.queued) return
-    this.core.slots.leave(this.job.method, this.queued.place)
+    this.core.slots.leave(this.queued.ticket)
     this.queued = undefined
     this.notMade(result)
   }
 
   /** @param queued How long it waited for its slot, if it did. */
   private claim(queued: number | undefined): void {
-    const claiming = this.job.claim?.()
+    this.ahead?.expiry?.cancel()
+    const claiming = this.ahead?.claim ?? (this.job.claim && this.timedClaim(true))
     if (!claiming && !callStack.isDeep) return this.run(queued)
     if (!claiming) return void resolved.then(() => this.run(queued ?? 0))
     void claiming.then((result) => (result ? this.notMade(result) : this.run(queued)))
+  }
+
+  private timedClaim(hasSlot: boolean): Promise<NotMade | undefined> {
+    const began = waitingTime()
+    const claim = this.job.claim!(hasSlot)
+    void claim.then(() => this.core.slots.claimed(this.method, waitingTime() - began))
+    return claim
   }
 
   private run(queued: number | undefined): void {
@@ -229,7 +276,11 @@ export class RealCall implements Pending, Task {
   /** An answer after the deadline counts for nothing. An abort is the caller's doing, and not the backend's. */
   private answered(result: Ended): void {
     if (!this.deadline) return
-    if (result.is === 'value' || !this.controller?.signal.aborted) this.core.slots.answered(this.job.method)
+    if (result.is === 'value' || !this.controller?.signal.aborted)
+      this.core.slots.answered(
+        this.job.method,
+        result.is === 'value' ? result.duration : performance.now() - this.startedAt,
+      )
     this.end(result)
   }
 
@@ -254,7 +305,8 @@ export class RealCall implements Pending, Task {
 
   private finish(result: Result): void {
     this.resolve(result)
-    if (this.hasSlot) this.core.slots.release(this.job.method)
+    this.ahead?.expiry?.cancel()
+    if (this.hasSlot) this.core.slots.release(this)
     this.hasSlot = false
   }
 

@@ -1,10 +1,13 @@
 import { Collector } from '../../runtime/collector.js'
 import { otherVersion, VERSION } from '../../runtime/copies.js'
-import type { Cause, Step } from '../../runtime/step.js'
+import type { Step } from '../../runtime/step.js'
+import type { ChangeListener } from '../change-source.js'
 import type { Encoded } from '../codec/envelope.js'
+import { placeFor } from '../group-remotes.js'
 import { GuardedConnection, type Attempt, type Question, type RemoteContext } from '../guarded-connection.js'
-import { InvalidationQueue } from '../invalidation-queue.js'
+import type { InvalidationQueue } from '../invalidation-queue.js'
 import type { Address, Target } from '../names.js'
+import type { Courier } from '../outbox.js'
 import { namespaceOf } from '../stores/redis-client.js'
 import { StoreErrors } from '../stores/store-errors.js'
 import { EntryCheck } from './entry-checks.js'
@@ -26,14 +29,6 @@ import {
 } from './protocol.js'
 
 const NAME = 'coordinator'
-
-/** What the engine does about news from the fleet. */
-export interface CoordinatorNews {
-  invalidated(target: Target, cause: Cause, lag: number): void
-  lostTrack(): void
-  /** Local entries may be served for this many ms more. */
-  trustFor(time: number, isStrict: boolean): void
-}
 
 /** A new value for a key that is being invalidated. */
 export interface Replacement {
@@ -58,7 +53,8 @@ function inStep(asked: Claiming[], claims: Claim[]): Claim[] {
 }
 
 /** A cache's way to its coordinator, with deadlines, a breaker and retries as for a tier. Nothing here rejects. */
-export class CoordinatorClient implements MemberListener {
+export class CoordinatorClient implements MemberListener, Courier<Stamp> {
+  readonly takesBursts = true
   readonly connection: GuardedConnection
   readonly queue: InvalidationQueue
   /** How many invalidations wait for the other members of a strict fleet. */
@@ -76,8 +72,8 @@ export class CoordinatorClient implements MemberListener {
 
   constructor(
     coordinator: Joinable,
-    private readonly context: RemoteContext,
-    private readonly news: CoordinatorNews,
+    readonly context: RemoteContext,
+    private readonly news: ChangeListener<Target>,
   ) {
     const { settings, group, watcher } = context
     this.connection = new GuardedConnection({
@@ -88,13 +84,14 @@ export class CoordinatorClient implements MemberListener {
       probe: () => this.membership.reach(),
       onRecovery: () => this.queue.retry(),
     })
-    this.queue = new InvalidationQueue(context, coordinator, this.connection, (target) => this.send(target))
+    this.queue = placeFor(context, coordinator, false).queue
     const namespace = settings.remoteCache.map(({ store }) => namespaceOf(store)).find(Boolean)
     this.membership = coordinator.join(
       settings.subject,
       this,
       namespace,
-      group && { name: group.name, id: group.id },
+      group && { name: group.name, id: group.id, isUniform: group.isUniform },
+      context.concerns,
     )
     if (!this.membership.heard) {
       this.membership.leave()
@@ -120,11 +117,14 @@ export class CoordinatorClient implements MemberListener {
    * under, unless it is a load's result and another invalidation has overtaken that load.
    */
   async publish(target: Target, replacement?: Replacement): Promise<Stamp | undefined> {
-    let stamp: Stamp | undefined
-    const send = async (): Promise<void> => void (stamp = await this.send(target, replacement))
-    const isConfirmed = await this.queue.submit(target, this.queue.send(target, send))
+    const sending = this.queue.outbox.send(
+      this,
+      target,
+      replacement && (() => this.send(target, replacement)),
+    )
+    await this.queue.submit(this, target, sending)
     this.goAhead()
-    return isConfirmed ? stamp : undefined
+    return (await sending)?.answer
   }
 
   /** Resolves to whether the coordinator took them all, and in a strict fleet, whether all members have too. */
@@ -154,8 +154,8 @@ export class CoordinatorClient implements MemberListener {
   }
 
   /** Call it as a read of a tier is sent. */
-  startCheck(): EntryCheck {
-    return new EntryCheck(this.membership, this.connection, this.queue)
+  startCheck(store: object): EntryCheck {
+    return new EntryCheck(this.membership, this.connection, this.queue, this.context.names, store)
   }
 
   /** The earlier of a load's stamp and the latest invalidation that this process has heard of. */
@@ -189,7 +189,6 @@ export class CoordinatorClient implements MemberListener {
 
   close(): void {
     this.isClosed = true
-    this.queue.close()
     this.connection.close()
     this.membership.leave()
   }
@@ -216,6 +215,10 @@ export class CoordinatorClient implements MemberListener {
 
   error(error: unknown): void {
     this.context.watcher.error(error)
+  }
+
+  deliver(target: Target): Promise<Stamp> {
+    return this.send(target)
   }
 
   private async send(target: Target, replacement?: Replacement): Promise<Stamp> {

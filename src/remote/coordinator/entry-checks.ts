@@ -4,6 +4,7 @@
 import { chunks } from '../../runtime/collector.js'
 import type { Attempt, GuardedConnection, Question } from '../guarded-connection.js'
 import type { InvalidationQueue } from '../invalidation-queue.js'
+import type { Names } from '../names.js'
 import type { Finding } from '../validity/validity.js'
 import type { Latest, Membership, Stamped } from './protocol.js'
 
@@ -21,11 +22,13 @@ export class EntryCheck {
     private readonly membership: Membership,
     private readonly connection: GuardedConnection,
     private readonly queue: InvalidationQueue,
+    private readonly names: Names,
+    store: object,
   ) {
     // An invalidation of this process that is still on its way may come after that position.
     if (!connection.isUp || queue.isBusy) return
     const started = performance.now()
-    this.asking = membership.latest().then(
+    this.asking = membership.latest(store).then(
       (latest) => (this.answer = latest && { latest, duration: performance.now() - started }),
       () => {},
     )
@@ -41,7 +44,7 @@ export class EntryCheck {
       if (!envelope) continue
       const { stamp, facts } = envelope
       const entry = stamp && { key: address.key, methodMarker: address.methodMarker, tags: facts.tags, stamp }
-      const isTrusted = entry !== undefined && !queue.distrusts(address, facts.tags)
+      const isTrusted = entry !== undefined && !queue.distrusts(this.names, address, facts.tags)
       const isValid = isTrusted ? answer && membership.judge(entry, answer.latest) : false
       hasJudged ||= isTrusted
       if (isValid === undefined) open.push({ finding, asked: entry!, deadline })

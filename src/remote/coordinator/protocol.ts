@@ -82,6 +82,8 @@ export interface Heard {
 export interface GroupId {
   name: string
   id: string
+  /** Whether every process with its subjects has the group, and a coordinator like this one. */
+  isUniform?: boolean
 }
 
 /** One cache's part in the fleet. Operations reject, or hang, while the coordinator is out of reach. */
@@ -109,8 +111,11 @@ export interface Membership {
   claim(load: Identity, options: ClaimOptions): Promise<Claim>
   /** For each entry, whether no invalidation has come after its stamp. */
   verify(entries: readonly Stamped[]): Promise<boolean[]>
-  /** Gives nothing if only `verify` may be trusted now. */
-  latest(): Promise<Latest | undefined>
+  /**
+   * Gives nothing if only `verify` may be trusted now.
+   * @param store The one that is being read. If that is the coordinator's Redis, the question can go with the read.
+   */
+  latest(store: object): Promise<Latest | undefined>
   /** As `verify` would have said at `latest`, from what this process has heard; `undefined` if that is too little. */
   judge(entry: Stamped, latest: Latest): boolean | undefined
   /** The latest invalidation that this process has been told of. Unset before the first contact. */
@@ -129,12 +134,21 @@ export interface MemberListener {
   error(error: unknown): void
 }
 
+/** Whether a cache may hold anything that the notice covers. It must not refer to the cache. */
+export type Concerns = (notice: Notice) => boolean
+
 export interface Joinable {
   /**
    * The coordinator does not keep `listener` alive.
    * @param namespace That of one of the cache's tiers. It does not apply to the coordinator, which may warn of that.
    */
-  join(subject: string, listener: MemberListener, namespace?: string, group?: GroupId): Membership
+  join(
+    subject: string,
+    listener: MemberListener,
+    namespace?: string,
+    group?: GroupId,
+    concerns?: Concerns,
+  ): Membership
 }
 
 // An invalidation as the engine knows it, and as it travels between processes.

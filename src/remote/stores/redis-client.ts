@@ -1,8 +1,10 @@
 // ioredis, iovalkey and node-redis clients, told apart by shape. None of these packages is imported.
+import { AsyncResource } from 'node:async_hooks'
 import { types } from 'node:util'
 import { hasMethods } from '../../options/rules.js'
-import { errorType, messageOf } from '../../runtime/errors.js'
+import { Collector } from '../../runtime/collector.js'
 import { sharedByCopies } from '../../runtime/copies.js'
+import { errorType, messageOf } from '../../runtime/errors.js'
 
 /** iovalkey counts as ioredis. One of its clients in Sentinel mode sends commands as to one server. */
 export type ClientKind =
@@ -27,6 +29,7 @@ interface AnyClient {
   call(...command: string[]): Promise<unknown>
   removeListener?(event: symbol, listener: () => void): unknown
   isCluster?: boolean
+  stream?: { cork?(): void; uncork?(): void }
   options?: Credentials & { legacyMode?: boolean }
   _options?: { defaults?: Credentials }
   v4: AnyClient
@@ -75,7 +78,34 @@ function ioredisSender(client: AnyClient): Send {
   }) as AnyClient
   const call = unboundCall(client)
   // `call` flattens its arguments.
-  return (_key, command) => call.call(view, command[0], command.slice(1) as never)
+  const send = (command: string[]): Promise<unknown> => call.call(view, command[0], command.slice(1) as never)
+  if (client.isCluster) return (_key, command) => send(command)
+  const socket = socketOf(client)
+  return (_key, command) =>
+    new Promise((resolve) => socket.add({ send, command, resolve, context: new AsyncResource('glasscache') }))
+}
+
+interface Command {
+  send(command: string[]): Promise<unknown>
+  command: string[]
+  /** For the client's instrumentation. */
+  context: AsyncResource
+  resolve(reply: Promise<unknown>): void
+}
+
+const sockets = new WeakMap<object, Collector<Command>>()
+
+/** ioredis writes each command by itself, and a write costs both sides more than a command. node-redis gathers them. */
+function socketOf(client: AnyClient): Collector<Command> {
+  const write = (commands: Command[]): void => {
+    const stream = commands.length > 1 ? client.stream : undefined
+    stream?.cork?.()
+    for (const { send, command, context, resolve } of commands)
+      resolve(context.runInAsyncScope(async () => send(command)))
+    stream?.uncork?.()
+  }
+  if (!sockets.has(client)) sockets.set(client, new Collector(write, 'turn'))
+  return sockets.get(client)!
 }
 
 /** A Proxy around the client may bind its methods to it, and a bound `call` would pass the view by. */

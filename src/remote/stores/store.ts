@@ -3,7 +3,7 @@ import type { TierOptions } from '../../options/settings.js'
 import { chunks } from '../../runtime/collector.js'
 import { BatchReads } from './batch-reads.js'
 import { dialectOf, UNREADABLE, type Dialect } from './dialects.js'
-import { clusterConnection, clusterOf } from './keyv-redis.js'
+import { clusterConnection, clusterOf, isKeyvRedis } from './keyv-redis.js'
 import { RedisStore } from './redis-store.js'
 import { isUnreadable, storeErrors, type StoreErrors } from './store-errors.js'
 import { isMemcached, LONGEST_MEMCACHED_TTL, memcachedTtl } from './views.js'
@@ -21,6 +21,8 @@ export class Store {
   readonly errors: StoreErrors
   /** The longest life of an entry or a marker. A `RemoteCache` is told less, and may drop them sooner. */
   readonly longestTtl: number
+  /** Whether it is Redis, which takes any number of requests at once. */
+  readonly isRedis: boolean
   private readonly batches: BatchReads
   private readonly dialect: Dialect
   private readonly isMemcached: boolean
@@ -33,6 +35,7 @@ export class Store {
       report,
     })
     this.errors = storeErrors(this.dialect.emitter, this.dialect.showEvent)
+    this.isRedis = this.dialect.adapter instanceof RedisStore || isKeyvRedis(this.dialect.adapter)
     this.isMemcached = isMemcached(this.dialect.adapter)
     this.longestTtl = this.isMemcached ? LONGEST_MEMCACHED_TTL : LONGEST_TTL
   }

@@ -6,7 +6,6 @@ import { decompress, readEnvelope, type Envelope } from '../codec/envelope.js'
 import type { Attempt, GuardedConnection, RemoteContext } from '../guarded-connection.js'
 import type { InvalidationQueue } from '../invalidation-queue.js'
 import type { Address } from '../names.js'
-import type { RecentInvalidations } from '../recent-invalidations.js'
 import type { Store } from '../stores/store.js'
 import type { Distrusts, Finding, Validity } from '../validity/validity.js'
 
@@ -34,7 +33,6 @@ export class Reader {
     private readonly connection: GuardedConnection,
     private readonly validity: Validity,
     private readonly queue: InvalidationQueue,
-    private readonly recent: RecentInvalidations,
   ) {}
 
   /**
@@ -86,13 +84,13 @@ export class Reader {
 
   /** Resolves to how long the store kept it waiting. */
   private async fill(all: Finding[], attempt: Attempt): Promise<number> {
-    const { store, validity, recent, queue } = this
+    const { store, validity, queue } = this
+    const { names } = this.context
     const { collapses } = queue
     const readAt = performance.now()
-    if (!recent.isEmpty) recent.age(readAt)
     // A collapse drops pending tags for a new subject token, which this read may miss.
     const distrusts: Distrusts = (address, tags) =>
-      collapses !== queue.collapses || queue.distrusts(address, tags)
+      collapses !== queue.collapses || queue.distrusts(names, address, tags)
     const findings = all.filter(({ address }) => !distrusts(address, undefined))
 
     const keys = [...findings.map(({ address }) => address.key), ...validity.keysToFetch(findings)]
@@ -110,8 +108,8 @@ export class Reader {
       attempt.answered,
     )
     if (checking) await checking
-    for (const finding of recent.isEmpty ? [] : findings)
-      if (finding.envelope && queue.hasJustRemoved(finding.address, finding.envelope.facts, readAt))
+    for (const finding of findings)
+      if (finding.envelope && queue.hasJustRemoved(names, finding.address, finding.envelope.facts, readAt))
         finding.envelope = undefined
     return attempt.waited()
   }

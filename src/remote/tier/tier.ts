@@ -1,10 +1,11 @@
 import type { TierName } from '../../options/events.js'
 import type { TierOptions } from '../../options/settings.js'
 import type { CoordinatorClient } from '../coordinator/coordinator-client.js'
-import { newSharedTier } from '../group-remotes.js'
+import { placeFor } from '../group-remotes.js'
 import { GuardedConnection, type Attempt, type RemoteContext } from '../guarded-connection.js'
-import { InvalidationQueue } from '../invalidation-queue.js'
-import type { Address, Target } from '../names.js'
+import type { InvalidationQueue } from '../invalidation-queue.js'
+import { isGroupTag, type Address, type Target } from '../names.js'
+import type { Courier, Receipt } from '../outbox.js'
 import { Store } from '../stores/store.js'
 import { Markers } from '../validity/markers.js'
 import { Stamps } from '../validity/stamps.js'
@@ -13,10 +14,11 @@ import { Reader } from './reader.js'
 import { Writer, type Write, type WriteResult } from './writer.js'
 
 /** One remote store, as one cache uses it. It has a reader and a writer, and makes invalidations hold against both. */
-export class Tier {
+export class Tier implements Courier {
   readonly connection: GuardedConnection
   readonly reader: Reader
   readonly queue: InvalidationQueue
+  readonly takesBursts: boolean
   private readonly store: Store
   private readonly validity: Validity
   private readonly writer: Writer
@@ -24,14 +26,16 @@ export class Tier {
   constructor(
     readonly name: TierName,
     options: TierOptions,
-    private readonly context: RemoteContext,
-    coordinator: CoordinatorClient | undefined,
+    readonly context: RemoteContext,
+    private readonly coordinator: CoordinatorClient | undefined,
   ) {
-    const { settings, names, watcher, group } = context
+    const { settings, names, watcher } = context
     const store = (this.store = new Store(options, (error) => watcher.error(error)))
-    const { lookups, recent } = group?.inStore(options.store) ?? newSharedTier()
+    const { lookups, queue } = placeFor(context, options.store, true)
+    this.queue = queue
+    this.takesBursts = store.isRedis
     const validity = (this.validity = coordinator
-      ? new Stamps(coordinator)
+      ? new Stamps(coordinator, options.store)
       : new Markers(store, names, lookups))
     const connection = (this.connection = new GuardedConnection({
       name,
@@ -42,19 +46,12 @@ export class Tier {
       onFailure: (isSilence) => store.recover(isSilence),
       onRecovery: () => this.queue.retry(),
     }))
-    this.queue = new InvalidationQueue(
-      context,
-      options.store,
-      connection,
-      (target, attempt) => this.remove(target, attempt),
-      recent,
-    )
     this.writer = new Writer(context, store, connection, validity, options)
-    this.reader = new Reader(context, store, connection, validity, this.queue, recent)
+    this.reader = new Reader(context, store, connection, validity, queue)
   }
 
   write(write: Write): Promise<WriteResult> {
-    const earlier = this.queue.attemptsCovering(write.address, write.encoded.facts.tags)
+    const earlier = this.queue.attemptsCovering(this.context.names, write.address, write.encoded.facts.tags)
     const after = earlier ? Promise.all([earlier, write.after]) : write.after
     return this.writer.write({ ...write, after })
   }
@@ -66,9 +63,12 @@ export class Tier {
    */
   invalidate(target: Target, replace?: () => Promise<WriteResult>, madeAt?: number): Promise<boolean> {
     this.writer.cancel(target)
+    // Every reader goes by the stamps. A key is deleted all the same, as its value may have to be gone.
+    if (this.coordinator && this.context.group?.isUniform && target.kind !== 'key')
+      return Promise.resolve(true)
     this.validity.forgetLookupsOf(target)
-    const sending = replace ? this.overwrite(target, replace()) : this.queue.send(target)
-    return this.queue.submit(target, sending, madeAt)
+    const sending = replace ? this.overwrite(target, replace()) : this.queue.outbox.send(this, target)
+    return this.queue.submit(this, target, sending, madeAt)
   }
 
   /** Settles when the key's writes so far have ended. */
@@ -76,28 +76,25 @@ export class Tier {
     return this.writer.drained(key)
   }
 
-  /** Stops the writes with this tag that have not been sent. */
-  cancel(tag: string): void {
-    this.writer.cancel({ kind: 'tag', tag })
-  }
-
   close(): void {
     this.writer.cancel({ kind: 'all' })
-    this.queue.close()
     this.connection.close()
   }
 
-  private async overwrite(target: Target, replacement: Promise<WriteResult>): Promise<boolean> {
-    const result = await replacement
-    if (result === 'failed') return false
-    if (result !== 'written') return this.queue.send(target)
-    return !this.context.group || this.queue.send(target, () => this.removeDependents(target))
-  }
-
   /** In this order: another process could otherwise build a new value on the entry that is about to go. */
-  private async remove(target: Target, attempt: Attempt): Promise<void> {
+  async deliver(target: Target, attempt: Attempt): Promise<void> {
     await this.removeOwn(target, attempt)
     if (this.context.group && !attempt.timedOut) await this.removeDependents(target)
+  }
+
+  private async overwrite(target: Target, replacement: Promise<WriteResult>): Promise<Receipt> {
+    const { outbox } = this.queue
+    const result = await replacement
+    if (result === 'failed') return undefined
+    if (result !== 'written') return outbox.send(this, target)
+    return this.context.group
+      ? outbox.send(this, target, () => this.removeDependents(target))
+      : { answer: result }
   }
 
   private async removeDependents(target: Target): Promise<void> {
@@ -108,11 +105,12 @@ export class Tier {
   /** Markers go even under a coordinator: a process that has none yet may be reading by them. */
   private async removeOwn(target: Target, attempt: Attempt): Promise<unknown> {
     const { store } = this
-    const { names } = this.context
+    const { names, group } = this.context
     switch (target.kind) {
       case 'key':
         return this.removeKey(target.address, attempt)
       case 'tag':
+        if (group?.isUniform && !isGroupTag(target.tag)) return undefined
         return Promise.all(names.tagMarkers(target.tag).map((marker) => store.delete(marker)))
       case 'method':
         return store.delete(target.methodMarker)

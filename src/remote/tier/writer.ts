@@ -1,11 +1,12 @@
 import pLimit from 'p-limit'
 import type { TierOptions } from '../../options/settings.js'
+import type { Pin } from '../../runtime/history.js'
 import type { Step } from '../../runtime/step.js'
 import { compress, writeEnvelope, type BaseTokens, type Encoded } from '../codec/envelope.js'
 import type { GuardedConnection, RemoteContext } from '../guarded-connection.js'
-import { covers, type Address, type Target } from '../names.js'
-import type { Store } from '../stores/store.js'
+import type { Address, Target } from '../names.js'
 import { isRefusal } from '../stores/store-errors.js'
+import type { Store } from '../stores/store.js'
 import type { Validity } from '../validity/validity.js'
 
 /** Few enough that a write's deadline measures the store, and not the line in front of it. */
@@ -34,6 +35,9 @@ export type WriteResult = 'written' | 'contested' | 'failed' | 'dropped'
 
 interface QueuedWrite extends Write {
   cancelled: boolean
+  /** The version of the changes when it was queued. */
+  since: number
+  pin: Pin
   resolve(result: WriteResult): void
 }
 
@@ -74,16 +78,19 @@ export class Writer {
         this.context.work.track((opened.drained = this.limit(() => this.drain(key, opened))))
       }
       this.dropWaiting(writes)
-      writes.waiting = { ...write, cancelled: false, resolve }
+      const { changes } = this.context
+      writes.waiting = { ...write, cancelled: false, since: changes.version, pin: changes.pin(), resolve }
       this.characters += write.encoded.payload.length
     })
   }
 
-  /** Stops the writes that `target` covers, as far as they have not been sent. */
+  /** Stops the writes that `target` covers, as far as they have not been sent. Each looks after its tags itself. */
   cancel(target: Target): void {
+    if (target.kind === 'tag') return
     const affected = target.kind === 'key' ? [this.byKey.get(target.address.key)] : this.byKey.values()
     const isCovered = (queued: QueuedWrite | undefined): queued is QueuedWrite =>
-      queued !== undefined && covers(target, queued.address, queued.encoded.facts.tags)
+      queued !== undefined &&
+      (target.kind !== 'method' || target.methodMarker === queued.address.methodMarker)
     for (const writes of affected) {
       if (isCovered(writes?.running)) writes.running.cancelled = true
       if (isCovered(writes?.waiting)) this.dropWaiting(writes)
@@ -118,6 +125,7 @@ export class Writer {
 
   private finish(queued: QueuedWrite, result: WriteResult): void {
     this.characters -= queued.encoded.payload.length
+    queued.pin.release()
     queued.resolve(result)
   }
 
@@ -148,7 +156,10 @@ export class Writer {
     // A tag's token has to outlast the entries that follow it, within what the store honours.
     const longest = encoded.facts.tags ? store.longestTtl / 2 : store.longestTtl
     const until = Math.min(queued.keepUntil, Date.now() + Math.min(ttl, longest))
-    const isOutdated = (): boolean => queued.cancelled || until <= Date.now()
+    const isOutdated = (): boolean =>
+      queued.cancelled ||
+      until <= Date.now() ||
+      this.context.changes.overtook(queued.since, encoded.facts.tags)
     if (isOutdated() || !validity.canSeal(encoded) || !connection.isUp) return 'dropped'
 
     let confirmation: Promise<void> | undefined

@@ -10,7 +10,10 @@ import type { Finding, Validity } from './validity.js'
 const NO_TOKENS: BaseTokens = ['', '']
 
 export class Stamps implements Validity {
-  constructor(private readonly coordinator: CoordinatorClient) {}
+  constructor(
+    private readonly coordinator: CoordinatorClient,
+    private readonly store: object,
+  ) {}
 
   keysToFetch(): string[] {
     return []
@@ -22,7 +25,7 @@ export class Stamps implements Validity {
   }
 
   checkElsewhere(): EntryCheck {
-    return this.coordinator.startCheck()
+    return this.coordinator.startCheck(this.store)
   }
 
   canSeal({ stamp }: Encoded): boolean {
