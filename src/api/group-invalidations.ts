@@ -70,12 +70,11 @@ export class GroupInvalidations implements Invalidator {
 
   private tracer(): Pick<Recorder, 'startInvalidation'> | undefined {
     const { bySubject } = this.group.members
-    let hasCaches = false
     for (const subject of bySubject.names()) {
-      hasCaches = true
-      const engine = firstAlive(bySubject.get(subject)) as Engine | undefined
-      if (engine?.settings.otel) return engine.recorder
+      const [seat] = bySubject.get(subject)
+      const engine = seat.hasOtel && (firstAlive(bySubject.get(subject)) as Engine | undefined)
+      if (engine) return engine.recorder
     }
-    return hasCaches ? undefined : this.ownSpans
+    return bySubject.size > 0 ? undefined : this.ownSpans
   }
 }

@@ -24,7 +24,7 @@ import { invalidationSuite } from './invalidation-suite.js'
 import { lateWritesSuite } from './late-writes-suite.js'
 import { leasesSuite } from './leases-suite.js'
 import { useNodes } from './nodes.js'
-import { until } from './parts.js'
+import { ENDS_UNCONFIRMED, until } from './parts.js'
 
 /** Long enough for a busy machine. */
 const TIMEOUT = 300
@@ -90,14 +90,14 @@ describe('a coordinator', function () {
           it('when Redis is up', async () => expect(await run(site.ports, 20_000)).to.equal('1 true'))
 
           it('while Redis is down', async () =>
-            expect(await run([await freePort()], 100)).to.equal('1 false'))
+            expect(await run([await freePort()], 100)).to.match(ENDS_UNCONFIRMED))
 
           it('while Redis is frozen', async () => {
             for (const master of site.masters) master.freeze()
             const output = await run(site.ports, 100).finally(() =>
               site.masters.map((master) => master.thaw()),
             )
-            expect(output).to.equal('1 false')
+            expect(output).to.match(ENDS_UNCONFIRMED)
           })
         })
       }

@@ -8,7 +8,7 @@ import { startCluster, type RedisCluster } from '../support/cluster.js'
 import { freePort } from '../support/servers.js'
 import { SteeredStore } from '../support/steered-store.js'
 import { useNodes } from './nodes.js'
-import { range, until } from './parts.js'
+import { ENDS_UNCONFIRMED, range, until } from './parts.js'
 
 describe('a coordinator', function () {
   this.timeout(60_000)
@@ -100,12 +100,12 @@ describe('a coordinator', function () {
     })
 
     it('while Redis is down', async () => {
-      expect(await run(`redis://127.0.0.1:${await freePort()}`, 100)).to.equal('1 false')
+      expect(await run(`redis://127.0.0.1:${await freePort()}`, 100)).to.match(ENDS_UNCONFIRMED)
     })
 
     it('while Redis is frozen', async () => {
       fleet.redis.freeze()
-      expect(await run(fleet.redis.url, 100)).to.equal('1 false')
+      expect(await run(fleet.redis.url, 100)).to.match(ENDS_UNCONFIRMED)
     })
   })
 })

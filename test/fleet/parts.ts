@@ -5,6 +5,10 @@ import { deferred } from '../support/backend.js'
 export const range = (length: number) => Array.from({ length }, (_, i) => i)
 export const TAGGED = { get: { tags: (_: unknown, [id]: unknown[]) => [`row:${id}`] } }
 
+/** All that a script prints which ends while its one invalidation is unconfirmed. */
+export const ENDS_UNCONFIRMED =
+  /^1 false\(node:\d+\) GlasscacheWarning: script: the process is ending, and coordinator has not confirmed.*\n.*trace-warnings.*\n$/
+
 /** As `eventually`, but it looks often enough for what takes a millisecond. */
 export async function until(check: () => unknown, what = String(check)) {
   for (const end = performance.now() + 15_000; !(await check()); await pause(2)) {

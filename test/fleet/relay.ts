@@ -4,6 +4,7 @@ import { connect, createServer, type AddressInfo, type Socket } from 'node:net'
 /** The network between one process and a server of the test's own. */
 export async function startRelay(port: number) {
   const pairs = new Set<[near: Socket, far: Socket]>()
+  const readers = new WeakSet<Socket>()
   let isCut = false
   const server = createServer((near) => {
     if (isCut) return void near.destroy()
@@ -12,6 +13,7 @@ export async function startRelay(port: number) {
     pairs.add(pair)
     for (const socket of pair) socket.setNoDelay().on('error', end).on('close', end)
     near.pipe(pair[1]).pipe(near)
+    near.on('data', (chunk) => /xread/i.test(String(chunk)) && readers.add(near))
   }).listen(0, '127.0.0.1')
   await once(server, 'listening')
 
@@ -31,6 +33,13 @@ export async function startRelay(port: number) {
     /** Keeps back all that passes on the present connections, until the function that this returns is called. */
     stall() {
       const sockets = [...pairs].flat()
+      for (const socket of sockets) socket.cork()
+      return () => sockets.forEach((socket) => socket.uncork())
+    },
+    /** Keeps back the coordinator's log alone, until the function that this returns is called. */
+    delayLog() {
+      const sockets = [...pairs].map(([near]) => near).filter((near) => readers.has(near))
+      if (sockets.length === 0) throw new Error('nobody reads the log')
       for (const socket of sockets) socket.cork()
       return () => sockets.forEach((socket) => socket.uncork())
     },

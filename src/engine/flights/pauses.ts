@@ -17,7 +17,8 @@ const LONGEST_PAUSE = 30_000
 /** A pause is up to this much longer, so that keys and processes do not all try again together. */
 const JITTER = 0.2
 const FAILURES_TO_PAUSE_METHOD = 5
-const MOST_KEYS = 10_000
+/** Each pause of a call holds its error, and that may hold much. */
+const MOST_KEYS = 2000
 const FIRST_RELOAD_PAUSE = 250
 
 interface Pause {
@@ -37,14 +38,13 @@ interface KeyPause extends CallPause, Labelled {
 }
 
 /** They are not kept in the entries, which may be remote. */
-class KeyPauses<Item extends Labelled> {
+class KeyPauses<Item extends Labelled & Pause> {
   table = new KeyTable<Item>()
   private count = 0
 
   set(pause: Item): void {
     this.remove(this.table.get(pause.key))
-    // Forgetting costs each key one early try.
-    if (this.count >= MOST_KEYS) this.clear()
+    if (this.count >= MOST_KEYS) this.forgetHalf()
     this.table.add(pause)
     this.count++
   }
@@ -58,6 +58,12 @@ class KeyPauses<Item extends Labelled> {
   clear(): void {
     this.table = new KeyTable()
     this.count = 0
+  }
+
+  /** Those that end first. It costs each of them one early try at most. */
+  private forgetHalf(): void {
+    const pauses = this.table.all().sort((a, b) => a.until - b.until)
+    for (const pause of pauses.slice(0, MOST_KEYS / 2)) this.remove(pause)
   }
 }
 

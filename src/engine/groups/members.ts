@@ -32,6 +32,7 @@ export interface Seat<Cache extends GroupedCache = GroupedCache> {
   readonly place: string
   readonly ledger: Ledger
   readonly isObserved: boolean
+  readonly hasOtel: boolean
   readonly index: TagIndex
 }
 
@@ -53,11 +54,19 @@ export class Members implements NameWatcher {
   private readonly collected = new FinalizationRegistry<Seat>((seat) => this.leave(seat))
 
   join(cache: GroupedCache): Seat {
-    const { coordinator, remoteCache, subject, observers } = cache.settings
+    const { coordinator, remoteCache, subject, observers, otel } = cache.settings
     const place = (coordinator ? [coordinator] : remoteCache.map(({ store }) => store)).map(idOf).join()
     const { ledger, local } = cache
     const isObserved = observers.length > 0
-    const seat = { cache: new WeakRef(cache), subject, place, ledger, isObserved, index: local.tags }
+    const seat = {
+      cache: new WeakRef(cache),
+      subject,
+      place,
+      ledger,
+      isObserved,
+      hasOtel: otel !== false,
+      index: local.tags,
+    }
     seat.index.watcher = this
     this.bySubject.add(subject, seat)
     this.byIndex.set(seat.index, seat)
