@@ -12,8 +12,6 @@ import type { Method } from './method.js'
 
 /** So many loads in line may have claimed their leases at most. */
 const MOST_AHEAD = 1024
-/** In ms. A quicker claim is not worth making ahead. */
-const SHORTEST_ROUND_TRIP = 1
 
 /** A real call that needs a slot. */
 export interface Task extends SlotUser {
@@ -212,7 +210,7 @@ export class Slots {
    */
   private claimAhead(lane: Lane): void {
     const { unclaimed, claimTime, callTime } = lane
-    if (claimTime < SHORTEST_ROUND_TRIP) return
+    if (claimTime === 0) return
     const most = Math.min((2 * Math.min(lane.most, this.limit.most) * claimTime) / callTime, MOST_AHEAD)
     for (let place = unclaimed.first; place && lane.ahead + 1 <= most; place = unclaimed.first) {
       unclaimed.remove(place)

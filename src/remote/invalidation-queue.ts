@@ -7,7 +7,7 @@ import { SetMap } from '../runtime/set-map.js'
 import { backoff, outsideRequests, weakTimer, type Timer } from '../runtime/timers.js'
 import type { Facts } from './codec/envelope.js'
 import type { Address, Names, Target } from './names.js'
-import { Outbox, type Courier, type Receipt } from './outbox.js'
+import { Outbox, partsOf, type Courier, type Receipt } from './outbox.js'
 import { hold, letGo } from './undelivered.js'
 
 const MOST_RETRIES_QUEUED = 1000
@@ -41,8 +41,8 @@ export class InvalidationQueue {
   private readonly byName = new SetMap<string, Unconfirmed>()
   private readonly byCourier = new SetMap<Courier, Unconfirmed>()
   private readonly failed = new Set<Unconfirmed>()
-  /** By name, the end of all attempts under way. An earlier one may be slower than the one that took its place. */
-  private readonly attempts = new Map<string, Promise<unknown>>()
+  /** By name, all attempts under way. An earlier one may be slower than the one that took its place. */
+  private readonly attempts = new SetMap<string, Promise<unknown>>()
   private readonly confirmed = new History<Confirmed>(NAMES_PER_GENERATION)
   private turnedAt = 0
   private mostRetries = MOST_RETRIES_QUEUED
@@ -93,22 +93,36 @@ export class InvalidationQueue {
     tags: readonly string[] | undefined,
   ): Promise<unknown> | undefined {
     if (this.attempts.size === 0) return undefined
-    return Promise.all(own.covering(address, tags).flatMap((name) => this.attempts.get(name) ?? []))
+    return Promise.all(own.covering(address, tags).flatMap((name) => [...this.attempts.get(name)]))
   }
 
-  /** Keeps the target until it is confirmed. Resolves to whether the first attempt, `sending`, gave a receipt. */
-  submit(courier: Courier, target: Target, sending: Promise<unknown>, madeAt?: number): Promise<boolean> {
-    return this.try(this.enlist(courier, target, madeAt), sending)
+  /** Keeps the targets until they are confirmed. Resolves to whether the first attempt, `sending`, gave a receipt. */
+  submit(courier: Courier, targets: Target[], sending: Promise<unknown>, madeAt?: number): Promise<boolean> {
+    return this.try(
+      targets.map((target) => this.enlist(courier, target, madeAt)),
+      sending,
+    )
   }
 
   /** Tries the failed ones again now. */
   retry(): void {
     this.timer?.cancel()
     this.timer = undefined
-    const due = [...this.failed].filter(({ courier }) => courier.connection.takesInvalidations)
-    for (const each of due) this.failed.delete(each)
+    const due = new SetMap<Courier, Unconfirmed>()
+    for (const each of this.failed) {
+      if (each.courier.connection.takesInvalidations && this.failed.delete(each)) due.add(each.courier, each)
+    }
     outsideRequests(() => {
-      for (const each of due) void this.try(each, this.outbox.send(each.courier, each.target))
+      for (const courier of due.names()) {
+        for (const part of partsOf(courier, [...due.get(courier)]))
+          void this.try(
+            part,
+            this.outbox.send(
+              courier,
+              part.map(({ target }) => target),
+            ),
+          )
+      }
     })
   }
 
@@ -123,7 +137,7 @@ export class InvalidationQueue {
       if (receipt) this.retry()
       return receipt
     }
-    outsideRequests(() => void this.try(trial, sendTrial()))
+    outsideRequests(() => void this.try([trial], sendTrial()))
   }
 
   /** Settles when the attempts now under way have ended. */
@@ -185,27 +199,26 @@ export class InvalidationQueue {
     for (const name of each.names) this.byName.remove(name, each)
   }
 
-  private try(each: Unconfirmed, sending: Promise<unknown>): Promise<boolean> {
-    const attempt = sending.then((receipt) => {
-      if (receipt && this.mayLag) this.noteConfirmed(each)
-      if (this.pending.get(each.id) !== each) return Boolean(receipt)
-      if (receipt) this.remove(each)
-      else if (!this.isClosed) this.retryLater(each)
-      else {
-        this.warnOfLoss('the cache has closed')
-        this.remove(each)
+  private try(part: Unconfirmed[], sending: Promise<unknown>): Promise<boolean> {
+    const attempt: Promise<boolean> = sending.then((receipt) => {
+      for (const each of part) {
+        for (const name of each.names) this.attempts.remove(name, attempt)
+        this.tried(each, Boolean(receipt))
       }
       if (!this.isBusy) this.rest()
       return Boolean(receipt)
     })
-    each.courier.context.work.track(attempt)
-    const { attempts } = this
-    for (const name of each.names) {
-      const all = attempts.get(name)?.then(() => attempt) ?? attempt
-      attempts.set(name, all)
-      void all.then(() => attempts.get(name) === all && attempts.delete(name))
-    }
+    for (const { names } of part) for (const name of names) this.attempts.add(name, attempt)
+    part[0].courier.context.work.track(attempt)
     return attempt
+  }
+
+  private tried(each: Unconfirmed, isConfirmed: boolean): void {
+    if (isConfirmed && this.mayLag) this.noteConfirmed(each)
+    if (this.pending.get(each.id) !== each) return
+    if (!isConfirmed && !this.isClosed) return this.retryLater(each)
+    if (!isConfirmed) this.warnOfLoss('the cache has closed')
+    this.remove(each)
   }
 
   private noteConfirmed({ names, madeAt }: Unconfirmed): void {

@@ -37,12 +37,13 @@ export class Names {
   }
 
   tagMarker(tag: string, slot: number): string {
-    return `${(isGroupTag(tag) && this.groupPrefix) || this.prefix}@tag:${digest(tag)}:${slot}`
+    return this.tagMarkers(tag)[slot]
   }
 
   /** Both of a tag's markers, by slot. */
   tagMarkers(tag: string): string[] {
-    return [0, 1].map((slot) => this.tagMarker(tag, slot))
+    const start = `${(isGroupTag(tag) && this.groupPrefix) || this.prefix}@tag:${digest(tag)}:`
+    return [`${start}0`, `${start}1`]
   }
 
   /** The names that an invalidation in this subject ends. Outside a group, a tag is its own name. */

@@ -1,6 +1,7 @@
 // Sends invalidations to one store or coordinator. A few go out as they come. Past that they wait, those of one
 // thing merge, and all that wait go out together. So none waits for more than a round trip, however many there are.
 
+import { chunks } from '../runtime/collector.js'
 import { outsideRequests } from '../runtime/timers.js'
 import type { Attempt, GuardedConnection, RemoteContext } from './guarded-connection.js'
 import type { Target } from './names.js'
@@ -9,8 +10,8 @@ import type { Target } from './names.js'
 const MOST_AT_ONCE = 128
 /** Redis does nothing else while it takes them. */
 const MOST_TOGETHER = 20_000
-/** So many answers are a sign that the store is at work. */
-const ANSWERS_PER_SIGN = 256
+/** Up to this many targets of one invalidation go one by one, and so can merge with others. */
+const FEW = 8
 
 /** One cache's way to a store or a coordinator. */
 export interface Courier<Answer = unknown> {
@@ -18,7 +19,7 @@ export interface Courier<Answer = unknown> {
   readonly connection: GuardedConnection
   /** Whether requests share a connection, rather than wait for one of a pool. */
   readonly takesBursts: boolean
-  deliver(target: Target, attempt: Attempt): Promise<Answer>
+  deliver(targets: Target[], attempt: Attempt): Promise<Answer>
 }
 
 /** Unset if the attempt failed, which has been reported. */
@@ -26,12 +27,18 @@ export type Receipt<Answer = unknown> = { answer: Answer } | undefined
 
 interface Parcel {
   courier: Courier
-  deliver(attempt: Attempt): Promise<unknown>
+  targets: Target[]
+  own: (() => Promise<unknown>) | undefined
   receipt: Promise<Receipt>
   resolve(receipt: Receipt): void
 }
 
 const resolved = Promise.resolve()
+
+/** The lists in which to send them. */
+export function partsOf<Item>({ takesBursts }: Courier, items: Item[]): Item[][] {
+  return takesBursts && items.length > FEW ? chunks(items, MOST_TOGETHER) : items.map((item) => [item])
+}
 
 export class Outbox {
   private readonly waiting = new Map<string | Parcel, Parcel>()
@@ -43,14 +50,13 @@ export class Outbox {
    */
   send<Answer>(
     courier: Courier<Answer>,
-    target: Target,
-    own?: (attempt: Attempt) => Promise<Answer>,
+    targets: Target[],
+    own?: () => Promise<Answer>,
   ): Promise<Receipt<Answer>> {
-    const deliver = own ?? ((attempt: Attempt): Promise<Answer> => courier.deliver(target, attempt))
-    const parcel = parcelOf(courier, deliver)
+    const parcel = parcelOf(courier, targets, own)
     if (this.running < MOST_AT_ONCE && this.waiting.size === 0) this.start([parcel])
     else {
-      const id = own ? parcel : courier.context.names.idOf(target)
+      const id = own || targets.length > 1 ? parcel : courier.context.names.idOf(targets[0])
       // The later one goes, as a cache does not hear what it has sent itself.
       const earlier = this.waiting.get(id)
       if (earlier) Object.assign(parcel, { receipt: earlier.receipt, resolve: earlier.resolve })
@@ -60,10 +66,9 @@ export class Outbox {
   }
 
   /** One attempt, even past an open breaker. */
-  async tryNow(courier: Courier, target: Target): Promise<Receipt> {
-    const parcel = parcelOf(courier, (attempt) => courier.deliver(target, attempt))
-    await deliverAll([parcel])
-    return parcel.receipt
+  tryNow(courier: Courier, target: Target): Promise<Receipt> {
+    const parcel = parcelOf(courier, [target], undefined)
+    return deliverAll([parcel]).then(() => parcel.receipt)
   }
 
   private start(parcels: Parcel[]): void {
@@ -85,7 +90,8 @@ export class Outbox {
     const byCourier = new Map<Courier, Parcel[]>()
     let left = MOST_TOGETHER
     for (const [id, parcel] of this.waiting) {
-      if (this.running >= MOST_AT_ONCE || left-- === 0) break
+      if (this.running >= MOST_AT_ONCE || left <= 0) break
+      left -= parcel.targets.length
       this.waiting.delete(id)
       if (!parcel.courier.takesBursts) this.start([parcel])
       else if (!byCourier.get(parcel.courier)?.push(parcel)) byCourier.set(parcel.courier, [parcel])
@@ -94,22 +100,29 @@ export class Outbox {
   }
 }
 
-function parcelOf(courier: Courier, deliver: Parcel['deliver']): Parcel {
+function parcelOf(courier: Courier, targets: Target[], own: Parcel['own']): Parcel {
   let resolve!: Parcel['resolve']
   const receipt = new Promise<Receipt>((given) => (resolve = given))
-  return { courier, deliver, receipt, resolve }
+  return { courier, targets, own, receipt, resolve }
 }
 
-/** As one operation. */
+/** As one operation, and in their order. Those that follow each other and are the courier's to send share an answer. */
 async function deliverAll(parcels: Parcel[]): Promise<void> {
-  let answered = 0
-  const deliver = async (parcel: Parcel, attempt: Attempt): Promise<unknown> => {
-    const answer = await parcel.deliver(attempt)
-    if (++answered % ANSWERS_PER_SIGN === 0) attempt.answered(ANSWERS_PER_SIGN)
-    return answer
+  const [{ courier }] = parcels
+  const runs: Parcel[][] = []
+  for (const parcel of parcels) {
+    const last = runs.at(-1)
+    if (last && !last[0].own && !parcel.own) last.push(parcel)
+    else runs.push([parcel])
   }
-  const answers = await parcels[0].courier.connection
-    .run('invalidate', (attempt) => Promise.all(parcels.map((parcel) => deliver(parcel, attempt))))
+  const deliver = (run: Parcel[], attempt: Attempt): Promise<unknown> =>
+    run[0].own?.() ??
+    courier.deliver(
+      run.flatMap(({ targets }) => targets),
+      attempt,
+    )
+  const answers = await courier.connection
+    .run('invalidate', async (attempt) => Promise.all(runs.map((run) => deliver(run, attempt))))
     .catch(() => undefined)
-  parcels.forEach(({ resolve }, i) => resolve(answers && { answer: answers[i] }))
+  runs.forEach((run, i) => run.forEach(({ resolve }) => resolve(answers && { answer: answers[i] })))
 }

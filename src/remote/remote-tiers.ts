@@ -16,6 +16,7 @@ import { CoordinatorClient, type Replacement } from './coordinator/coordinator-c
 import type { Joinable } from './coordinator/protocol.js'
 import type { RemoteContext } from './guarded-connection.js'
 import { widenedTo, type Address, type Target } from './names.js'
+import { partsOf } from './outbox.js'
 import { unreadable } from './tier/reader.js'
 import { Tier } from './tier/tier.js'
 import type { WriteResult } from './tier/writer.js'
@@ -164,17 +165,22 @@ export class RemoteTiers {
    */
   async invalidate(targets: Target[], cause: Cause, step?: Step, replacement?: Outgoing): Promise<boolean> {
     const { coordinator } = this
-    const sent = coordinator ? targets.map((target) => ({ ...target, cause })) : targets
-    const published = coordinator && sent.map((target) => coordinator.publish(target, replacement))
-    const attempts = targets.flatMap((target, i) => this.removeFromTiers(target, replacement, published?.[i]))
-    if (coordinator) attempts.push(coordinator.confirm(sent, published!, step))
+    const parts = coordinator
+      ? partsOf(
+          coordinator,
+          targets.map((target) => ({ ...target, cause })),
+        )
+      : []
+    const published = parts.map((part) => coordinator!.publish(part, replacement))
+    const attempts = this.removeFromTiers(targets, replacement, published[0])
+    if (coordinator) attempts.push(coordinator.confirm(parts, published, step))
     const results = await Promise.all(attempts)
     return coordinator?.insists ? results.at(-1)! : results.every(Boolean)
   }
 
   /** Removes a key's entry from the tiers, and leaves other processes their copies. */
   remove(address: Address): Promise<unknown> {
-    return Promise.all(this.removeFromTiers({ kind: 'key', address }, undefined, undefined))
+    return Promise.all(this.removeFromTiers([{ kind: 'key', address }], undefined, undefined))
   }
 
   /** Whether an invalidation of this cache has yet to be confirmed. */
@@ -195,13 +201,13 @@ export class RemoteTiers {
   }
 
   private removeFromTiers(
-    target: Target,
+    targets: Target[],
     replacement: Outgoing | undefined,
     after: Promise<unknown> | undefined,
   ): Promise<boolean>[] {
-    return this.tiers.map((tier) =>
+    return this.tiers.flatMap((tier) =>
       tier.invalidate(
-        target,
+        targets,
         replacement && (() => tier.write({ ...replacement, base: undefined, after, isAwaited: true })),
         replacement?.encoded.facts.createdAt,
       ),

@@ -90,6 +90,8 @@ const CYCLE_HINT =
 
 /** In ms. A lease that was claimed ahead is kept in line for this long, and for four times what its claim took. */
 const LONGEST_HOLD = 250
+/** In ms. A quicker claim is not worth making ahead. */
+const SHORTEST_ROUND_TRIP = 1
 
 const resolved = Promise.resolve()
 
@@ -230,9 +232,12 @@ export class RealCall implements Pending, Task {
   }
 
   private timedClaim(hasSlot: boolean): Promise<NotMade | undefined> {
-    const began = waitingTime()
+    const [began, waited] = [performance.now(), waitingTime()]
     const claim = this.job.claim!(hasSlot)
-    void claim.then(() => this.core.slots.claimed(this.method, waitingTime() - began))
+    void claim.then(() => {
+      const isFar = waitingTime() - waited >= SHORTEST_ROUND_TRIP
+      this.core.slots.claimed(this.method, isFar ? performance.now() - began : 0)
+    })
     return claim
   }
 

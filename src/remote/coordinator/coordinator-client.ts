@@ -113,23 +113,20 @@ export class CoordinatorClient implements MemberListener, Courier<Stamp> {
   }
 
   /**
-   * Resolves to its stamp, if the coordinator took it. A `replacement` for the key gets that stamp to be stored
+   * Resolves to their latest stamp, if the coordinator took them. A `replacement` for the key gets that stamp to be stored
    * under, unless it is a load's result and another invalidation has overtaken that load.
    */
-  async publish(target: Target, replacement?: Replacement): Promise<Stamp | undefined> {
-    const sending = this.queue.outbox.send(
-      this,
-      target,
-      replacement && (() => this.send(target, replacement)),
-    )
-    await this.queue.submit(this, target, sending)
+  async publish(targets: Target[], replacement?: Replacement): Promise<Stamp | undefined> {
+    const own = replacement && ((): Promise<Stamp> => this.replace(targets[0], replacement))
+    const sending = this.queue.outbox.send(this, targets, own)
+    await this.queue.submit(this, targets, sending)
     this.goAhead()
     return (await sending)?.answer
   }
 
   /** Resolves to whether the coordinator took them all, and in a strict fleet, whether all members have too. */
   async confirm(
-    targets: Target[],
+    parts: Target[][],
     published: Promise<Stamp | undefined>[],
     step: Step | undefined,
   ): Promise<boolean> {
@@ -137,7 +134,7 @@ export class CoordinatorClient implements MemberListener, Courier<Stamp> {
     if (!strict) return (await Promise.all(published)).every(Boolean)
     const { watcher, work } = this.context
     const waiting = Promise.all(published).then((stamps) =>
-      waitForPeers(this, strict, watcher, targets, stamps, step),
+      waitForPeers(this, strict, watcher, parts, stamps, step),
     )
     work.track(waiting)
     this.waiting++
@@ -217,21 +214,28 @@ export class CoordinatorClient implements MemberListener, Courier<Stamp> {
     this.context.watcher.error(error)
   }
 
-  deliver(target: Target): Promise<Stamp> {
-    return this.send(target)
+  async deliver(targets: Target[], attempt: Attempt): Promise<Stamp> {
+    const stamps = await Promise.all(targets.map((target) => this.send(target)))
+    attempt.answered(targets.length)
+    if (stamps.some(([epoch]) => epoch !== stamps[0][0]))
+      throw new Error('glasscache: the coordinator has begun anew')
+    return stamps.reduce((latest, stamp) => (stamp[1] > latest[1] ? stamp : latest))
   }
 
-  private async send(target: Target, replacement?: Replacement): Promise<Stamp> {
-    const implied = this.context.names.impliedBy(target)
-    if (replacement?.load?.stamp) {
-      const { address, encoded, load } = replacement
-      const loaded = { ...address, tags: encoded.facts.tags, stamp: load.stamp! }
-      const [stamp, isCurrent] = await this.membership.replace(loaded, implied, traceOf(target))
-      encoded.stamp = isCurrent ? stamp : undefined
+  private send(target: Target): Promise<Stamp> {
+    return this.membership.publish(noticeOf(target), this.context.names.impliedBy(target), traceOf(target))
+  }
+
+  private async replace(target: Target, { address, encoded, load }: Replacement): Promise<Stamp> {
+    if (!load?.stamp) {
+      const stamp = await this.send(target)
+      encoded.stamp = load ? undefined : stamp
       return stamp
     }
-    const stamp = await this.membership.publish(noticeOf(target), implied, traceOf(target))
-    if (replacement) replacement.encoded.stamp = replacement.load ? undefined : stamp
+    const loaded = { ...address, tags: encoded.facts.tags, stamp: load.stamp }
+    const implied = this.context.names.impliedBy(target)
+    const [stamp, isCurrent] = await this.membership.replace(loaded, implied, traceOf(target))
+    encoded.stamp = isCurrent ? stamp : undefined
     return stamp
   }
 

@@ -8,7 +8,7 @@ const RETRY_PAUSE = 100
 
 interface Client {
   /** Resolves to no stamp if it failed, and has then been reported and queued. */
-  publish(target: Target): Promise<Stamp | undefined>
+  publish(targets: Target[]): Promise<Stamp | undefined>
   /** Whether the coordinator is worth asking now, or no longer ever. */
   state(): 'up' | 'down' | 'closed'
 }
@@ -21,7 +21,7 @@ export async function waitForPeers(
   client: Client,
   strict: Strictness,
   watcher: RemoteWatcher,
-  targets: Target[],
+  parts: Target[][],
   given: (Stamp | undefined)[],
   parent: Step | undefined,
 ): Promise<boolean> {
@@ -45,11 +45,11 @@ export async function waitForPeers(
   while (!isHeld && mayRetry()) {
     await new Promise<void>((resume) => new Timer(RETRY_PAUSE, resume, true))
     if (client.state() === 'up')
-      isHeld = await areHeld(await Promise.all(targets.map((target) => client.publish(target))))
+      isHeld = await areHeld(await Promise.all(parts.map((part) => client.publish(part))))
   }
   // A server that has taken over may lack what the last one confirmed.
   if (!isHeld && client.state() !== 'closed')
-    for (const [i, target] of targets.entries()) if (given[i]) void client.publish(target)
+    for (const [i, part] of parts.entries()) if (given[i]) void client.publish(part)
   watcher.peers(performance.now() - started, isHeld)
   step?.set({ 'cache.confirmed': isHeld })
   step?.end()

@@ -21,6 +21,7 @@ interface Client {
 /** The user's Redis client as a store. It only sends commands: connecting and closing are left to the user. */
 export class RedisStore {
   readonly hasSlots: boolean
+  deletesMany: boolean
   private readonly client: Client
   private readonly sendNow: Send
   private readonly prefix: string
@@ -37,6 +38,7 @@ export class RedisStore {
     this.sendNow = senderOf(client)
     this.prefix = String((isIoredis ? options?.keyPrefix : _keyPrefix) ?? '')
     this.hasSlots = kind.endsWith('cluster')
+    this.deletesMany = !this.hasSlots
     this.prefersReplicas = kind === 'ioredis cluster' && options?.scaleReads !== 'master'
     if (!isIoredis) failStrayCommands(client)
     // A node-redis client is a view of the object that emits, and removing its last listener would part
@@ -62,6 +64,18 @@ export class RedisStore {
   delete(given: string): Promise<unknown> {
     const key = this.prefix + given
     return this.send(key, ['del', key])
+  }
+
+  /** A proxy in front of several servers may take only one key at a time. */
+  async deleteMany(given: string[]): Promise<void> {
+    const keys = given.map((key) => this.prefix + key)
+    try {
+      await this.send(keys[0], ['del', ...keys])
+    } catch (error) {
+      if (!/^(CROSSSLOT|ERR) /.test(messageOf(error))) throw error
+      await Promise.all(given.map((key) => this.delete(key)))
+      this.deletesMany = false
+    }
   }
 
   /** Call it when an operation has failed. */

@@ -85,6 +85,19 @@ export class Store {
     }
   }
 
+  /** @param onAnswer Is told as each part of the answer comes. */
+  deleteMany(keys: string[], onAnswer?: (keys: number) => void): Promise<unknown> {
+    const { adapter } = this.dialect
+    const isTogether = adapter instanceof RedisStore && adapter.deletesMany
+    const remove = async (part: string[]): Promise<void> => {
+      await (isTogether && part.length > 1
+        ? adapter.deleteMany(part)
+        : Promise.all(part.map((key) => this.delete(key))))
+      if (keys.length > MOST_KEYS_IN_REQUEST) onAnswer?.(part.length)
+    }
+    return Promise.all(chunks(keys, MOST_KEYS_IN_REQUEST).map(remove))
+  }
+
   private async leftAfterDelete(key: string): Promise<unknown> {
     const mark = this.errors.mark()
     const result = await this.connected(() => this.dialect.deleter.delete!(key))

@@ -5,7 +5,7 @@ import { placeFor } from '../group-remotes.js'
 import { GuardedConnection, type Attempt, type RemoteContext } from '../guarded-connection.js'
 import type { InvalidationQueue } from '../invalidation-queue.js'
 import { isGroupTag, type Address, type Target } from '../names.js'
-import type { Courier, Receipt } from '../outbox.js'
+import { partsOf, type Courier, type Receipt } from '../outbox.js'
 import { Store } from '../stores/store.js'
 import { Markers } from '../validity/markers.js'
 import { Stamps } from '../validity/stamps.js'
@@ -57,18 +57,27 @@ export class Tier implements Courier {
   }
 
   /**
-   * Resolves to whether the tier showed no failure.
+   * Each resolves to whether the tier showed no failure.
    * @param replace Writes a new entry over the key, which spares the delete if it is written.
    * @param madeAt When that entry was made. Only older ones are outdated.
    */
-  invalidate(target: Target, replace?: () => Promise<WriteResult>, madeAt?: number): Promise<boolean> {
-    this.writer.cancel(target)
+  invalidate(given: Target[], replace?: () => Promise<WriteResult>, madeAt?: number): Promise<boolean>[] {
+    const { queue, coordinator, context } = this
+    for (const target of given) {
+      this.writer.cancel(target)
+      this.validity.forgetLookupsOf(target)
+    }
     // Every reader goes by the stamps. A key is deleted all the same, as its value may have to be gone.
-    if (this.coordinator && this.context.group?.isUniform && target.kind !== 'key')
-      return Promise.resolve(true)
-    this.validity.forgetLookupsOf(target)
-    const sending = replace ? this.overwrite(target, replace()) : this.queue.outbox.send(this, target)
-    return this.queue.submit(this, target, sending, madeAt)
+    const targets =
+      coordinator && context.group?.isUniform ? given.filter(({ kind }) => kind === 'key') : given
+    return partsOf(this, targets).map((part) =>
+      queue.submit(
+        this,
+        part,
+        replace ? this.overwrite(part, replace()) : queue.outbox.send(this, part),
+        madeAt,
+      ),
+    )
   }
 
   /** Settles when the key's writes so far have ended. */
@@ -82,40 +91,47 @@ export class Tier implements Courier {
   }
 
   /** In this order: another process could otherwise build a new value on the entry that is about to go. */
-  async deliver(target: Target, attempt: Attempt): Promise<void> {
-    await this.removeOwn(target, attempt)
-    if (this.context.group && !attempt.timedOut) await this.removeDependents(target)
+  async deliver(targets: Target[], attempt: Attempt): Promise<void> {
+    const addresses = targets.flatMap((target) => (target.kind === 'key' ? target.address : []))
+    const contested = addresses.filter((address) => this.writer.mayYetWrite(address))
+    const keys = addresses.filter((address) => !this.writer.mayYetWrite(address)).map(({ key }) => key)
+    await Promise.all([
+      this.store.deleteMany(
+        [...keys, ...targets.flatMap((target) => this.markersOf(target))],
+        attempt.answered,
+      ),
+      ...contested.map((address) => this.removeKey(address, attempt)),
+    ])
+    if (this.context.group && !attempt.timedOut) await this.removeDependents(targets)
   }
 
-  private async overwrite(target: Target, replacement: Promise<WriteResult>): Promise<Receipt> {
+  private async overwrite(targets: Target[], replacement: Promise<WriteResult>): Promise<Receipt> {
     const { outbox } = this.queue
     const result = await replacement
     if (result === 'failed') return undefined
-    if (result !== 'written') return outbox.send(this, target)
+    if (result !== 'written') return outbox.send(this, targets)
     return this.context.group
-      ? outbox.send(this, target, () => this.removeDependents(target))
+      ? outbox.send(this, targets, () => this.removeDependents(targets))
       : { answer: result }
   }
 
-  private async removeDependents(target: Target): Promise<void> {
-    const isOther = (tag: string): boolean => target.kind !== 'tag' || target.tag !== tag
-    await this.validity.invalidateTags(this.context.names.impliedBy(target).filter(isOther))
+  private async removeDependents(targets: Target[]): Promise<void> {
+    const others = targets.filter((target) => target.kind !== 'tag' || !isGroupTag(target.tag))
+    await this.validity.invalidateTags(this.context.names.ofAll(others))
   }
 
   /** Markers go even under a coordinator: a process that has none yet may be reading by them. */
-  private async removeOwn(target: Target, attempt: Attempt): Promise<unknown> {
-    const { store } = this
+  private markersOf(target: Target): string[] {
     const { names, group } = this.context
     switch (target.kind) {
       case 'key':
-        return this.removeKey(target.address, attempt)
+        return []
       case 'tag':
-        if (group?.isUniform && !isGroupTag(target.tag)) return undefined
-        return Promise.all(names.tagMarkers(target.tag).map((marker) => store.delete(marker)))
+        return group?.isUniform && !isGroupTag(target.tag) ? [] : names.tagMarkers(target.tag)
       case 'method':
-        return store.delete(target.methodMarker)
+        return [target.methodMarker]
       case 'all':
-        return store.delete(names.subjectMarker)
+        return [names.subjectMarker]
     }
   }
 

@@ -97,6 +97,11 @@ export class Writer {
     }
   }
 
+  /** Whether the store has a write of the key that it has not confirmed. */
+  mayYetWrite(address: Address): boolean {
+    return this.sent(address.key) !== undefined || this.unconfirmed.has(address)
+  }
+
   /** The key's write that is with the store now. Never rejects. */
   sent(key: string): Promise<unknown> | undefined {
     return this.byKey.get(key)?.sent

@@ -96,14 +96,15 @@ export class Markers implements Validity {
   /** Only these, as a second look-up of a marker that is not there yet would make a second token. */
   forgetLookupsOf(target: Target): void {
     const { names, lookups } = this
+    if (lookups.size === 0) return
     const tags = [...(target.kind === 'tag' ? [target.tag] : []), ...names.impliedBy(target)]
-    if (lookups.size > 0) for (const tag of tags) lookups.delete(names.tagMarker(tag, 0))
+    for (const tag of tags) lookups.delete(names.tagMarker(tag, 0))
     if (target.kind === 'method') lookups.delete(target.methodMarker)
     if (target.kind === 'all') lookups.delete(names.subjectMarker)
   }
 
   invalidateTags(tags: readonly string[]): Promise<unknown> {
-    return Promise.all(tags.flatMap((tag) => this.names.tagMarkers(tag)).map((key) => this.store.delete(key)))
+    return this.store.deleteMany(tags.flatMap((tag) => this.names.tagMarkers(tag)))
   }
 
   /** A key has no marker of its own, so only a new token for its method makes those writes harmless. */

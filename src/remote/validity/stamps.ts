@@ -44,7 +44,7 @@ export class Stamps implements Validity {
 
   /** It need not wait: the coordinator's own queue distrusts the key until the invalidation is confirmed. */
   async barEarlierWrites(address: Address): Promise<'key'> {
-    void this.coordinator.publish({ kind: 'key', address })
+    void this.coordinator.publish([{ kind: 'key', address }])
     return 'key'
   }
 }
