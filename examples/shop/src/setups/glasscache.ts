@@ -66,8 +66,9 @@ class Catalog {
   }
 }
 
+// A page is quicker to put together than to fetch, so pages stay in memory.
 @Injectable()
-@cacheable({ subject: 'pages' })
+@cacheable({ subject: 'pages', remoteCache: [] })
 class CachedShop implements Shop {
   constructor(
     private readonly catalog: Catalog,
@@ -126,7 +127,7 @@ class CachedShop implements Shop {
 
   /** The group's goes around the database's, so that it ends after the commit. */
   private transaction<Result>(work: (query: Query) => Promise<Result>) {
-    return this.group.transaction(() => this.database.transaction(work))
+    return this.group.transaction(() => this.database.transaction(work), { atEndOnly: true })
   }
 }
 
@@ -140,7 +141,7 @@ function useFactory(): GlasscacheOptions {
     await coordinator.close()
     redis.disconnect()
   }
-  return { name, ttl: '1m', remoteCache: redis, coordinator, onClose }
+  return { name, ttl: '1m', remoteCache: redis, coordinator, uniform: true, onClose }
 }
 
 @Module({
