@@ -49,8 +49,9 @@ export const TESTS_OF: Record<string, string[]> = {
       'api/writes.test.ts: warns and invalidates if it is run in a way whose end cannot be seen',
       'api/late-writes.test.ts: catches up, and warns after a minute; the remedy works',
     ],
-  'Work inside an object goes unseen.': [
-    'rules/limits.test.ts: invalidates too early if it returns its work inside an object',
+  'Work inside an object goes unseen, but for a promise in one of its own fields.': [
+    'rules/limits.test.ts: follows a promise in a field of its result',
+    'rules/limits.test.ts: invalidates too early if it returns its work deeper inside an object',
   ],
   'A failed invalidation is retried, even if you drop its cache.': [
     'remote/outages.test.ts: ${name}: is reported when it fails, distrusted meanwhile, and retried until it lands',
@@ -119,7 +120,7 @@ export const TESTS_OF: Record<string, string[]> = {
     'remote/outages.test.ts: bounds the writes that it sends and those that it holds, and says so once',
     'remote/outages.test.ts: collapses a full retry queue into one invalidation of the subject',
   ],
-  'Waiting calls and invalidations are not.': [
+  'Waiting calls are not, nor are invalidations of different things.': [
     'rules/queues.slow.ts: holds 50 000 calls, and answers them all',
     'rules/queues.slow.ts: holds 5 000 invalidations, and delivers them all',
   ],

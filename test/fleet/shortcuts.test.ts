@@ -81,7 +81,7 @@ describe('the shortcuts of a coordinator', () => {
       const a = await join({ uniform: true, strict: true })
       await stored(a)
       const count = await commandsOf(async () => {
-        for (const _ of range(20)) expect(await a.get(1)).to.equal('old')
+        for (let i = 0; i < 20; i++) expect(await a.get(1)).to.equal('old')
       })
       expect([count('mget') + count('get'), count('hmget') < 5]).to.eql([20, true])
     })

@@ -115,21 +115,30 @@ describe('an invalidated value, without a coordinator,', () => {
 })
 
 describe('a write', () => {
-  const { open, warnings, clock } = useProxies()
+  const { open, warnings } = useProxies()
 
-  it('invalidates too early if it returns its work inside an object', async () => {
+  async function nameAfter(wrap: (work: Promise<unknown>) => unknown) {
     let name = 'old'
     const gate = deferred()
+    const work = gate.promise.then(() => (name = 'new'))
     const users = open(
-      { get: async () => name, rename: () => ({ done: gate.promise.then(() => (name = 'new')) }) },
+      { get: async () => name, rename: () => wrap(work) },
       { ttl: '1h', methods: { get: { tags: () => ['row'] }, rename: { invalidates: () => ['row'] } } },
     )
-    const { done } = users.rename()
+    await users.rename()
     await users.get()
     gate.resolve(0)
-    await done
-    await clock.tick(120_000)
-    expect([await users.get(), warnings]).to.eql(['old', []])
+    await work
+    return users.get()
+  }
+
+  it('follows a promise in a field of its result', async () => {
+    for (const wrap of [(done) => ({ done }), async (done) => ({ id: 1, done }), (done) => [1, done]])
+      expect([await nameAfter(wrap), warnings]).to.eql(['new', []])
+  })
+
+  it('invalidates too early if it returns its work deeper inside an object', async () => {
+    expect([await nameAfter((done) => ({ job: { done } })), warnings]).to.eql(['old', []])
   })
 })
 
