@@ -115,7 +115,9 @@ export abstract class Core {
 
   /** Must be called in the caller's context. */
   request(method: Method, key: Key, args: unknown[], plan: Plan): Request {
-    return new Request(method, key, args, plan, this.parent()?.outermost)
+    const request = new Request(method, key, args, plan, this.parent()?.outermost)
+    if (this.group && request.hasUnkeyedData) request.outermost ??= this.group.outlived()
+    return request
   }
 
   /** In a group: whether anything that covers the key, or one of the tags, was invalidated after `since`. */

@@ -71,7 +71,7 @@ export class Invalidations implements Invalidator {
     const isRefused = this.calls.passes(method) || isUsableOnce(method, value)
     let entry = isRefused ? undefined : prepareEntry(core, method, value, args, 0, overrides).entry
     // Inside a load, the value may have been read at any time since that began.
-    const outermost = core.parent()?.outermost
+    const outermost = core.parent()?.outermost ?? core.group?.outlived()
     if (
       outermost &&
       (outermost.isStale || core.isInvalidatedSince(outermost.since, method, key, entry?.arrival.tags))
@@ -102,7 +102,7 @@ export class Invalidations implements Invalidator {
     if (!signals?.some(({ aborted }) => aborted)) this.record('refresh', method.name)
     const { promise } = this.misses.refresh(request, args, signals)
     if (twins.length === 0) return promise
-    return promise.then((value) => (void this.expire(method, twins[0], twins.slice(1)), value))
+    return promise.then((value) => (void this.delete(method, twins[0], twins.slice(1)), value))
   }
 
   tags(names: readonly string[]): Promise<boolean> {

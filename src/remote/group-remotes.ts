@@ -1,7 +1,11 @@
 import type { Cause } from '../runtime/step.js'
 import type { Membership, Stamp } from './coordinator/protocol.js'
-import type { RemoteContext } from './guarded-connection.js'
+import type { CacheContext } from './guarded-connection.js'
 import { InvalidationQueue } from './invalidation-queue.js'
+
+export interface RemoteContext extends CacheContext {
+  group: GroupRemotes | undefined
+}
 
 /** What the caches of a group have in common at one store or coordinator. A lone cache has its own. */
 export interface SharedPlace {

@@ -8,7 +8,6 @@ import { outsideRequests, waitingTime } from '../runtime/timers.js'
 import type { Work } from '../runtime/work.js'
 import { Breaker } from './breaker.js'
 import type { Concerns } from './coordinator/protocol.js'
-import type { GroupRemotes } from './group-remotes.js'
 import type { Names } from './names.js'
 import type { ErrorSubscriber, StoreErrors } from './stores/store-errors.js'
 
@@ -21,11 +20,10 @@ export interface RemoteWatcher {
 }
 
 /** What all of one cache's tiers, and its coordinator, know of that cache. */
-export interface RemoteContext {
+export interface CacheContext {
   settings: Settings
   names: Names
   clock: Clock
-  group: GroupRemotes | undefined
   changes: {
     readonly version: number
     overtook(since: number, tags: Dependencies | undefined): boolean

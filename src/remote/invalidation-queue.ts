@@ -253,7 +253,7 @@ export class InvalidationQueue {
 
   /** A cache does not hear what it has sent itself, so of each subject two send it, where there are two. */
   private collapse({ context, connection }: Courier): void {
-    const isWholeGroup = context.group !== undefined
+    const isWholeGroup = context.names.group !== undefined
     const bySubject = new SetMap<string, Courier>()
     for (const each of this.failed) {
       const { subject } = each.courier.context.settings

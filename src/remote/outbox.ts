@@ -3,7 +3,7 @@
 
 import { chunks } from '../runtime/collector.js'
 import { outsideRequests } from '../runtime/timers.js'
-import type { Attempt, GuardedConnection, RemoteContext } from './guarded-connection.js'
+import type { Attempt, CacheContext, GuardedConnection } from './guarded-connection.js'
 import type { Target } from './names.js'
 
 /** Few enough that a deadline measures the store, and not the burst that it is part of. */
@@ -15,7 +15,7 @@ const FEW = 8
 
 /** One cache's way to a store or a coordinator. */
 export interface Courier<Answer = unknown> {
-  readonly context: RemoteContext
+  readonly context: CacheContext
   readonly connection: GuardedConnection
   /** Whether requests share a connection, rather than wait for one of a pool. */
   readonly takesBursts: boolean

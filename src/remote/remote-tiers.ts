@@ -14,7 +14,7 @@ import {
 } from './codec/envelope.js'
 import { CoordinatorClient, type Replacement } from './coordinator/coordinator-client.js'
 import type { Joinable } from './coordinator/protocol.js'
-import type { RemoteContext } from './guarded-connection.js'
+import type { RemoteContext } from './group-remotes.js'
 import { widenedTo, type Address, type Target } from './names.js'
 import { partsOf } from './outbox.js'
 import { unreadable } from './tier/reader.js'

@@ -14,6 +14,25 @@ describe('the age of a value', () => {
     groups[groups.push(cacheGroup({ name: 'shop', ttl: '1h', ...options })) - 1]
   afterEach(() => Promise.all([...groups.splice(0).map((group) => group.close()), clock.tick(3000)]))
 
+  for (const [how, pass] of Object.entries({
+    'a call': (render: any, row: any) => render(row),
+    'a set': (render: any, row: any) => render.set([row], row.name),
+  })) {
+    it(`counts from a load that has failed, for ${how} in a branch that goes on`, async () => {
+      const [group, gate] = [newGroup(), deferred()]
+      const render = cacheFunction(async (row: any) => row.name, { group, key: (row) => row.id })
+      const branches = () => [
+        Promise.reject(new Error('down')),
+        gate.promise.then(() => pass(render, { id: 1, name: 'old' })),
+      ]
+      await cacheFunction(() => Promise.all(branches()), { group })().catch(() => {})
+      await render.delete({ id: 1 })
+      gate.resolve(0)
+      await settle()
+      expect(await render({ id: 1, name: 'new' })).to.equal('new')
+    })
+  }
+
   /** The list reads its row, waits at `gate`, and passes the row on. */
   function shop(db: { name: string }, options: object = {}, pass = (render: any, row: any) => render(row)) {
     const group = newGroup(options)

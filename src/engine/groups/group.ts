@@ -13,6 +13,9 @@ import { Members } from './members.js'
 import type { Sources } from './sources.js'
 import { Transaction, type Invalidator } from './transaction.js'
 
+/** In ms. A context that lasts longer is that of a timer or a connection which a load happened to open. */
+const LONGEST_AFTERLIFE = 60_000
+
 /** One level of nesting. It has either sources or a transaction. */
 interface Frame {
   group: Group
@@ -66,6 +69,17 @@ export class Group {
       if (frame.transaction?.isOpen) transaction ??= frame.transaction
     }
     return transaction && { sources: undefined, transaction }
+  }
+
+  /**
+   * The start of the load that this call has outlived, as the other branches of a `Promise.all` do when one fails.
+   * They may still hold what that load has read.
+   */
+  outlived(): Start | undefined {
+    let frame = this.context.getStore()
+    while (frame && (frame.group !== this || !frame.sources)) frame = frame.outer
+    const start = frame?.sources!.outermost
+    return start && performance.now() - start.at < LONGEST_AFTERLIFE ? start : undefined
   }
 
   /** For a real call that no other has made. `claimed` is its place among the invalidations of all processes. */
