@@ -101,8 +101,13 @@ export class Invalidations implements Invalidator {
     const signals = signalsIn(args)
     if (!signals?.some(({ aborted }) => aborted)) this.record('refresh', method.name)
     const { promise } = this.misses.refresh(request, args, signals)
-    if (twins.length === 0) return promise
-    return promise.then((value) => (void this.delete(method, twins[0], twins.slice(1)), value))
+    // It listens first, so the others have gone when the caller goes on.
+    if (twins.length > 0)
+      promise.then(
+        () => this.delete(method, twins[0], twins.slice(1)),
+        () => {},
+      )
+    return promise
   }
 
   tags(names: readonly string[]): Promise<boolean> {
