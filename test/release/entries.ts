@@ -107,8 +107,10 @@ export function describeEntries(test: Test, { tier }: Setup, has: Has) {
       await (await writer.open(options)).call('set', [1], 'given', { refreshAfter: 1 })
       const cache = await reader.open(options)
       expect(await cache.get(1)).to.equal('given')
-      await until(async () => (await cache.get(1)) === 'old', 'the reload')
+      // One more hit would reload it again, where the reload has kept the entry's `refreshAfter`.
+      await until(() => backend.loads.length > 0, 'the reload')
       expect(backend.loads).to.have.length(1)
+      expect(await cache.get(1)).to.equal('old')
     })
 
     test('an expired entry with remoteFallback, only when the backend fails', async (writer, reader, backend) => {
