@@ -1,30 +1,28 @@
-// A call that the local tier did not answer, from its arrival to its answer:
+// A call that the local tier did not answer, from its arrival to the end of its load:
 //
-//   admit → readTiers → joinOrLead → run → succeed, refuse, fail, shed or drop → settle
+//   admit → readTiers → joinOrLead → run → conclude, and on to endings.ts
 //
 // The callers of a key share one read and one load. flights/flights.ts has the states that those go through.
 // A listener may call the cache, so each change of state is made whole inside `events.after`.
-import type { UnstoredReason } from '../../options/events.js'
 import type { Found, Reading } from '../../remote/remote-tiers.js'
 import type { Timer } from '../../runtime/timers.js'
 import { Audits } from '../background/audits.js'
 import { Reloads } from '../background/reloads.js'
 import { Rounds } from '../background/rounds.js'
 import type { Core } from '../core.js'
-import { freshEntry, readRemote, storeFallback, storeFound, storeLoaded } from '../entries/entry-store.js'
-import { inheritOverrides, jointOverrides } from '../entries/overrides.js'
-import { adoptEntry, prepareEntry, refusalOf, type Prepared } from '../entries/prepare-entry.js'
-import { Backend, checkArguments } from '../flights/backend.js'
-import type { EntryTimes } from '../flights/call.js'
-import { fallBack, fallBackFirst, isOutage, limitWait, softDeadline } from '../flights/fallbacks.js'
+import { freshEntry, readRemote, storeFallback, storeFound } from '../entries/entry-store.js'
+import { inheritOverrides } from '../entries/overrides.js'
+import { adoptEntry } from '../entries/prepare-entry.js'
+import { Backend } from '../flights/backend.js'
+import { fallBack, fallBackFirst, limitWait, softDeadline } from '../flights/fallbacks.js'
 import { Flights, type Flight } from '../flights/flights.js'
 import { Claims, LeaseSeeker } from '../flights/lease.js'
 import { Storms } from '../flights/storms.js'
 import { Waiter } from '../flights/waiters.js'
-import { cycleError, tagsWithoutEntry } from '../groups/sources.js'
-import { DEFERRED, type Dropped, type Failure, type Result, type Shed } from '../loading/real-calls.js'
-import { ABSENT, type EntryOverrides, type Plan } from '../method.js'
+import { cycleError } from '../groups/sources.js'
+import { DEFERRED, type Result } from '../loading/real-calls.js'
 import type { Request } from '../request.js'
+import { Endings, type Again } from './endings.js'
 
 /** How callers came to a load. */
 interface Approach {
@@ -42,24 +40,13 @@ const AT_ONCE: Approach = { isLate: false }
 const LATE: Approach = { isLate: true }
 const ALONE: Approach = { isLate: true, isAlone: true }
 
-/** What a load's value does to the tiers. */
-type Verdict = 'store' | 'removeOld' | 'discard'
-
-/** @param isOvertaken Whether a tag of the value was invalidated while it was loaded. */
-function decide(load: Flight, entry: Prepared | undefined, isOvertaken: boolean): Verdict {
-  if (load.standing !== 'current') return 'discard'
-  if (!entry) return 'removeOld'
-  if (!isOvertaken) return 'store'
-  // An overtaken refresh has nothing to store, yet has shown the old entry to be outdated.
-  return load.policy.insists ? 'removeOld' : 'discard'
-}
-
-export class Misses {
+export class Misses implements Again {
   readonly flights: Flights
   readonly backend: Backend
   readonly reloads: Reloads
   readonly rounds: Rounds
   readonly audits: Audits
+  private readonly endings: Endings
   private readonly storms: Storms
   private readonly leases: Claims | undefined
 
@@ -70,9 +57,10 @@ export class Misses {
     this.reloads = new Reloads(core, flights, backend.pauses, (load) => this.reload(load))
     this.rounds = new Rounds(core, this.reloads)
     this.audits = new Audits(core, flights, backend, (load, value, time) =>
-      this.succeed(load, value, time, undefined),
+      this.endings.succeed(load, value, time, undefined),
     )
     this.storms = new Storms(core.changes)
+    this.endings = new Endings(core, flights, backend.pauses, this.rounds, this.storms, this)
     this.leases = coordinator && new Claims(core, coordinator, flights, this.rounds, this.storms)
   }
 
@@ -200,7 +188,7 @@ export class Misses {
       if (stores) storeFound(this.core, request, found, arrival, reading, step)
       else if (isOvertaken && owner.standing === 'current')
         this.core.causes.noteOvertaken(request, facts.tags)
-      this.settle(owner, isOvertaken, (waiter) => {
+      this.endings.settle(owner, isOvertaken, (waiter) => {
         waiter.dependOn(facts.tags, found.createdAt + found.ttl)
         if (hasWaited) waiter.answer('wait', found.value, source)
         else waiter.hit('remote', found.value, source, facts.cost)
@@ -286,227 +274,19 @@ export class Misses {
   /** Says whether the load brought a value. */
   private conclude(load: Flight, result: Result, reading: Reading | undefined, hasWaited: boolean): boolean {
     const { events } = this.core
-    if (result.is === 'value') this.succeed(load, result.value, result.duration, reading)
-    else if (result.is === 'error') this.fail(load, result)
-    else if (result.is === 'shed') this.shed(load, result)
-    else if (result.is === 'dropped') this.drop(load, result)
+    if (result.is === 'value') this.endings.succeed(load, result.value, result.duration, reading)
+    else if (result.is === 'error') this.endings.fail(load, result)
+    else if (result.is === 'shed') this.endings.shed(load, result)
+    else if (result.is === 'dropped') this.endings.drop(load, result)
     else if (reading?.fresh) this.found(load, reading.fresh, reading, hasWaited)
-    else events.after(() => this.settle(load, false, (waiter) => this.startOver(waiter)))
+    else events.after(() => this.endings.settle(load, false, (waiter) => this.startOver(waiter)))
     this.backend.pauses.ended(load)
     load.sources?.release()
     return result.is === 'value' || reading?.fresh !== undefined
   }
 
-  /** The real call gave a value. It is stored, unless an invalidation has overtaken the load. */
-  succeed(load: Flight, result: unknown, duration: number, reading: Reading | undefined): void {
-    const { changes, events } = this.core
-    const { request, leader } = load
-    const { method, args } = request
-    this.backend.pauses.succeeded(load)
-    checkArguments(load)
-    const refusal = refusalOf(events, load, result)
-    if (refusal) return events.after(() => this.refuse(load, result, refusal))
-    this.backend.pauses.loaded(request)
-    // This runs the user's callbacks, so what is current can be judged only after it.
-    const { value, entry } = prepareEntry(
-      this.core,
-      method,
-      result,
-      args,
-      Math.round(duration * 1000),
-      this.overridesOf(load),
-      load,
-    )
-    const isOvertaken = entry
-      ? changes.overtook(load.since, entry.arrival.tags)
-      : changes.anySince(load.since)
-    this.checkOutrun(load, entry)
-    const decision = decide(load, entry, isOvertaken || load.isOutrun)
-    this.noteStorm(load, entry, isOvertaken, duration)
-    const answer = (waiter: Waiter, source?: EntryTimes): void => {
-      if (waiter.parent && entry) waiter.dependOn(entry.arrival.tags, entry.facts.createdAt + entry.facts.ttl)
-      else if (waiter.parent && result === ABSENT) waiter.dependOnAbsence(load.sources)
-      if (load.sources) waiter.parent?.addLocalHitsOf(load.sources)
-      waiter.answer(waiter === leader ? 'miss' : 'wait', value, source)
-    }
-
-    events.after(() => {
-      let read: Flight | undefined
-      switch (decision) {
-        case 'store':
-          read = this.store(load, entry, reading)
-          break
-        case 'removeOld':
-          read = this.store(load, undefined, reading)
-          break
-        case 'discard':
-          if (load.standing === 'current') this.core.causes.noteOvertaken(request, entry?.arrival.tags)
-      }
-      // Callers who are still reading would have loaded next, so they need not wait for the tiers.
-      const readers =
-        read && !isOvertaken && !load.isOutrun ? read.waiters.takeIf((waiter) => waiter.wouldLoad) : undefined
-      const source = entry && readers && { createdAt: entry.facts.createdAt, life: entry.facts.ttl }
-      readers?.forEach((reader) => this.isTooLate(reader, load, false) || answer(reader, source))
-      if (decision !== 'discard' && leader && method.settings.bgUpdate) this.rounds.enrol(request)
-      this.settle(load, isOvertaken, answer)
-      readers?.forEach((reader) => reader.isOver || this.startOver(reader))
-    })
-  }
-
-  private noteStorm(load: Flight, entry: Prepared | undefined, isOvertaken: boolean, duration: number): void {
-    const { request, isOutrun } = load
-    if (!isOvertaken && !isOutrun) return this.storms.passed(request.method, request.key)
-    const time = isOutrun ? performance.now() - request.outermost!.at : duration
-    if (this.storms.overtaken(request, entry?.arrival.tags, time)) void load.takeLease()?.release('unshared')
-  }
-
-  private overridesOf({ request, waiters, followers }: Flight): EntryOverrides {
-    if (!request.method.traits.plansEachCall) return request.plan
-    const readers = this.flights.get(request.method, request.key)?.read?.waiters
-    if (followers === 0 && !readers) return request.plan
-    const plans = new Set<Plan>()
-    for (const callers of [waiters, readers])
-      callers?.forEach(({ plan, wouldLoad }) => wouldLoad && plans.add(plan))
-    return jointOverrides(request, plans)
-  }
-
-  /**
-   * 1. The outer load reads a row. 2. The row is changed, and invalidated. 3. The outer load passes the old row to
-   * this one. So its value is not stored, and answers only callers that are as old.
-   */
-  private checkOutrun(load: Flight, entry: Prepared | undefined): void {
-    const { outermost, method, key } = load.request
-    if (!outermost) return
-    const tags = entry?.arrival.tags ?? tagsWithoutEntry(method, load.sources)
-    load.isOutrun = this.core.isInvalidatedSince(outermost.since, method, key, tags)
-  }
-
-  /** Puts a load's entry in every tier, or with none removes the old one. Returns the read that this supersedes. */
-  private store(
-    load: Flight,
-    entry: Prepared | undefined,
-    reading: Reading | undefined,
-    keepsFallback = false,
-  ): Flight | undefined {
-    const { request, policy } = load
-    const { read, audit } = this.flights.get(request.method, request.key)!
-    storeLoaded(this.core, entry, load, policy.outdates, reading, load.takeLease(), keepsFallback)
-    read?.supersede()
-    if (audit !== load) audit?.supersede()
-    return read
-  }
-
-  /** The real call gave a value that is not to be stored. */
-  private refuse(load: Flight, value: unknown, reason: UnstoredReason): void {
-    const { changes } = this.core
-    const { request, leader, policy } = load
-    const isOvertaken = changes.anySince(load.since)
-    this.checkOutrun(load, undefined)
-    if (reason !== 'usableOnce') {
-      // A refresh or an audit has shown the old entry to be outdated all the same.
-      if (policy.insists && load.standing === 'current') this.store(load, undefined, undefined, true)
-      // The last good value stays, and would otherwise be reloaded at every hit.
-      if (policy.isBackground) this.backend.pauses.reloadFailed(request)
-      void load.takeLease()?.release('unshared')
-      return this.settle(load, isOvertaken, (waiter) =>
-        waiter.answer(waiter === leader ? 'miss' : 'wait', value),
-      )
-    }
-    if (load.standing === 'current') this.store(load, undefined, undefined)
-    load.end()
-    // Only one caller can use it, so each of the others makes a real call, and they do that side by side.
-    for (const waiter of load.waiters.takeAll()) {
-      if (waiter === leader) waiter.answer('miss', value, undefined, true)
-      else this.loadAlone(waiter)
-    }
-  }
-
-  /** The real call failed or timed out. Its own callers get the fallback or the error, and readers read on. */
-  private fail(load: Flight, failure: Failure): void {
-    const { events } = this.core
-    const { request, leader, policy } = load
-    const { method } = request
-    const { fallback, fallbackFirst, backoff } = method.settings
-    const { error } = failure
-    checkArguments(load)
-    this.checkOutrun(load, undefined)
-    const isAbandoned = load.standing === 'abandoned'
-    const counts = !isAbandoned && (fallback || backoff > 0) && isOutage(events, method, error)
-
-    events.after(() => {
-      if (!isAbandoned) this.backend.pauses.failed(load, failure, counts)
-      if (policy.isBackground) {
-        this.backend.pauses.reloadFailed(request)
-        method.counts.failedBackground++
-        load.step?.fail(error)
-      }
-      if (policy.isBackground || (load.waiters.count === 0 && !isAbandoned)) events.error(error)
-      if (counts && fallback) fallBack(this.core, load)
-      // Under `fallbackFirst`, callers would otherwise never meet an error that `fallbackIf` refuses.
-      else if (policy.isBackground && fallbackFirst && load.standing === 'current')
-        this.store(load, undefined, undefined)
-      this.settle(load, false, (waiter) => waiter.fail(waiter === leader ? 'failed' : 'failedWait', error))
-    })
-  }
-
-  /** The real call was not made, to spare the backend. To its callers that is a failure. */
-  private shed(load: Flight, { reason, error }: Shed): void {
-    const { events } = this.core
-    const { request, leader, policy, waiters } = load
-    // The error of a pause has passed `fallbackIf` before.
-    const { fallback } = request.method.settings
-    const mayFallBack = fallback && (reason === 'backoff' || isOutage(events, request.method, error))
-    events.after(() => {
-      if (policy.isBackground) this.backend.pauses.reloadFailed(request)
-      leader?.miss(policy.insists)
-      waiters.forEach((waiter) => waiter.shed(reason))
-      if (mayFallBack) fallBack(this.core, load)
-      this.settle(load, false, (waiter) => waiter.fail(waiter === leader ? 'failed' : 'failedWait', error))
-    })
-  }
-
-  /** The real call was not made. That concerns its leader alone, so the others start over. */
-  private drop(load: Flight, { error }: Dropped): void {
-    const { request, leader, policy } = load
-    if (policy.isBackground) this.backend.pauses.reloadFailed(request)
-    this.core.events.after(() =>
-      this.settle(load, false, (waiter) => {
-        if (waiter === leader) waiter.miss(policy.insists)
-        if (waiter === leader) waiter.fail('failed', error)
-        else this.startOver(waiter)
-      }),
-    )
-  }
-
-  /**
-   * Ends a read or a load, and answers its callers. Two kinds start over: those who came too late for its value,
-   * and those who joined a load whose arguments turned out not to stand for theirs.
-   */
-  private settle(owner: Flight, isOvertaken: boolean, answer: (waiter: Waiter) => void): void {
-    owner.end()
-    for (const waiter of owner.waiters.takeAll()) {
-      const isLater =
-        owner.isOutrun && (waiter.request.outermost ?? waiter).since > owner.request.outermost!.since
-      const isMisled = (owner.standing === 'private' || isLater) && waiter !== owner.leader
-      // If every load of the key turns private, its callers would otherwise be answered one after another.
-      if (isMisled && waiter.hasStartedOver) this.loadAlone(waiter)
-      else if (isMisled || this.isTooLate(waiter, owner, isOvertaken)) this.startOver(waiter)
-      else answer(waiter)
-    }
-  }
-
-  /** Whether the call came after a tag invalidation that has overtaken the value, or after any that went unheard. */
-  private isTooLate(waiter: Waiter, owner: Flight, isOvertaken: boolean): boolean {
-    if (waiter.since <= owner.since) return false
-    // A process that is a member again has heard all, so what is still current has not been overtaken.
-    return (
-      isOvertaken ||
-      (waiter.beganInDoubt && (owner.standing !== 'current' || this.core.local.trust.isInDoubt))
-    )
-  }
-
   /** With its own arguments, in its own context. The remote tiers may delay a call only once, so it skips them. */
-  private startOver(waiter: Waiter): void {
+  startOver(waiter: Waiter): void {
     waiter.hasStartedOver = true
     waiter.claimTime += waiter.awaited?.claimTime ?? 0
     waiter.inOwnContext(() => {
@@ -514,7 +294,7 @@ export class Misses {
     })
   }
 
-  private loadAlone(waiter: Waiter): void {
+  loadAlone(waiter: Waiter): void {
     waiter.inOwnContext(() => void this.run(this.flights.startSuperseded(waiter), ALONE))
   }
 
