@@ -132,7 +132,7 @@ function methodDecorator(decorator: string, markOf: (name: string, original: Cal
       throw new TypeError(`glasscache: ${name} may have only one of @cached() and @invalidates()`)
 
     const mark = markOf(name, callback<Callable>()(method, name))
-    const wrapper = wrapperFor(mark)
+    const wrapper = (mark.wrapper = wrapperFor(mark))
     if (!context) {
       addMark(target, mark)
       return { ...descriptor, value: wrapper }

@@ -8,6 +8,7 @@ import { sharedByCopies } from '../runtime/copies.js'
 import { warn } from '../runtime/errors.js'
 import { EngineChannel } from './channel.js'
 import { checkClassOptions } from './class-options.js'
+import { checkWrites } from './class-writes.js'
 import { isMethod, methodNames, type Callable } from './facade.js'
 import { membersOf, notCached } from './members.js'
 import { altersFields, targetOf } from './proxies.js'
@@ -16,7 +17,7 @@ import { checkDefaultSubject, checkGivenSubject, defaultSubject, heirOf } from '
 import { writeMethod, type WriteTags } from './write.js'
 
 /** What a decorator says of one method. */
-export type Mark = { name: string; original: Callable } & (
+export type Mark = { name: string; original: Callable; wrapper?: Callable } & (
   { is: 'cached'; overrides: MethodOverrides } | { is: 'write'; tags: WriteTags }
 )
 
@@ -80,10 +81,26 @@ function classesOf(instance: object): { type: object; base: object | undefined }
   return { type, base: lineage(type).findLast((each) => registry.options.has(each)) }
 }
 
+/** The nearest `@cacheable` gives them all, but for a `scope` that it leaves out: that keeps callers apart. */
 function optionsOf(instance: object, receiver: object): unknown {
-  const { base } = classesOf(instance)
-  const given = base && registry.options.get(base)
-  return (typeof given === 'function' ? given(receiver) : given) ?? {}
+  const [nearest, ...farther] = lineage(classesOf(instance).type)
+    .filter((each) => registry.options.has(each))
+    .reverse()
+  const of = (type: object | undefined): { scope?: unknown } => {
+    const given = type && registry.options.get(type)
+    return (typeof given === 'function' ? given(receiver) : given) ?? {}
+  }
+  const own = of(nearest)
+  if (typeof own !== 'object' || 'scope' in own) return own
+  for (const type of farther) {
+    try {
+      const options = of(type)
+      if ('scope' in options) return { ...own, scope: options.scope }
+    } catch {
+      // It reads what this subclass does not have.
+    }
+  }
+  return own
 }
 
 /** @param isReceiver Whether a method was called with this `this`. If not, `#private` fields may need the target. */
@@ -129,6 +146,7 @@ function open(instance: object, receiver: object, owner: object): InstanceCache 
     settings.heir = heirOf(type, base!, settings)
   }
   checkClassOptions(instance, settings, given, marksOf(instance))
+  checkWrites(instance, settings, marksOf(instance))
   const isKnown = (name: string): boolean => engine.methods.has(name) || isMethod(instance, name)
   const channel = new EngineChannel(settings, isKnown)
   const engine = EngineChannel.engineOf(channel)

@@ -93,7 +93,8 @@ export function heirOf(type: object, base: object, { subject, remoteCache }: Set
   let hasWarned = false
   function warnOf(other: string): false {
     const classes = `${own} and ${other.split('#')[0] || defaultSubject(base)}`
-    const remedy = 'Give each its own, as with `@cacheable((self) => ({ subject: self.constructor.name }))`.'
+    const remedy =
+      'Give each its own, as with `@cacheable((self) => ({ ...options, subject: self.constructor.name }))` on their base class.'
     if (!hasWarned)
       warn(
         `${subject}: ${classes} inherit this subject, so they push each other's entries out of the store. ${remedy}`,

@@ -5,6 +5,7 @@ import { syncCallback, tagList, type Parsed } from '../options/rules.js'
 import { messageOf, warn } from '../runtime/errors.js'
 import { Timer } from '../runtime/timers.js'
 import { deliveryOf } from '../values/unfinished.js'
+import { followParts } from './delivery/parts.js'
 import { watched } from './delivery/watch.js'
 import { PATIENCE, type Confirmation, type Write } from './delivery/write.js'
 import type { Callable } from './facade.js'
@@ -35,6 +36,12 @@ const UNSEEN = {
   foreign:
     'a write returned a stream or a Subject whose end cannot be seen, so its tags may be invalidated too early. ' +
     'Make the method async, finish the work inside it, and return plain data.',
+  list:
+    'a write returned a list of queries or Observables whose ends cannot be seen, so its tags may be invalidated too early. ' +
+    'Make the method async and run them inside it, or return one at a time.',
+  callback:
+    'a write took a callback and returned nothing, so its tags may be invalidated before its work has ended. ' +
+    'Make the method async and await the work inside it.',
   abandoned:
     'a write was unsubscribed from before it gave a value, so its work may land after its tags are invalidated. ' +
     'Make the method async and await the work inside it.',
@@ -83,8 +90,14 @@ export function writeMethod(
       void write.ended()
       throw error
     }
-    return watched(result, write)
+    const standIn = watched(result, write)
+    if (result === undefined && isCallback(args.at(-1))) write.lostSight('callback')
+    return standIn
   }
+}
+
+function isCallback(value: unknown): boolean {
+  return typeof value === 'function' && !/^class\b/.test(Function.prototype.toString.call(value))
 }
 
 /** The part of `CacheGroup` that reaches each of its subjects, also in processes that lack the group. */
@@ -167,6 +180,7 @@ class WriteCall implements Write {
 
   gave(...values: unknown[]): Confirmation {
     const { invalidatesResult } = this.method.tags
+    for (const value of values) followParts(value, this)
     if (!invalidatesResult) return this.invalidate([])
     const answers = values.map((value) =>
       this.method.ask('invalidatesResult', () => invalidatesResult(value, this.args)),
@@ -208,7 +222,7 @@ class WriteCall implements Write {
     this.method.warnOnce(why, UNSEEN[why])
     this.widen()
     void this.ended()
-    if (why === 'abandoned' || why === 'foreign') this.repeat(REPEATS)
+    if (why !== 'query' && why !== 'unused') this.repeat(REPEATS)
   }
 
   awaitUse(isInUse?: () => boolean, round = 0): void {

@@ -99,9 +99,21 @@ export function isDigest(key: Key): boolean {
   return isCompound(key) && isMark(key[0], 'digest')
 }
 
-/** The values that a key is made of, as far as `walk` goes. */
+/** The values that a key is made of, without the names of fields and the lengths of lists. */
 export function valuesIn(key: Key): Token[] {
+  const tokens = [key].flat()
   const values: Token[] = []
-  walk([key].flat(), (token) => void (typeof token === 'symbol' || token == null || values.push(token)))
+  let i = 0
+  function read(): void {
+    const token = tokens[i++]
+    const isObject = isMark(token, 'object')
+    if (typeof token !== 'symbol') return void (token == null || values.push(token))
+    if (!isObject && !isMark(token, 'array')) return
+    for (let left = tokens[i++] as number; left > 0 && i < tokens.length; left--) {
+      if (isObject) i++
+      read()
+    }
+  }
+  while (i < tokens.length) read()
   return values
 }

@@ -87,6 +87,22 @@ describe('nested calls in a group', () => {
     expect(await depth(3)).to.equal(3)
   })
 
+  it('are no cycle where one key of a batch needs another of the same batch', async () => {
+    const pathOf = async (id: number) => `${id > 1 ? await path(id - 1) : ''}/${id}`
+    const path: any = cacheBatch(async (ids: number[]) => new Map(ids.map((id) => [id, pathOf(id)])), {
+      group: cacheGroup(),
+    })
+    expect(await path.many([3, 2, 1])).to.eql(['/1/2/3', '/1/2', '/1'])
+  })
+
+  it('name the cycle of two keys of a batch that need each other', async () => {
+    const other: any = cacheBatch(async (ids: number[]) => new Map(ids.map((id) => [id, other(1 - id)])), {
+      group: cacheGroup(),
+      subject: 'other',
+    })
+    expect((await rejection(other.many([0, 1]))).message).to.include('cycle: other.load → other.load.')
+  })
+
   it('are no cycle where two paths lead to one key', async () => {
     const fib: any = cacheFunction(
       async (n: number) =>

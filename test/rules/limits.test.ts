@@ -1,6 +1,7 @@
 // Where the guarantees end.
 import { AsyncLocalStorage } from 'node:async_hooks'
 import { expect } from 'chai'
+import { from, of } from 'rxjs'
 import { cacheFunction } from 'glasscache'
 import { deferred, settle, watch } from '../support/backend.js'
 import { useProxies } from '../support/proxies.js'
@@ -115,9 +116,13 @@ describe('an invalidated value, without a coordinator,', () => {
 })
 
 describe('a write', () => {
-  const { open, warnings } = useProxies()
+  const { open, warnings, clock } = useProxies()
 
-  async function nameAfter(wrap: (work: Promise<unknown>) => unknown) {
+  async function nameAfter(
+    wrap: (work: Promise<unknown>) => unknown,
+    use = (_: any): unknown => 0,
+    ...args: unknown[]
+  ) {
     let name = 'old'
     const gate = deferred()
     const work = gate.promise.then(() => (name = 'new'))
@@ -125,7 +130,7 @@ describe('a write', () => {
       { get: async () => name, rename: () => wrap(work) },
       { ttl: '1h', methods: { get: { tags: () => ['row'] }, rename: { invalidates: () => ['row'] } } },
     )
-    await users.rename()
+    use(await users.rename(...args))
     await users.get()
     gate.resolve(0)
     await work
@@ -133,8 +138,51 @@ describe('a write', () => {
   }
 
   it('follows a promise in a field of its result', async () => {
-    for (const wrap of [(done) => ({ done }), async (done) => ({ id: 1, done }), (done) => [1, done]])
+    for (const wrap of [
+      (done) => ({ done }),
+      async (done) => ({ id: 1, done }),
+      (done) => [1, done],
+      (done) => new Map([[1, done]]),
+    ])
       expect([await nameAfter(wrap), warnings]).to.eql(['new', []])
+  })
+
+  it('follows the promises that a generator or an Observable gives', async () => {
+    expect(
+      await nameAfter(
+        function* (done) {
+          yield done
+        },
+        (all) => [...all],
+      ),
+    ).to.equal('new')
+    expect([
+      await nameAfter(
+        (done) => of(done),
+        (all) => all.subscribe(),
+      ),
+      warnings,
+    ]).to.eql(['new', []])
+  })
+
+  it('warns of a list of lazy work, and of a callback, but not once it awaits them', async () => {
+    await nameAfter((done) => [from(done)])
+    await nameAfter(
+      () => undefined,
+      undefined,
+      () => {},
+    )
+    expect(warnings.splice(0).map((text) => /a list of|took a callback/.exec(text)?.[0])).to.eql([
+      'a list of',
+      'took a callback',
+    ])
+    await nameAfter(
+      async () => undefined,
+      undefined,
+      () => {},
+    )
+    await clock.tick(120_000)
+    expect(warnings).to.eql([])
   })
 
   it('invalidates too early if it returns its work deeper inside an object', async () => {

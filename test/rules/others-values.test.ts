@@ -132,3 +132,19 @@ describe('a load that reads a scoped cache', () => {
     expect(warnings).to.eql([])
   })
 })
+
+describe('a scope that is a list', () => {
+  const warnings = useWarnings()
+
+  it('warns of a reader whose scope has only a part of it', async () => {
+    const group = cacheGroup({ scope: () => 'acme' })
+    const inbox = cacheFunction(async () => 'mail', { group, subject: 'inbox', scope: () => ['acme', 'ann'] })
+    await cacheFunction(() => inbox(), {
+      group,
+      subject: 'right',
+      scope: () => ({ user: 'ann', tenant: 'acme' }),
+    })()
+    await cacheFunction(() => inbox(), { group, subject: 'wrong' })()
+    expect(warnings.map((text) => text.split(':')[0])).to.eql(['wrong.call'])
+  })
+})

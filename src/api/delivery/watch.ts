@@ -1,15 +1,11 @@
 // The one way from a write's result to its invalidation. A native promise is simply followed. Anything else may be
 // lazy, so the caller gets that very object, or a view of it, which notices how it is run.
-import { types } from 'node:util'
 import { isSubject, deliveryOf, type Delivery } from '../../values/unfinished.js'
 import { watchIteration } from './iterators.js'
 import { listenToSubject, watchObservable } from './observables.js'
 import { isBarePromise, PendingQuery } from './queries.js'
 import { watchStream, watchWebStream } from './streams.js'
 import type { Confirmation, Write } from './write.js'
-
-/** A result with more fields than these that are no promises is data. */
-const MOST_FIELDS = 100
 
 /** What the caller of a write gets for its result. */
 export function watched(result: unknown, write: Write): unknown {
@@ -18,10 +14,7 @@ export function watched(result: unknown, write: Write): unknown {
 
 function arrived(result: unknown, write: Write): { standIn: unknown; confirmed?: Confirmation } {
   const delivery = deliveryOf(result)
-  if (!delivery) {
-    followFields(result, write)
-    return { standIn: result, confirmed: write.gave(result) }
-  }
+  if (!delivery) return { standIn: result, confirmed: write.gave(result) }
   if (isBarePromise(result)) return { standIn: follow(result, write) }
   if (delivery === 'query')
     return { standIn: new PendingQuery(write, follow, watched).watch(result as object) }
@@ -29,20 +22,6 @@ function arrived(result: unknown, write: Write): { standIn: unknown; confirmed?:
   const isOwnResult = delivery === 'stream' || delivery === 'webStream' || delivery === 'source'
   const confirmed = isOwnResult ? write.gave(result) : write.gave()
   return { standIn: watchUnfinished(result as object, delivery, write), confirmed }
-}
-
-/** As in `{ id, done }`. It listens before the caller can, and so invalidates before the caller goes on. */
-function followFields(result: unknown, write: Write): void {
-  if (typeof result !== 'object' || result === null || types.isProxy(result) || ArrayBuffer.isView(result))
-    return
-  const names = Array.isArray(result) ? result.keys() : Object.keys(result)
-  const end = (): void => void write.ended()
-  let left = MOST_FIELDS
-  for (const name of names) {
-    const field: unknown = Object.getOwnPropertyDescriptor(result, name)?.value
-    if (isBarePromise(field)) field.then(end, end)
-    else if (--left === 0) return
-  }
 }
 
 function watchUnfinished(result: object, delivery: Delivery, write: Write): object {

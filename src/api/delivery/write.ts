@@ -21,7 +21,7 @@ export interface Write {
   /** Its values have gone by unseen. */
   missedResult(): void
   /** There is no telling when its work ends. */
-  lostSight(why: 'query' | 'unused' | 'abandoned' | 'foreign'): void
+  lostSight(why: 'query' | 'unused' | 'abandoned' | 'foreign' | 'list' | 'callback'): void
   /** Its work may be running though nobody has asked for it. This ends with `started`, or once `isInUse`. */
   awaitUse(isInUse?: () => boolean): void
 }

@@ -19,7 +19,7 @@ import { Flights, type Flight } from '../flights/flights.js'
 import { Claims, LeaseSeeker } from '../flights/lease.js'
 import { Storms } from '../flights/storms.js'
 import { Waiter } from '../flights/waiters.js'
-import { cycleError } from '../groups/sources.js'
+import { cycleError, mayBeNoCycle } from '../groups/sources.js'
 import { DEFERRED, type Result } from '../loading/real-calls.js'
 import type { Request } from '../request.js'
 import { Endings, type Again } from './endings.js'
@@ -233,9 +233,10 @@ export class Misses implements Again {
   private join(owner: Flight, waiters: Waiter[]): void {
     const { events } = this.core
     for (const waiter of waiters) {
-      const cycle = cycleError(waiter.parent, owner.sources)
-      if (cycle) waiter.fail('failedWait', cycle)
-      else owner.join(waiter)
+      const cycle = waiter.parent && owner.sources?.pathTo(waiter.parent)
+      if (!cycle) owner.join(waiter)
+      else if (mayBeNoCycle(cycle)) this.loadAlone(waiter)
+      else waiter.fail('failedWait', cycleError(cycle))
     }
     this.core.group?.lending.reconsider()
     if (owner.isSlow) events.after(() => fallBack(this.core, owner))

@@ -22,6 +22,8 @@ import { ABSENT, type EntryOverrides, type Method } from '../method.js'
 import { snapshot, type Request } from '../request.js'
 import { keepOverrides } from './overrides.js'
 
+const MEND = '. Make it answer for every result, such as `null` or an empty list.'
+
 /** A new value, ready for the tiers. */
 export interface Prepared {
   facts: Facts
@@ -95,7 +97,7 @@ export function prepareEntry(
     const encoded = ttl > 0 && method.usesRemote ? encode(core, method, value, facts, shared) : undefined
     return { value, entry: { facts, arrival, encoded } }
   } catch (error) {
-    method.warnOnce('callback', `a result was not cached, as a callback failed: ${messageOf(error)}`)
+    method.warnOnce('callback', `a result was not cached, as a callback failed: ${messageOf(error)}${MEND}`)
     core.events.error(error)
     return { value }
   }
@@ -245,7 +247,7 @@ function passesStoreIf(events: Events, method: Method, value: unknown, args: unk
   try {
     return Boolean(storeIf(value, snapshot(method, [...args])))
   } catch (error) {
-    method.warnOnce('callback', `a result was not cached, as a callback failed: ${messageOf(error)}`)
+    method.warnOnce('callback', `a result was not cached, as a callback failed: ${messageOf(error)}${MEND}`)
     events.error(error)
     return false
   }

@@ -26,6 +26,7 @@ const MOST_DEPENDENCIES = 2048
 /** How many of the methods that one method reads are kept for the inspector. */
 const MOST_READS = 64
 const MOST_UNCHECKED = 256
+const LONGEST_DETOUR = 64
 
 /** A call that a real call has made, while it is unanswered. */
 export interface NestedCall extends NestedWait {
@@ -61,7 +62,7 @@ export class Sources {
   /** Its tags as the keys of its batch share them, and the lists of other batches that it has taken over. */
   private shared: readonly string[] | undefined = undefined
   private taken: Set<readonly string[]> | undefined = undefined
-  private readonly isBatch: boolean
+  readonly isBatch: boolean
   private readonly methods = new Set<Method>()
   /** The methods whose keys have been widened, so that a further key of theirs adds nothing. */
   private readonly wholeMethods = new Set<Method>()
@@ -224,11 +225,18 @@ export class Sources {
   }
 }
 
-/** The error for a call from `parent` that would wait for `awaited`, if that waits for `parent` in turn. */
-export function cycleError(parent: Sources | undefined, awaited: Sources | undefined): Error | undefined {
-  const path = parent && awaited?.pathTo(parent)
-  if (!path) return undefined
-  const titles = [...path, path[0]].map(({ title }) => title).join(' → ')
+/**
+ * One key of a batch may need another of the same batch. That one is loaded apart, and so on, until the keys are
+ * few enough to tell.
+ * @param path The real calls that would wait for each other.
+ */
+export function mayBeNoCycle(path: Sources[]): boolean {
+  return path.length < LONGEST_DETOUR && path.some(({ isBatch }) => isBatch)
+}
+
+export function cycleError(path: Sources[]): Error {
+  const steps = path.filter(({ title }, i) => path.length < LONGEST_DETOUR || title !== path[i - 1]?.title)
+  const titles = [...steps, path[0]].map(({ title }) => title).join(' → ')
   return new Error(
     `glasscache: a load awaits its own key, in this cycle: ${titles}. A call that it does not await counts too: make that once the load has returned`,
   )
