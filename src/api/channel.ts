@@ -4,6 +4,7 @@ import type { RemovalReason } from '../options/events.js'
 import { invalid, objectOf, tagList, time, type Time } from '../options/rules.js'
 import type { Settings } from '../options/settings.js'
 import { borrow, lend } from '../runtime/copies.js'
+import { warn } from '../runtime/errors.js'
 import { adviceOf, type Advice } from '../telemetry/advice.js'
 import { Advisor } from '../telemetry/advisor.js'
 import { Intervals, type Stats } from '../telemetry/stats.js'
@@ -100,15 +101,16 @@ const BOUND = [
 ] as const
 const ADDING = ['on', 'addListener', 'prependListener'] as const
 
-const CLOSING_TIME = 2000
 const closeOptions = objectOf({ timeout: time })
 
 /** `close` is often given as a listener or a hook, and then gets whatever that is called with. */
-export function closingTime(given: unknown): number {
-  const isOptions = typeof given === 'object' && given !== null && 'timeout' in given
-  return isOptions
-    ? (closeOptions({ timeout: given.timeout }, 'options').timeout ?? CLOSING_TIME)
-    : CLOSING_TIME
+export function closingTime(given: unknown): number | undefined {
+  if (typeof given === 'object' && given !== null && 'timeout' in given)
+    return closeOptions({ timeout: given.timeout }, 'options').timeout
+  const isMistake = typeof given === 'number' ? given > 0 : /^\w+$/.test(fieldsOf(given))
+  if (isMistake)
+    warn('close: it takes only `{ timeout }`, so it waits for the default time. Pass that, or nothing.')
+  return undefined
 }
 
 function fieldsOf(selector: unknown): string {
@@ -204,7 +206,11 @@ export class EngineChannel extends EventEmitter<ChannelEvents<unknown>> implemen
     return EngineChannel.close(this, closingTime(options))
   }
 
-  static close(channel: EngineChannel, timeout: number, transactions?: Promise<unknown>): Promise<boolean> {
+  static close(
+    channel: EngineChannel,
+    timeout: number | undefined,
+    transactions?: Promise<unknown>,
+  ): Promise<boolean> {
     channel.#intervals.stop()
     return channel.#engine.close(timeout, transactions)
   }

@@ -4,7 +4,7 @@
 import { bump } from '../engine/counts.js'
 import type { Engine } from '../engine/engine.js'
 import type { Group } from '../engine/groups/group.js'
-import { firstAlive } from '../engine/groups/members.js'
+import { firstAlive, type Whereabouts } from '../engine/groups/members.js'
 import type { Invalidator } from '../engine/groups/transaction.js'
 import { traced, type Recorder } from '../engine/recorder.js'
 import type { Target } from '../remote/names.js'
@@ -12,10 +12,11 @@ import { allConfirmed } from '../runtime/work.js'
 import { compactString } from '../values/compact.js'
 
 export class GroupInvalidations implements Invalidator {
-  /** @param own A cache with no methods, on the group's stores. */
+  /** @param own A stand-in on the group's own stores. */
   constructor(
     private readonly group: Group,
     private readonly own: Engine,
+    private readonly standInFor: (subject: string, whereabouts: Whereabouts) => Engine,
     private readonly ownSpans: Pick<Recorder, 'startInvalidation'> | undefined,
   ) {}
 
@@ -46,21 +47,30 @@ export class GroupInvalidations implements Invalidator {
       const bare = targets.map((target) => (target.kind === 'tag' ? { ...target, isBare: true } : target))
       const reached = new Set([''])
       const sent: Promise<boolean>[] = []
-      const subjects = [...members.bySubject.names()]
-      for (const seats of subjects.length > 0
-        ? subjects.map((each) => members.bySubject.get(each))
-        : [[own.seat!]]) {
-        const [{ place, ledger, isObserved }] = seats
-        const isNeedless = place === '' || (remotes.isUniform && reached.has(place))
-        if (isNeedless && reason === 'tags' && !isObserved) bump(ledger.invalidations, reason)
-        else {
-          const engine = firstAlive(seats) as Engine | undefined
-          if (!engine) continue
-          const isFirst = !reached.has(engine.seat!.place)
-          reached.add(engine.seat!.place)
-          const toSend = isFirst ? targets : remotes.isUniform ? [] : bare
-          sent.push(engine.invalidations.partOfGroup(reason, toSend, part))
-        }
+      const isNeedless = (place: string): boolean => place === '' || (remotes.isUniform && reached.has(place))
+      const tell = (engine: Engine): Promise<boolean> => {
+        const { place } = engine.seat!
+        const toSend = isNeedless(place) ? [] : reached.has(place) ? bare : targets
+        reached.add(place)
+        return engine.invalidations.partOfGroup(reason, toSend, part)
+      }
+      const told = new Set<string>()
+      for (const subject of [...members.bySubject.names()]) {
+        const [seat] = members.bySubject.get(subject)
+        const isOnlyCounted = seat && isNeedless(seat.place) && reason === 'tags' && !seat.isObserved
+        const engine = isOnlyCounted
+          ? undefined
+          : (firstAlive(members.bySubject.get(subject)) as Engine | undefined)
+        if (isOnlyCounted) bump(seat.ledger.invalidations, reason)
+        if (engine) sent.push(tell(engine))
+        if (engine?.seat!.place) told.add(subject)
+      }
+      if (members.bySubject.size === 0) sent.push(tell(own))
+      // Other processes may have the subjects whose caches here have been closed or collected.
+      for (const [subject, whereabouts] of members.subjects) {
+        if (told.has(subject) || isNeedless(whereabouts.place)) continue
+        const standIn = this.standInFor(subject, whereabouts)
+        sent.push(tell(standIn).finally(() => void standIn.close(0)))
       }
       return allConfirmed([...sent, ...members.carry(reached, names, part.cause)])
     })

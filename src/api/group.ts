@@ -1,7 +1,7 @@
 import { Group } from '../engine/groups/group.js'
 import type { CacheEvent } from '../options/events.js'
 import { callback, flag, invalid, objectOf, tagList, text } from '../options/rules.js'
-import { cacheRules, cacheSettings, type GivenSettings } from '../options/settings.js'
+import { cacheRules, cacheSettings, type GivenSettings, type Settings } from '../options/settings.js'
 import type { CacheOptions, EntryOptions, GroupHandle } from '../options/types.js'
 import { userTag } from '../remote/names.js'
 import { Closing } from '../runtime/closing.js'
@@ -105,27 +105,37 @@ export function cacheGroup(options?: unknown): unknown {
     },
   }
 
-  // A cache with no methods, by which the group's stores are reached even if this process has no cache on them.
   const settings = cacheSettings({
     ...defaults,
     subject: `@${group.remotes.name}`,
     group: lend({}, 'group', { ...link, add() {} }),
     advise: false,
   })
-  // It is no cache to the metrics, and speaks to the observers only where no other cache can.
   const observers = settings.observers.map(
     (observer) => (event: CacheEvent) => (channels().length === 0 ? observer(event) : undefined),
   )
-  const own = new EngineChannel({ ...settings, otel: false, observers }, () => false)
-  const ownSpans = spansFor(settings.otel, guardFor(settings.subject))
-  own.on('error', (error) =>
-    channels().forEach((channel) => EngineChannel.engineOf(channel).events.error(error)),
+  /**
+   * A cache with no methods, by which stores are reached even if this process has no cache on them. It is no cache to
+   * the metrics, and speaks to the observers only where no other cache can.
+   */
+  function standIn(given: Partial<Settings>): EngineChannel {
+    const channel = new EngineChannel(
+      { ...settings, otel: false, observers, isStandIn: true, ...given },
+      () => false,
+    )
+    return channel.on('error', (error) =>
+      channels().forEach((each) => EngineChannel.engineOf(each).events.error(error)),
+    )
+  }
+  const own = standIn({})
+  const invalidations = new GroupInvalidations(
+    group,
+    EngineChannel.engineOf(own),
+    (subject, whereabouts) => EngineChannel.engineOf(standIn({ subject, ...whereabouts, observers: [] })),
+    spansFor(settings.otel, guardFor(settings.subject)),
   )
 
-  group.members.retire(EngineChannel.engineOf(own).seat!)
-  const invalidations = new GroupInvalidations(group, EngineChannel.engineOf(own), ownSpans)
-
-  async function close(timeout: number): Promise<boolean> {
+  async function close(timeout: number | undefined): Promise<boolean> {
     const closing = new Closing(timeout)
     const { remotes } = group
     const transactions = group.transactionsEnded()
@@ -138,8 +148,8 @@ export function cacheGroup(options?: unknown): unknown {
       Promise.all(remotes.queues.map((queue) => (queue.flush(), queue.attempted())))
     const isPending = (): boolean => remotes.queues.some(({ isBusy }) => isBusy)
     const isDelivered = !isPending() || (await closing.retry(attempt, isPending))
+    await closing.waitFor(Promise.all(all().map((channel) => channel.close())))
     closing.end()
-    await Promise.all(all().map((channel) => channel.close()))
     remotes.close()
     return haveEnded && isDelivered
   }
@@ -166,7 +176,10 @@ export function cacheGroup(options?: unknown): unknown {
       for (const tag of checked) sources?.add(compactString(userTag(tag), true))
     },
     channels,
-    flush: async () => void (await Promise.all([own, ...all()].map((channel) => channel.flush()))),
+    async flush() {
+      const flushed = [own, ...all()].map((channel) => channel.flush())
+      await Promise.all([...flushed, ...group.remotes.queues.map((queue) => queue.attempted())])
+    },
     close: ((options?: unknown) => close(closingTime(options))) as CacheGroup['close'],
   }
   return lend(members, 'group', link)

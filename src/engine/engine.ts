@@ -68,7 +68,11 @@ export class Engine extends Core {
    * Resolves to whether all its invalidations were made and confirmed in time.
    * @param transactions The end of those that may yet make some.
    */
-  close(timeout: number, transactions = this.group?.transactionsEnded(this.invalidations)): Promise<boolean> {
+  close(
+    timeout: number | undefined,
+    transactions = this.group?.transactionsEnded(this.invalidations),
+  ): Promise<boolean> {
+    if (this.closing && timeout !== undefined) return Closing.join(this.closing, timeout)
     return (this.closing ??= this.shutDown(new Closing(timeout), transactions))
   }
 

@@ -6,7 +6,7 @@ import { warn } from '../runtime/errors.js'
 import type { Method } from './method.js'
 
 /** At first every value is measured, and in the end one in so many. */
-const WIDEST_GAP = 256
+const WIDEST_GAP = 128
 /** A cache of one large document never fills. */
 const FEWEST_ENTRIES = 8
 /** Of a longer list, these stand for the rest. */
@@ -25,20 +25,32 @@ export class Sizes {
   /** What several values have in common takes memory once. */
   private readonly seen = new WeakSet<object>()
 
-  consider(method: Method, value: unknown, local: { readonly size: number }): void {
+  consider(
+    method: Method,
+    value: unknown,
+    local: { readonly size: number; readonly fallbackCount: number },
+  ): void {
     if (--this.untilNext > 0) return
     this.samples++
     this.untilNext = Math.min(Math.ceil((this.samples / FEWEST_ENTRIES) ** 3), WIDEST_GAP)
-    this.mean += (this.roughSize(value, 0, { left: MOST_OBJECTS }) - this.mean) / Math.min(this.samples, 64)
-    const { localMax } = method.settings
+    this.mean += (this.roughSize(value, 0, { left: MOST_OBJECTS }) - this.mean) / Math.min(this.samples, 16)
+    const { localMax, localMaxBytes, fallback, fallbackMax, fallbackMaxBytes } = method.settings
+    const ofLocal = localMaxBytes === Infinity && localMax !== Infinity ? localMax : 0
+    const ofFallback = fallback && fallbackMaxBytes === Infinity && fallbackMax !== Infinity ? fallbackMax : 0
+    const most = Math.max(ofLocal, ofFallback)
     // Up to that, no heap is too small.
-    if (this.hasWarned || localMax === Infinity || this.mean * localMax < 2 ** 25) return
+    if (this.hasWarned || this.mean * most < 2 ** 25) return
     const heap = v8().getHeapStatistics().heap_size_limit
-    if (this.mean * localMax <= heap / 2 || local.size < FEWEST_ENTRIES) return
+    if (this.mean * most <= heap / 2 || local.size + local.fallbackCount < FEWEST_ENTRIES) return
     this.hasWarned = true
     const size = `values take about ${Math.round(this.mean / 1000)} kB each`
-    const what = `so ${localMax} of them would not fit in half the heap of ${Math.round(heap / 2 ** 20)} MB`
-    warn(`${method.title}: ${size}, ${what}. Set \`localMaxBytes\`, or lower \`localMax\`.`)
+    const what = `so ${most} of them would not fit in half the heap of ${Math.round(heap / 2 ** 20)} MB`
+    const bounds = [
+      ...(this.mean * ofLocal > heap / 2 ? ['localMax'] : []),
+      ...(this.mean * ofFallback > heap / 2 ? ['fallbackMax'] : []),
+    ]
+    const named = (suffix: string): string => bounds.map((bound) => `\`${bound}${suffix}\``).join(' and ')
+    warn(`${method.title}: ${size}, ${what}. Set ${named('Bytes')}, or lower ${named('')}.`)
   }
 
   /** It takes a bounded time, and runs none of the user's code. Binary data lies outside the heap, but is memory too. */

@@ -168,6 +168,8 @@ export type Settings = GivenSettings &
     heir?: Heir
     /** Whether `concurrency` is the user's, and so holds for nested calls too. */
     isConcurrencySet?: boolean
+    /** Set for a cache with no methods, through which a group reaches a store. */
+    isStandIn?: boolean
   }
 
 /** A decorated class, among those that get one `subject` from a base class. */

@@ -24,6 +24,7 @@ const ROSTER_FIELDS = 5
 interface Sighting {
   beat: number
   at: number
+  asking?: { position: number; reply: Promise<string[] | undefined> } | undefined
 }
 
 interface Roster {
@@ -185,13 +186,26 @@ export class StrictMember {
         await within(Math.ceil(isAcked ? settlesIn : due - now), this.nextChange())
         continue
       }
-      const given = { roster: roster.id, position, seen: seenAs(since) }
-      const reply = await within(PATIENCE, this.ask(given), true, Deadline).catch(() => undefined)
+      const reply = await this.askIfOutwaited(roster, since, position)
       if (!reply) return false
-      this.update(reply)
       if (reply[0] === 'outwaited') return true
       due = performance.now() + this.term / LOOKS_PER_TERM
     }
+  }
+
+  /** The invalidations of a burst have waited since the same sighting, and share the question. */
+  private askIfOutwaited({ id, epoch }: Roster, since: Sighting, own: number): Promise<string[] | undefined> {
+    if (since.asking && since.asking.position >= own) return since.asking.reply
+    const position = this.published?.[0] === epoch ? Math.max(this.published[1], own) : own
+    const reply = within(PATIENCE, this.ask({ roster: id, position, seen: seenAs(since) }), true, Deadline)
+      .catch(() => undefined)
+      .then((given) => {
+        since.asking = undefined
+        if (given) this.update(given)
+        return given
+      })
+    since.asking = { position, reply }
+    return reply
   }
 
   /** The latest sighting that is a term old. */

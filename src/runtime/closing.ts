@@ -1,6 +1,7 @@
 import { setTimeout as realSetTimeout, clearTimeout as realClearTimeout } from 'node:timers'
 import { Timer } from './timers.js'
 
+const CLOSING_TIME = 2000
 /** Between two attempts to deliver what is left. */
 const PAUSE = 100
 const LONGEST_DELAY = 2 ** 31 - 1
@@ -14,7 +15,7 @@ export class Closing {
   private readonly timer: Timer
   private readonly real: NodeJS.Timeout | undefined
 
-  constructor(timeout: number) {
+  constructor(timeout = CLOSING_TIME) {
     let end!: () => void
     this.over = new Promise((resolve) => {
       end = () => {
@@ -39,6 +40,14 @@ export class Closing {
       pause.cancel()
     }
     return !isPending()
+  }
+
+  /** For a `close` that finds another under way, and has less time. */
+  static async join(earlier: Promise<boolean>, timeout: number): Promise<boolean> {
+    const closing = new Closing(timeout)
+    const isInTime = await closing.waitFor(earlier)
+    closing.end()
+    return isInTime && earlier
   }
 
   end(): void {

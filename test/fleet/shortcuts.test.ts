@@ -116,6 +116,17 @@ describe('the shortcuts of a coordinator', () => {
       expect(await a.get(1)).to.equal('new')
     })
 
+    it('asks once for a whole burst whether a frozen member has been waited out', async () => {
+      const strict = { prefix: fleet.subject, strict: true, maxLag: 400 }
+      const relay = await fleet.relay()
+      const writer = await fleet.join({ coordinator: fleet.coordinator(strict) })
+      await fleet.join({ coordinator: fleet.coordinator(strict, relay.url) })
+      const resume = relay.stall()
+      const count = await commandsOf(() => Promise.all(range(100).map((id) => writer.cache.get.delete(id))))
+      resume()
+      expect(count('evalsha')).to.be.below(40)
+    })
+
     it('still asks where a writer may not be strict', async () => {
       const [a, b] = [await join({ strict: true }), await join()]
       await stored(a)

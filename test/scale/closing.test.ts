@@ -57,6 +57,20 @@ for (const [name, open] of Object.entries(CLOSERS)) {
       expect(closing.value).to.equal(false)
     })
 
+    it('keeps to a shorter timeout that comes second', async () => {
+      store.fate = () => 'fail'
+      await opened.cache.delete('row')
+      void opened.close({ timeout: 1000 })
+      const second = watch(opened.close({ timeout: 50 }))
+      await clock.tick(50)
+      expect(second.value).to.equal(false)
+    })
+
+    it('warns of what may have been meant as a timeout', async () => {
+      for (const given of [100, { timout: 1 }, {}, undefined]) await opened.close(given)
+      expect(warnings.filter((text) => text.includes('only `{ timeout }`'))).to.have.length(2)
+    })
+
     it('refuses a wrong timeout, but takes what a signal handler is given', async () => {
       expect(() => opened.close({ timeout: 'soon' })).to.throw(TypeError, 'options.timeout')
       expect(await opened.close('SIGTERM', 15)).to.equal(true)

@@ -113,6 +113,24 @@ describe('an invalidation of a group', () => {
   it("otherwise adds each subject's own two markers", async () =>
     expect([await deletesFor(2, {}), await deletesFor(20, {})]).to.eql([8, 44]))
 
+  it('still tells a subject whose cache has been closed or collected', async () => {
+    for (const isClosed of [true, false]) {
+      const remoteCache = new SteeredStore()
+      const group = cacheGroup({ name: 'past', remoteCache, otel: false })
+      let name = 'old'
+      const options = { subject: 'users', tags: () => ['t'], localTtl: 0, otel: false }
+      const outside = cacheFunction(async () => name, { ...options, remoteCache })
+      await outside().then(outside.channel.flush)
+      await (async ({ channel }) => isClosed && channel.close())(
+        cacheFunction(async () => name, { ...options, group }),
+      )
+      await settle()
+      globalThis.gc!()
+      name = 'new'
+      expect([await group.invalidate({ tags: ['t'] }), await outside()]).to.eql([true, 'new'])
+    }
+  })
+
   it('reaches the store although the only cache is disabled', async () => {
     const remoteCache = new SteeredStore()
     const group = cacheGroup({ name: 'off', remoteCache })

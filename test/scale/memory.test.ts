@@ -55,6 +55,14 @@ describe('the bounds of memory', () => {
       expect(await warningsFor(30, { localMax: 100 })).to.eql([])
     })
 
+    it('it counts the last good values too', async () => {
+      const options = { localMax: 10, fallback: true, fallbackMax: localMax }
+      expect((await warningsFor(30, options)).join()).to.match(
+        /Set `fallbackMaxBytes`, or lower `fallbackMax`\.$/,
+      )
+      expect(await warningsFor(30, { ...options, fallbackMaxBytes: 1e7 })).to.eql([])
+    })
+
     it('it does not for a few large values, nor for one that all entries share', async () => {
       const shared = rows(0)
       expect(await warningsFor(3, {})).to.eql([])

@@ -36,6 +36,11 @@ export interface Seat<Cache extends GroupedCache = GroupedCache> {
   readonly index: TagIndex
 }
 
+export type Whereabouts = Pick<Settings, 'coordinator' | 'remoteCache' | 'remoteTimeout'> & { place: string }
+
+/** A program may give each request's cache a subject of its own. */
+const MOST_PAST_SUBJECTS = 100
+
 const ids = sharedByCopies('storeIds', () => ({ next: 0, byObject: new WeakMap<object, number>() }))
 
 function idOf(object: object): number {
@@ -46,6 +51,8 @@ function idOf(object: object): number {
 export class Members implements NameWatcher {
   /** The open caches of each subject. */
   readonly bySubject = new SetMap<string, Seat>()
+  /** The stores and the coordinator of each subject that it has had, the latest to join last. */
+  readonly subjects = new Map<string, Whereabouts>()
   private readonly byPlace = new SetMap<string, Seat>()
   private readonly byIndex = new Map<TagIndex, Seat>()
   private readonly holders = new SetMap<string, TagIndex>()
@@ -54,7 +61,7 @@ export class Members implements NameWatcher {
   private readonly collected = new FinalizationRegistry<Seat>((seat) => this.leave(seat))
 
   join(cache: GroupedCache): Seat {
-    const { coordinator, remoteCache, subject, observers, otel } = cache.settings
+    const { coordinator, remoteCache, remoteTimeout, subject, observers, otel, isStandIn } = cache.settings
     const place = (coordinator ? [coordinator] : remoteCache.map(({ store }) => store)).map(idOf).join()
     const { ledger, local } = cache
     const isObserved = observers.length > 0
@@ -68,9 +75,10 @@ export class Members implements NameWatcher {
       index: local.tags,
     }
     seat.index.watcher = this
-    this.bySubject.add(subject, seat)
+    if (!isStandIn) this.bySubject.add(subject, seat)
     this.byIndex.set(seat.index, seat)
     if (place !== '') this.byPlace.add(place, seat)
+    if (place !== '' && !isStandIn) this.remember(subject, { coordinator, remoteCache, remoteTimeout, place })
     this.collected.register(cache, seat, seat)
     return seat
   }
@@ -123,6 +131,15 @@ export class Members implements NameWatcher {
       const targets = names.map((tag) => ({ kind: 'tag' as const, tag }))
       return firstAlive(this.byPlace.get(place))?.remote.invalidate(targets, cause) ?? []
     })
+  }
+
+  private remember(subject: string, whereabouts: Whereabouts): void {
+    const { subjects, bySubject } = this
+    subjects.delete(subject)
+    subjects.set(subject, whereabouts)
+    if (subjects.size <= bySubject.size + 2 * MOST_PAST_SUBJECTS) return
+    for (const each of subjects.keys())
+      if (subjects.size > bySubject.size + MOST_PAST_SUBJECTS && !bySubject.has(each)) subjects.delete(each)
   }
 
   titleOf(methodMarker: string): string | undefined {
