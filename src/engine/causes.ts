@@ -49,6 +49,10 @@ export class Causes {
     private readonly group: Known | undefined,
   ) {}
 
+  get isOpen(): boolean {
+    return this.byKey !== undefined
+  }
+
   /** For an invalidation that removes a key's entry itself. */
   during(cause: Cause, method: Method, key: Key, remove: () => void): void {
     this.acting = this.open() && { print: fingerprint(key, method.table.seed), cause }

@@ -161,6 +161,7 @@ function departures({ events, ledger, causes, sampler }: Core): Departures<Metho
     if (events.isHeard('expired')) events.emit('expired', table.owner.shownKey(key, extras?.args), type)
   }
   return {
+    wantsAll: () => causes.isOpen || events.isObserved || events.isHeard('removed'),
     leftLocal(entry, reason) {
       causes.noteDeparture(entry, reason)
       if (reason === 'expired') ranOut(entry, 'expired')

@@ -5,7 +5,7 @@ import { messageOf } from '../runtime/errors.js'
 import type { Classes } from '../values/classes.js'
 import { compactString, compactView } from '../values/compact.js'
 import { deepCopy } from '../values/copy.js'
-import { childrenOf, kindOf, type Kind } from '../values/kinds.js'
+import { childrenOf, isObject, kindOf, type Kind } from '../values/kinds.js'
 import { eachObject, natureOf } from '../values/nature.js'
 import { classRemedy, instanceName, placeOf } from '../values/obstacle.js'
 import { rerunnableName, rerunnableWarning } from '../values/unfinished.js'
@@ -16,6 +16,9 @@ const UNCOUNTED_SLACK = Math.max(16 * 1024, Buffer.poolSize)
 
 /** Freezes, clones and measures the results of one method, and warns of the parts at which that stops. */
 export class Results {
+  /** A method's results are of one kind, and to look at each would slow every miss. */
+  private looks = 16
+
   constructor(
     private readonly settings: MethodSettings,
     private readonly classes: Classes,
@@ -35,6 +38,8 @@ export class Results {
 
   /** It is cached all the same, as one that replays its values does save calls. */
   warnIfRerunnable(value: unknown): void {
+    if (this.looks === 0 || !isObject(value)) return
+    this.looks--
     const name = rerunnableName(value)
     if (name) this.warnOnce('rerun', () => rerunnableWarning(name))
   }

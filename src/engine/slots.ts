@@ -92,15 +92,16 @@ export class Slots {
 
   /** Whether a real call under these limits could start now, without passing one that waits. */
   hasRoom(limits: readonly Limit[]): boolean {
-    return limits.length === 0 || (limits.every(hasRoom) && !(this.isHandingOut && this.queued > 0))
+    for (let i = 0; i < limits.length; i++) if (!hasRoom(limits[i])) return false
+    return limits.length === 0 || !(this.isHandingOut && this.queued > 0)
   }
 
   take(task: Task): void {
-    for (const limit of task.limits) limit.take(task)
+    for (let i = 0; i < task.limits.length; i++) task.limits[i].take(task)
   }
 
   release(task: Task): void {
-    for (const limit of task.limits) limit.release(task)
+    for (let i = 0; i < task.limits.length; i++) task.limits[i].release(task)
     if (task.limits.length > 0) this.handOutSoon()
     // A slot that was lent may be free again, in any cache.
     this.lending?.reconsider()

@@ -91,7 +91,7 @@ function tokenAt(key: readonly Token[], position: number): Token {
 }
 
 export abstract class KeyIndex<Item> {
-  private readonly singles = new TokenMap<Item>()
+  protected readonly singles = new TokenMap<Item>()
   private root: Fork<Item> | Item | undefined
 
   protected abstract keyOf(item: Item): Key

@@ -5,7 +5,7 @@
 //
 // A fixed probation share loses to LRU where only recency counts, so the share adapts: a key that comes back
 // just after a queue evicted it would have been a hit, and wins that queue one more place.
-import type { Departure, Exit } from './history.js'
+import type { Departure, Exit } from './exits.js'
 import { Order } from './order.js'
 import { grown, type Row } from './rows.js'
 

@@ -4,16 +4,16 @@ import type { Settings } from '../options/settings.js'
 import type { Clock } from '../runtime/clock.js'
 import type { Dependencies } from '../runtime/history.js'
 import { Eviction } from './eviction.js'
+import { Exits } from './exits.js'
 import { ExpiryHeap } from './expiry-heap.js'
-import { History } from './history.js'
 import { Order } from './order.js'
 import { Rows, type Cohort, type Entry, type Extras, type Row, type Table } from './rows.js'
 import { TagIndex } from './tag-index.js'
 import { Trust } from './trust.js'
-import { listIn, Weight, type Weighed } from './weight.js'
+import { Weight, type Weighed } from './weight.js'
 
 /** A value on its way into the tier. Ages count from `createdAt`. */
-export interface Arrival {
+export interface Arrival extends Weighed {
   value: unknown
   createdAt: number
   ttl: number
@@ -21,16 +21,19 @@ export interface Arrival {
   fallbackLife: number
   refreshAfter: number
   cost: number
-  bytes: number
   tags: Dependencies | undefined
   args: unknown[] | undefined
   own: object | undefined
+  /** Set if the key is known to have no entry, which spares a look-up. */
+  isFirst: boolean
 }
 
 export type Bound = 'localMax' | 'localMaxBytes' | 'fallbackMax' | 'fallbackMaxBytes'
 
 /** Called while the tier changes, so it must leave the tier alone. */
 export interface Departures<Owner> {
+  /** Whether `leftLocal` wants to hear of an entry that is evicted or replaced. */
+  wantsAll(): boolean
   leftLocal(entry: Entry<Owner>, reason: RemovalReason): void
   fallbackExpired(entry: Entry<Owner>): void
   evicted(bound: Bound): void
@@ -47,7 +50,7 @@ export class LocalTier<Owner> {
   readonly labels = new TagIndex()
   private eviction = new Eviction()
   private expiry = new ExpiryHeap()
-  private readonly history = new History()
+  private readonly exits = new Exits()
   /** In the order of their last use. */
   private fallbacks = new Order()
   /** What is left to clear away of the cohorts that were invalidated. */
@@ -124,9 +127,9 @@ export class LocalTier<Owner> {
   }
 
   missReason(table: Table<Owner>, key: Key): MissReason {
-    const exit = this.history.recall(fingerprint(key, table.seed))?.exit
+    const exit = this.exits.recall(fingerprint(key, table.seed))?.exit
     if (exit) return exit === 'probation' || exit === 'main' ? 'evicted' : exit
-    // A key with a fallback copy has been here, even if the history has forgotten it.
+    // A key with a fallback copy has been here, even if its exit is forgotten.
     const copy = table.get(key)
     if (copy === undefined) return 'cold'
     const { rows, settings } = this
@@ -135,23 +138,22 @@ export class LocalTier<Owner> {
 
   /** @param label The key as other processes name it, if they can invalidate it. */
   put(table: Table<Owner>, key: Key, arrival: Arrival, now: number, label: string | undefined): void {
-    const { value, createdAt, localLife, fallbackLife, bytes, cost } = arrival
-    const weighed = { bytes, list: listIn(arrival.tags) }
+    const { value, createdAt, localLife, fallbackLife, cost } = arrival
     const { rows } = this
     const print = fingerprint(key, table.seed)
-    const previous = this.current(table, key, now)
+    const previous = arrival.isFirst ? undefined : this.current(table, key, now)
     const isProven =
       previous !== undefined && this.eviction.has(previous)
         ? this.eviction.isProven(previous)
-        : this.eviction.welcomeBack(this.history.recall(print))
+        : this.eviction.welcomeBack(this.exits.recall(print))
     const uses = previous === undefined ? 0 : this.eviction.usesOf(previous)
     if (previous !== undefined) this.remove(previous, 'replaced')
 
-    const isLocal = now - createdAt < localLife && this.weight.admits(weighed)
+    const isLocal = now - createdAt < localLife && this.weight.admits(arrival)
     const isFallback =
-      fallbackLife > 0 && now - createdAt < fallbackLife && this.fallbackWeight.admits(weighed)
+      fallbackLife > 0 && now - createdAt < fallbackLife && this.fallbackWeight.admits(arrival)
     if (!isLocal && !isFallback) return
-    if (isLocal) this.makeRoom(weighed, now)
+    if (isLocal) this.makeRoom(arrival, now)
 
     const life = isLocal ? localLife : fallbackLife
     const row = rows.add({ table, key, print, value, createdAt, life, cost })
@@ -276,7 +278,7 @@ export class LocalTier<Owner> {
       own,
       ttl,
       bytes,
-      list: listIn(tags),
+      list: arrival.list,
       fallbackLife,
       refreshAfter,
       aliveAt: this.dooms,
@@ -294,15 +296,18 @@ export class LocalTier<Owner> {
   }
 
   private leaveLocal(row: Row, reason: RemovalReason): void {
-    const { eviction } = this
-    const entry = this.rows.entry(row)
-    if (reason !== 'replaced') this.history.record(entry.print, eviction.exitOf(row, reason), eviction.size)
+    const { eviction, rows, departures } = this
+    // To read all its columns would slow every miss of a full cache.
+    const isTold = reason === 'expired' || reason === 'invalidated' || departures.wantsAll()
+    const entry = isTold ? rows.entry(row) : undefined
+    if (reason !== 'replaced')
+      this.exits.record(rows.prints[row], eviction.exitOf(row, reason), eviction.size)
     eviction.remove(row)
-    entry.table.localCount--
-    this.weight.count(entry.extras, -1)
+    rows.tables[row]!.localCount--
+    this.weight.count(rows.extras[row], -1)
     if (this.fallbacks.has(row)) this.keepAsFallback(row)
     else this.forget(row)
-    this.departures.leftLocal(entry, reason)
+    if (entry) departures.leftLocal(entry, reason)
   }
 
   private keepAsFallback(row: Row): void {

@@ -1,7 +1,7 @@
 // The entries of a cache, with one array for each of their fields. What a hit reads then lies close together and
 // stays in the processor's cache. Where other work competes for that, an object for each entry takes far longer.
 import { KeyIndex } from '../keys/key-map.js'
-import type { Key } from '../keys/key.js'
+import { isCompound, type Key } from '../keys/key.js'
 import type { Clock } from '../runtime/clock.js'
 import type { Dependencies } from '../runtime/history.js'
 import type { Weighed } from './weight.js'
@@ -33,7 +33,7 @@ export class Table<Owner> extends KeyIndex<Row> implements Cohort {
   /** How many of the entries are in the local tier, rather than kept only as a fallback. */
   localCount = 0
 
-  /** @param seed Tells this table's keys from equal ones of another method in the history. */
+  /** @param seed Tells this table's keys from equal ones of another method among the exits. */
   constructor(
     readonly owner: Owner,
     readonly seed: number,
@@ -46,6 +46,13 @@ export class Table<Owner> extends KeyIndex<Row> implements Cohort {
   tagsOf(key: Key): Dependencies | undefined {
     const row = this.get(key)
     return row === undefined ? undefined : (this.rows.extras[row]?.tags?.map(({ name }) => name) ?? [])
+  }
+
+  /** A row is removed only while it is its key's, so there is no need to look first. */
+  override remove(row: Row): void {
+    const key = this.rows.keys[row]
+    if (isCompound(key)) super.remove(row)
+    else this.singles.delete(key)
   }
 
   protected keyOf(row: Row): Key {

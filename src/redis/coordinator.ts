@@ -7,6 +7,7 @@ import type {
   MemberListener,
   Membership,
   Notice,
+  Stamped,
   Strictness,
   Trace,
 } from '../remote/coordinator/protocol.js'
@@ -19,7 +20,7 @@ import { Follower, Pace } from './follower.js'
 import { Leases } from './leases.js'
 import { untraced } from './link.js'
 import { noticesIn, type Message } from './log-entry.js'
-import { anyTagMark, marksOf, marksStoredFor } from './marks.js'
+import { anyTagMark, marksOf, marksStoredFor, type Owner } from './marks.js'
 import { Publisher, type Publication } from './publisher.js'
 import type { Keys } from './script.js'
 import { Session } from './session.js'
@@ -157,7 +158,10 @@ export class RedisCoordinator implements Coordinator, Joinable {
         const valid = await session.use((connection) => connection.run('verify', given))
         return valid.map((flag) => flag === '1')
       },
-      latest: (store) => this.#latest(store, group?.isUniform === true),
+      latest: (store) => this.#latest(store),
+      // Elsewhere, a writer that is not strict may have gone on before this process has heard it.
+      judgeAlone:
+        group?.isUniform && this.#strictMember ? (entry) => this.#judgeAlone(member, entry) : undefined,
       judge: (entry, latest) => this.#follower.marks?.judge(member, entry, latest),
       heard: () => this.#follower.heard(),
       leave: () => this.#audience.remove(member),
@@ -194,18 +198,26 @@ export class RedisCoordinator implements Coordinator, Joinable {
     return reply
   }
 
-  async #latest(store: object | undefined, isUniform: boolean): Promise<Latest | undefined> {
+  async #latest(store: object | undefined): Promise<Latest | undefined> {
     // One that is no member may have missed a change of server, which only the script would notice.
     if (this.#hasLapsed()) return undefined
     const session = this.#session
-    // Otherwise a writer that is not strict may have gone on before this process has heard it.
-    if (isUniform && this.#strictMember && session.isUp) return this.#strictMember.latest()
     const send = store && session.isUp && this.#clients.through(store)
     if (!send) return session.use((connection) => connection.latest())
     const heard = this.#follower.heard()!.stamp[1]
     const latest = await untraced(() => readLatest(send, this.#keys))
     // The store's connection may have moved to a server that is behind.
     return latest.position >= heard ? latest : undefined
+  }
+
+  #judgeAlone(owner: Owner, entry: Stamped): boolean | undefined {
+    const latest = this.#session.isUp && !this.#hasLapsed() ? this.#strictMember!.latest() : undefined
+    if (!latest) return undefined
+    const [epoch, position] = entry.stamp
+    return (
+      (epoch === latest.epoch && position >= latest.position) ||
+      this.#follower.marks!.judge(owner, entry, latest)
+    )
   }
 
   #invalidated(message: Message, lag: number): void {

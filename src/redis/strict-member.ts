@@ -86,7 +86,7 @@ export class StrictMember {
   latest(): Latest | undefined {
     const [epoch, heard] = this.heard() ?? []
     const [ownEpoch, own] = this.published ?? [epoch, 0]
-    if (epoch === undefined || this.publishing > 0 || this.roster?.epoch !== epoch) return undefined
+    if (epoch === undefined || this.roster?.epoch !== epoch) return undefined
     return { epoch, position: ownEpoch === epoch ? Math.max(heard!, own) : heard!, floor: 0 }
   }
 

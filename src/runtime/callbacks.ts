@@ -13,12 +13,7 @@ export function shielded(run: () => unknown, onError: (error: unknown) => void):
 }
 
 /** Leaves room for our own frames, however deep a cached function calls itself. */
-const MOST_NESTED_CALLS = 50
+export const MOST_NESTED_CALLS = 50
 
 /** How many real calls are on the call stack. One that would lie deeper starts from a microtask. */
-export const callStack = {
-  depth: 0,
-  get isDeep(): boolean {
-    return this.depth >= MOST_NESTED_CALLS
-  },
-}
+export const callStack = { depth: 0 }

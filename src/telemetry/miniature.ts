@@ -1,6 +1,6 @@
 import { Eviction } from '../local/eviction.js'
+import { Exits } from '../local/exits.js'
 import { ExpiryHeap } from '../local/expiry-heap.js'
-import { History } from '../local/history.js'
 import type { Row } from '../local/rows.js'
 
 interface Stand {
@@ -19,7 +19,7 @@ export class Miniature {
   private readonly freeRows: Row[] = []
   private readonly eviction = new Eviction()
   private readonly expiry = new ExpiryHeap()
-  private readonly history = new History()
+  private readonly exits = new Exits()
 
   private readonly max: number
 
@@ -86,7 +86,7 @@ export class Miniature {
 
   private add(owner: object, print: number, since: number, life: number): Stand {
     const { eviction, byRow } = this
-    const isProven = eviction.welcomeBack(this.history.recall(print))
+    const isProven = eviction.welcomeBack(this.exits.recall(print))
     if (this.stands.size >= this.max) this.remove(byRow[eviction.victim()]!, 'evicted')
     const row = this.freeRows.pop() ?? byRow.length
     const stand = (byRow[row] = { row, owner, print, since, life, notes: undefined })
@@ -98,7 +98,7 @@ export class Miniature {
   }
 
   private remove({ row, print }: Stand, reason: 'expired' | 'evicted' | 'invalidated'): void {
-    this.history.record(print, this.eviction.exitOf(row, reason), this.stands.size)
+    this.exits.record(print, this.eviction.exitOf(row, reason), this.stands.size)
     this.stands.delete(print)
     this.eviction.remove(row)
     this.expiry.remove(row)

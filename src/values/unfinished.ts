@@ -64,8 +64,7 @@ export function isSubject(value: unknown): boolean {
 
 /** Names a read's result if it does its work anew for each caller, so that to cache it saves nothing. */
 export function rerunnableName(result: unknown): string | undefined {
-  // It runs on every miss, and most results are lists.
-  const delivery = Array.isArray(result) ? undefined : deliveryOf(result)
+  const delivery = deliveryOf(result)
   if (delivery === 'observable') return isSubject(result) ? undefined : 'an Observable'
   return delivery === 'query' && !isThenable(result) ? 'a query' : undefined
 }

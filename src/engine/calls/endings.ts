@@ -137,7 +137,9 @@ export class Endings {
     reading: Reading | undefined,
     keepsFallback = false,
   ): Flight | undefined {
-    const { request, policy } = load
+    const { request, policy, leader } = load
+    // Whatever else stored the key would have superseded the load.
+    if (entry) entry.arrival.isFirst = leader?.isCold === true && !leader.hasStartedOver
     const { read, audit } = this.flights.get(request.method, request.key)!
     storeLoaded(this.core, entry, load, policy.outdates, reading, load.takeLease(), keepsFallback)
     read?.supersede()

@@ -87,6 +87,7 @@ export class Misses implements Again {
     // A call does not wait for a reload or a refresh while a remote tier may have the entry.
     const state = method.usesRemote ? this.flights.get(method, key) : undefined
     const reads = method.usesRemote && !(waiter.wouldLoad && state?.load?.policy.followsRead)
+    waiter.isCold = !hasEntry && !method.usesRemote && !method.followsHits
     if (!reads) this.goOn(waiter, AT_ONCE)
     else if (state?.read && (state.read.leader!.wouldLoad || !waiter.wouldLoad))
       this.join(state.read, [waiter])
@@ -246,7 +247,7 @@ export class Misses implements Again {
   private run(load: Flight, approach: Approach): Promise<boolean> {
     const { leases } = this
     const softTimer = softDeadline(this.core, load)
-    if (leases && !approach.isAlone)
+    if (leases && !approach.isAlone && (load.request.method.usesRemote || !leases.coordinator.isJoined))
       return this.runLeased(load, new LeaseSeeker(leases, load, approach.reading), softTimer).catch(
         (error: unknown) => this.abandon(load, error),
       )

@@ -1,9 +1,9 @@
 // Calls that go straight to their target: on a cache that is closed or not enabled, or in a transaction.
 
 import { AsyncResource } from 'node:async_hooks'
-import type { Key } from '../../keys/key.js'
 import { KeyMap } from '../../keys/key-map.js'
-import { callStack } from '../../runtime/callbacks.js'
+import type { Key } from '../../keys/key.js'
+import { callStack, MOST_NESTED_CALLS } from '../../runtime/callbacks.js'
 import { chunks, Collector } from '../../runtime/collector.js'
 import type { Core } from '../core.js'
 import { Call } from '../flights/call.js'
@@ -14,7 +14,7 @@ import { Request } from '../request.js'
 
 /** A call on a closed cache. */
 export function passThrough(plan: Plan, args: unknown[]): Promise<unknown> {
-  if (callStack.isDeep) return Promise.resolve().then(() => passThrough(plan, args))
+  if (callStack.depth >= MOST_NESTED_CALLS) return Promise.resolve().then(() => passThrough(plan, args))
   callStack.depth++
   try {
     return new Promise((resolve) => resolve(plan.invoke?.(args)))

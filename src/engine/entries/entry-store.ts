@@ -103,7 +103,7 @@ export function storeLocally(
   if (arrival && !core.isClosed) {
     sweeper.wake()
     sampler?.stored(method, key, arrival.ttl)
-    if (method.settings.localMaxBytes === Infinity) core.sizes.consider(method, arrival.value, local)
+    core.sizes.consider(method, arrival.value, local)
     causes.noteStored(method, key, arrival.tags)
     // With `localTtl: 0` and no fallback, each remote hit comes by here.
     if (method.settings.localTtl > 0 || arrival.fallbackLife > 0) {

@@ -58,9 +58,9 @@ export function prepareEntry(
     value = method.results.intake(result)
     const ownTags = ownTagsOf(method, value, args, own)
     const isGrouped = method.settings.group !== undefined
-    const read = origin?.sources?.list() ?? []
+    const read = origin?.sources?.list()
     const shared = listIn(read)
-    const tags = isGrouped ? withGroupTags(ownTags, shared ? [] : (read as string[])) : ownTags
+    const tags = isGrouped ? withGroupTags(ownTags, shared || !read ? [] : (read as string[])) : ownTags
     const wanted = own.ttl ?? ttlOfNew(method, value, args)
     const heldOff =
       origin && method.settings.holdOff > 0
@@ -91,7 +91,7 @@ export function prepareEntry(
     }
     core.sampler?.loaded(method, ttl)
     const arrival = arrivalOf(method, args, value, facts, facts.createdAt, ttl)
-    if (shared) arrival.tags = [...tags!, shared]
+    if (shared) Object.assign(arrival, { tags: [...tags!, shared], list: shared })
     arrival.localLife = Math.min(arrival.localLife, localLeft)
     if (method.traits.plansEachCall) keepOverrides(method, arrival, own)
     const encoded = ttl > 0 && method.usesRemote ? encode(core, method, value, facts, shared) : undefined
@@ -169,9 +169,11 @@ function arrivalOf(
     refreshAfter: facts.refreshAfter ?? refreshAfter,
     cost: facts.cost,
     bytes,
+    list: undefined,
     tags: facts.tags,
     args: method.traits.showsOwnKeys && !(method.hasPlainKeys && isToken(args[0])) ? args : undefined,
     own: undefined,
+    isFirst: false,
   }
 }
 

@@ -11,6 +11,8 @@ import { Call } from './call.js'
 /** A call that has a key, and waits for that key's read or load. */
 export class Waiter extends Call implements NestedCall {
   hasStartedOver = false
+  /** Whether its key had no entry in memory, and can get one only by a load or a `set`. */
+  isCold = false
   /** Set if the call began while a strict process was no member, and so may have missed an invalidation. */
   beganInDoubt = false
   /** How long the claims of loads that it has left have delayed it. */

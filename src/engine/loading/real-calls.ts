@@ -1,7 +1,7 @@
 import { AsyncResource } from 'node:async_hooks'
 import { signalsIn, withSignal } from '../../keys/signals.js'
 import type { ShedReason } from '../../options/events.js'
-import { callStack } from '../../runtime/callbacks.js'
+import { callStack, MOST_NESTED_CALLS } from '../../runtime/callbacks.js'
 import { errorType, TimeoutError } from '../../runtime/errors.js'
 import type { Step } from '../../runtime/step.js'
 import { Timer, waitingTime } from '../../runtime/timers.js'
@@ -93,6 +93,7 @@ const LONGEST_HOLD = 250
 /** In ms. A quicker claim is not worth making ahead. */
 const SHORTEST_ROUND_TRIP = 1
 
+const NO_LIMITS: readonly Limit[] = []
 const resolved = Promise.resolve()
 
 /** One call of the backend: within `concurrency`, and under its method's `timeout`. */
@@ -109,7 +110,7 @@ export class RealCall implements Pending, Task {
   private hasSlot = false
   /** The claim that it has made in line, and the end of the time for which it may keep that. */
   private ahead: { claim: Promise<NotMade | undefined>; expiry?: Timer } | undefined = undefined
-  limits: readonly Limit[] = []
+  limits = NO_LIMITS
   private controller: AbortController | undefined = undefined
 
   constructor(
@@ -226,7 +227,7 @@ export class RealCall implements Pending, Task {
   private claim(queued: number | undefined): void {
     this.ahead?.expiry?.cancel()
     const claiming = this.ahead?.claim ?? (this.job.claim && this.timedClaim(true))
-    if (!claiming && !callStack.isDeep) return this.run(queued)
+    if (!claiming && callStack.depth < MOST_NESTED_CALLS) return this.run(queued)
     if (!claiming) return void resolved.then(() => this.run(queued ?? 0))
     void claiming.then((result) => (result ? this.notMade(result) : this.run(queued)))
   }

@@ -62,7 +62,8 @@ export class CoordinatorClient implements MemberListener, Courier<Stamp> {
   private readonly membership: Membership
   /** A tick's claims are answered together, so that the loads of a batch stay together. */
   private readonly claims = new Collector<Claimant>((claimants) => void this.claimAll(claimants))
-  private isJoined = false
+  /** Whether it has been in touch. */
+  isJoined = false
   private isClosed = false
   /** Whether anything was cached before the first contact, when invalidations went unheard. */
   private hasGoneAhead = false

@@ -26,7 +26,7 @@ export class EntryCheck {
     store: object,
   ) {
     // An invalidation of this process that is still on its way may come after that position.
-    if (!connection.isUp || queue.isBusy) return
+    if (!connection.isUp || queue.isBusy || membership.judgeAlone) return
     const started = performance.now()
     this.asking = membership.latest(store).then(
       (latest) => (this.answer = latest && { latest, duration: performance.now() - started }),
@@ -45,13 +45,14 @@ export class EntryCheck {
       const { stamp, facts } = envelope
       const entry = stamp && { key: address.key, methodMarker: address.methodMarker, tags: facts.tags, stamp }
       const isTrusted = entry !== undefined && !queue.distrusts(this.names, address, facts.tags)
-      const isValid = isTrusted ? answer && membership.judge(entry, answer.latest) : false
+      const isValid =
+        isTrusted && (answer ? membership.judge(entry, answer.latest) : membership.judgeAlone?.(entry))
       hasJudged ||= isTrusted
       if (isValid === undefined) open.push({ finding, asked: entry!, deadline })
       else if (!isValid) finding.envelope = undefined
     }
     if (open.length > 0) return this.ask(open)
-    if (hasJudged) connection.answered('get', answer!.duration)
+    if (hasJudged && answer) connection.answered('get', answer.duration)
     return undefined
   }
 

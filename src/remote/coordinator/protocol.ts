@@ -118,6 +118,8 @@ export interface Membership {
   latest(store: object): Promise<Latest | undefined>
   /** As `verify` would have said at `latest`, from what this process has heard; `undefined` if that is too little. */
   judge(entry: Stamped, latest: Latest): boolean | undefined
+  /** Set where every writer waits for this process, so that what it has heard is enough. `undefined` if not just now. */
+  readonly judgeAlone?: ((entry: Stamped) => boolean | undefined) | undefined
   /** The latest invalidation that this process has been told of. Unset before the first contact. */
   heard(): Heard | undefined
   leave(): void

@@ -16,13 +16,13 @@ export interface Departure {
  * Remembers how and when keys left the local tier, by fingerprint, in 8 bytes each. A full set of four
  * forgets its oldest record. It gives a miss its reason, and is the ghost list of the eviction policy.
  */
-export class History {
+export class Exits {
   /** Pairs of a fingerprint, with the exit in its low bits, and that exit's count at the time. */
   private records = new Int32Array(0)
   private sets = 0
   private readonly counts = new Int32Array(EXITS.length)
 
-  /** @param entries How many entries the tier holds: the history grows with it. */
+  /** @param entries How many entries the tier holds: this grows with it. */
   record(print: number, exit: Exit, entries: number): void {
     if (this.sets * WAYS < entries || this.sets === 0) this.grow(entries)
     let at = this.find(print)
