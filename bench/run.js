@@ -59,8 +59,10 @@ if (unknownShape !== undefined)
   stop(`There is no shape '${unknownShape}'. Choose from: ${Object.keys(SHAPES).join(', ')}.`)
 if (shapes && !positionals.includes('strain')) stop('--shape needs the section strain.')
 if (!Number.isInteger(rounds) || rounds < 1) stop('--rounds takes a whole number from 1 up.')
-if (values.write && (positionals.length > 0 || !values.traces))
-  stop('--write needs a whole run, with --traces.')
+const needsTraces =
+  positionals.length === 0 || positionals.some((name) => ['backendCalls', 'advice'].includes(name))
+if (values.write && (shapes || (needsTraces && !values.traces)))
+  stop('--write needs whole sections, and for those that replay traces, --traces.')
 
 const blocks = {
   machine: `Node ${process.versions.node} on ${cpus().length} cores of ${cpus()[0].model}; rounds: ${rounds}.`,
@@ -79,12 +81,11 @@ if (targets.length > 0) await print(table(['Work', 'Measured: best (median)', 'T
 
 if (values.write) {
   const page = new URL('../docs/performance.md', import.meta.url)
-  const filled = readFileSync(page, 'utf8').replace(
-    /<!-- (\w+) -->[^]*?<!-- end -->/g,
-    (_, name) => `<!-- ${name} -->\n\n${blocks[name]}\n\n<!-- end -->`,
+  const filled = readFileSync(page, 'utf8').replace(/<!-- (\w+) -->[^]*?<!-- end -->/g, (old, name) =>
+    name in blocks ? `<!-- ${name} -->\n\n${blocks[name]}\n\n<!-- end -->` : old,
   )
   writeFileSync(page, await format(filled, { ...(await resolveConfig(page)), parser: 'markdown' }))
-  writeFileSync(new URL('../docs/local-hits.svg', import.meta.url), picture)
+  if (picture) writeFileSync(new URL('../docs/local-hits.svg', import.meta.url), picture)
 }
 
 async function print(markdown) {
