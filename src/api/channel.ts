@@ -203,16 +203,9 @@ export class EngineChannel extends EventEmitter<ChannelEvents<unknown>> implemen
   close(options: CloseOptions): Promise<boolean>
   close(): Promise<void>
   close(options?: unknown): Promise<unknown> {
-    return EngineChannel.close(this, closingTime(options))
-  }
-
-  static close(
-    channel: EngineChannel,
-    timeout: number | undefined,
-    transactions?: Promise<unknown>,
-  ): Promise<boolean> {
-    channel.#intervals.stop()
-    return channel.#engine.close(timeout, transactions)
+    const timeout = closingTime(options)
+    this.#intervals.stop()
+    return this.#engine.close(timeout)
   }
 
   #methodName(name: unknown): string {

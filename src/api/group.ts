@@ -140,7 +140,10 @@ export function cacheGroup(options?: unknown): unknown {
     const { remotes } = group
     const transactions = group.transactionsEnded()
     isClosed = true
-    const closed = [...channels(), own].map((channel) => EngineChannel.close(channel, timeout, transactions))
+    const closed = [...channels(), own].map((channel) => {
+      void EngineChannel.engineOf(channel).close(timeout, transactions)
+      return channel.close()
+    })
     const haveEnded = !transactions || (await closing.waitFor(transactions))
     await Promise.all(closed)
     // The caches that were closed or dropped earlier may have left some.

@@ -30,6 +30,8 @@ export const EXCUSES: Excuse[] = [
   stalledLine(1, /update is not miss \+ background[^]*failed TimeoutError/),
   stalledLine(2, NOT_CALLED),
   stalledLine(3, NOT_CALLED),
+  stalledLine(4, NOT_CALLED),
+  stalledLine(6, NOT_CALLED),
   {
     version: '0.2.0',
     title:
