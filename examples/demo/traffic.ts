@@ -92,6 +92,8 @@ export function startTraffic(shop: Shop, keyv: Keyv, signal: AbortSignal) {
       serve('/home', () => client.bestsellers())
       if (Math.random() < 0.08) changePrice()
     }
+    // So that the invalidations which wait for it can land.
+    store.isDown = false
     await Promise.all(channels.map((channel) => channel.close()))
   }
 

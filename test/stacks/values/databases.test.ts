@@ -112,10 +112,9 @@ describe('database clients', () => {
         expectWarning('at args[0].where.id', 'a converter')
       }
       // With a soft timeout, the real call gets a copy that the converter has made.
-      expect([await namesWith({ classes: [converter], softTimeout: 5000 }), warnings]).to.eql([
-        ['abba', 3],
-        [],
-      ])
+      expect([await namesWith({ classes: [converter], softTimeout: 5000, fallback: true }), warnings]).to.eql(
+        [['abba', 3], []],
+      )
     } finally {
       await source.destroy()
     }
