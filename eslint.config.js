@@ -5,7 +5,7 @@ import tseslint from 'typescript-eslint'
 // A folder imports only from the rows below its own.
 const layers = [
   ['nest'],
-  ['redis', 'shared-memory', 'inspector'],
+  ['redis', 'postgres', 'shared-memory', 'inspector'],
   ['api'],
   ['telemetry'],
   ['engine'],

@@ -110,6 +110,7 @@ export type Target = (
 const MARK = '\0'
 const TAG = `${MARK}t`
 const KEY = `${MARK}k`
+const ROWS = `${MARK}r`
 
 /** Every entry of a group has it. */
 export const WHOLE_GROUP = `${MARK}*`
@@ -128,14 +129,15 @@ export function isGroupTag(tag: string): boolean {
   return tag[0] === MARK
 }
 
-/** Whether it stands for one key or one of the user's tags. There are few of the other kinds, and many entries have each. */
+/** Whether it stands for one key, some rows or one of the user's tags. There are few of the other kinds, and many entries have each. */
 export function isNarrow(tag: string): boolean {
-  return tag[0] === MARK && (tag[1] === 'k' || tag[1] === 't')
+  return tag[0] === MARK && (tag[1] === 'k' || tag[1] === 't' || tag[1] === 'r')
 }
 
 /** The tag that is invalidated whenever this one is, and that takes its place where there are too many. */
 export function widened(tag: string): string {
   if (tag.startsWith(TAG)) return ANY_TAG
+  if (tag.startsWith(ROWS)) return tableTag(tableIn(tag)!)
   if (!tag.startsWith(KEY)) return tag
   // `subject:method:digest`, where only the subject may hold colons.
   const parts = tag.slice(KEY.length).split(':')
@@ -153,7 +155,7 @@ export function subjectMarkerIn(tag: string): string | undefined {
 }
 
 /** The kinds of narrow names, in the order in which they are widened: "any tag" loses the most. */
-const STEPS = [KEY, TAG]
+const STEPS = [KEY, ROWS, TAG]
 
 /** At most `most` narrow names. */
 export function widenedTo(most: number, tags: readonly string[]): readonly string[] {
@@ -162,4 +164,23 @@ export function widenedTo(most: number, tags: readonly string[]): readonly strin
     tags = [...new Set(tags.map((tag) => (tag.startsWith(kind) ? widened(tag) : tag)))]
   }
   return tags
+}
+
+// A watched database has names of its own. `table` is `schema.name`, as it is shown, and holds no NUL.
+
+/** Every entry that has read the database has it. */
+export const DATABASE = `${MARK}d`
+/** Any change to the table invalidates it. */
+export const tableTag = (table: string): string => `${MARK}R${table}`
+/** Whatever reads the table has it. It is invalidated where any row may have changed. */
+export const allRowsTag = (table: string): string => `${MARK}A${table}`
+/** Some of the table's rows. It is widened to the table. `part` is never shown. */
+export const rowsTag = (table: string, part: string): string => `${ROWS}${table}${MARK}${part}`
+
+/** The table that a name is about, if any. */
+export function tableIn(name: string): string | undefined {
+  if (name.startsWith(ROWS)) return name.slice(ROWS.length, name.indexOf(MARK, ROWS.length))
+  return name.startsWith(tableTag('')) || name.startsWith(allRowsTag(''))
+    ? name.slice(ROWS.length)
+    : undefined
 }
