@@ -25,6 +25,12 @@ export interface Unwatched {
   explanation: string
 }
 
+/** One run of a statement that its text alone did not show to be unwatched. */
+export interface UnwatchedRun extends Unwatched {
+  /** What it is known to depend on. */
+  names: string[]
+}
+
 /** What a statement gave, as far as it was seen. A cursor's or a failed statement's is not. */
 export interface StatementResult {
   fields: readonly { name: string; tableID: number; columnID: number }[]
@@ -48,8 +54,11 @@ export interface Analysis {
   /** Whether `names` can do better with the result. */
   wantsResult: boolean
   /**
-   * What it depends on.
+   * What it depends on. A run may turn out to be unwatched, as by the parameter `'now'` or a temporary table.
    * @param values Its parameters as they were sent: text, binary or NULL.
    */
-  names(values: readonly (string | Buffer | null)[], result: StatementResult | undefined): string[]
+  names(
+    values: readonly (string | Buffer | null)[],
+    result: StatementResult | undefined,
+  ): string[] | UnwatchedRun
 }
