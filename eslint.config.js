@@ -4,7 +4,7 @@ import tseslint from 'typescript-eslint'
 
 // A folder imports only from the rows below its own.
 const layers = [
-  ['nest'],
+  ['nest', 'command'],
   ['redis', 'postgres', 'shared-memory', 'inspector'],
   ['api'],
   ['telemetry'],

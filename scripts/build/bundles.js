@@ -24,14 +24,17 @@ const inlinePage = {
 }
 
 /** Returns the files as `[path, text]`. */
-export async function bundles(entries, external) {
+export async function bundles(entries, commands, external) {
   const formats = { '.js': (code) => code, '.cjs': toCommonJs }
   const files = []
   for (const [extension, convert] of Object.entries(formats)) {
     // esbuild makes chunks only of ES modules, so CommonJS is converted from those.
     const { outputFiles, metafile } = await build({
       ...TARGET,
-      entryPoints: entries.map((entry) => ({ in: `src/${entry}.ts`, out: entry })),
+      entryPoints: [...entries, ...(extension === '.js' ? commands : [])].map((entry) => ({
+        in: `src/${entry}.ts`,
+        out: entry,
+      })),
       absWorkingDir: process.cwd(),
       outdir: 'dist',
       outExtension: { '.js': extension },

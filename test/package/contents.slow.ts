@@ -31,6 +31,7 @@ describe('the tarball', function () {
       for (const end of ['js', 'cjs', 'd.ts', 'd.cts'])
         reach(`${entry.replace('glasscache', 'dist')}/index.${end}`)
     }
+    reach(readJson(ROOT, 'package.json').bin.glasscache)
     const expected = ['LICENSE', 'README.md', 'package.json', 'dist/types/package.json', ...reached]
     expect(tarball().paths.toSorted()).to.deep.equal(expected.sort())
   })
