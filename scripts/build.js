@@ -14,7 +14,7 @@ const entries = Object.keys(manifest.exports)
 const commands = Object.values(manifest.bin).map((path) => path.replace(/^dist\/|\.js$/g, ''))
 
 // Other dependencies are bundled: CommonJS cannot load an ES module everywhere, and few files load quickly.
-const external = ['lru-cache', 'pg', ...Object.keys(manifest.peerDependencies)]
+const external = ['lru-cache', ...Object.keys(manifest.peerDependencies)]
 
 rmSync('dist', { recursive: true, force: true })
 for (const [path, text] of [...declarations(entries), ...(await bundles(entries, commands, external))]) {

@@ -1,11 +1,12 @@
+import type { DatabaseSource } from '../engine/groups/database.js'
 import { Group } from '../engine/groups/group.js'
 import type { CacheEvent } from '../options/events.js'
-import { callback, flag, invalid, objectOf, tagList, text } from '../options/rules.js'
+import { callback, flag, invalid, objectOf, rule, tagList, text } from '../options/rules.js'
 import { cacheRules, cacheSettings, type GivenSettings, type Settings } from '../options/settings.js'
-import type { CacheOptions, EntryOptions, GroupHandle } from '../options/types.js'
+import type { CacheOptions, DatabaseHandle, EntryOptions, GroupHandle } from '../options/types.js'
 import { userTag } from '../remote/names.js'
 import { Closing } from '../runtime/closing.js'
-import { lend } from '../runtime/copies.js'
+import { borrow, lend } from '../runtime/copies.js'
 import { guardFor } from '../telemetry/sdk.js'
 import { spansFor } from '../telemetry/spans.js'
 import { compactString } from '../values/compact.js'
@@ -23,6 +24,8 @@ export interface CacheGroupOptions extends Omit<CacheOptions, 'subject' | 'group
    * What serves only other processes is then left out. Default `false`.
    */
   uniform?: boolean
+  /** The result of `watchPostgres`. Entries then depend on the rows that their loads have read. */
+  database?: DatabaseHandle
 }
 
 /** The options of `group.transaction`. */
@@ -65,7 +68,8 @@ export interface CacheGroup extends GroupHandle {
 const defaultRules = Object.fromEntries(
   Object.entries(cacheRules).filter(([name]) => name !== 'subject' && name !== 'group'),
 ) as Omit<typeof cacheRules, 'subject' | 'group'>
-const groupOptions = objectOf({ name: text, uniform: flag, ...defaultRules })
+const database = rule('the result of watchPostgres()', (value) => borrow<DatabaseSource>(value, 'database'))
+const groupOptions = objectOf({ name: text, uniform: flag, database, ...defaultRules })
 const transactionOptions = objectOf({ atEndOnly: flag })
 
 /**
@@ -76,7 +80,7 @@ const transactionOptions = objectOf({ atEndOnly: flag })
  */
 export function cacheGroup(options?: CacheGroupOptions): CacheGroup
 export function cacheGroup(options?: unknown): unknown {
-  const { name, uniform = false, ...defaults } = groupOptions(options ?? {}, 'options')
+  const { name, uniform = false, database, ...defaults } = groupOptions(options ?? {}, 'options')
   const needsName = (given: GivenSettings): void => {
     if (name !== undefined || !(given.remoteCache?.length || given.coordinator)) return
     throw invalid(
@@ -85,7 +89,7 @@ export function cacheGroup(options?: unknown): unknown {
       'one that is stable across restarts, as there is a store or a coordinator',
     )
   }
-  const group = new Group(name ?? 'group', uniform)
+  const group = new Group(name ?? 'group', uniform, database)
   const references = new Set<WeakRef<EngineChannel>>()
   const collected = new FinalizationRegistry<WeakRef<EngineChannel>>((gone) => references.delete(gone))
   let isClosed = false

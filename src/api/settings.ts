@@ -20,5 +20,9 @@ export function linkOf({ group }: GivenSettings): GroupLink | undefined {
 /** A cache's own options win over its group's, and those over the defaults of its entry point. */
 export function settingsOf(defaults: GivenSettings & { subject: string }, given: GivenSettings): Settings {
   const set = { ...linkOf(given)?.defaults, ...given }
-  return { ...cacheSettings({ ...defaults, ...set }), isConcurrencySet: set.concurrency !== undefined }
+  return {
+    ...cacheSettings({ ...defaults, ...set }),
+    isConcurrencySet: set.concurrency !== undefined,
+    isWatched: linkOf(given)?.group.database !== undefined,
+  }
 }

@@ -14,6 +14,7 @@ import {
   methodTag,
   subjectMarkerIn,
   subjectTag,
+  tableIn,
   userTag,
   WHOLE_GROUP,
   type Names,
@@ -121,9 +122,11 @@ export class Causes {
     return this.byKey?.get(fingerprint(key, method.table.seed))
   }
 
-  /** `Subject.method`. Ask when the key has been loaded again, which may show more than was known. */
+  /** `Subject.method`, or a table. Ask when the key has been loaded again, which may show more than was known. */
   dependencyOf({ through }: Blame): string | undefined {
     if (!through) return undefined
+    const table = tableIn(through.tag)
+    if (table !== undefined) return table
     const read = through.read.flat().filter(isMethodTag)
     return dependencyOf(
       this.group!,

@@ -77,7 +77,7 @@ export abstract class Core {
     // A method may be added only at its first call, which may come after an invalidation.
     this.hasHoldOff = settings.holdOff > 0
     this.causes = new Causes(() => this.recorder.wantsCauses(), changes, names, group)
-    const local = (this.local = new LocalTier(settings, clock, departures(this)))
+    const local = (this.local = new LocalTier(settings, clock, departures(this), group?.database))
     const { concerns } = (this.interest = new Interest(local.tags, local.labels, group !== undefined))
     this.interest.isTotal = this.hasHoldOff
     this.remote = new RemoteTiers(

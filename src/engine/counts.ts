@@ -23,6 +23,7 @@ export class Counts {
   unstoredByStoreIf = 0
   unstoredUsableOnce = 0
   unstoredStaleSource = 0
+  unstoredUnwatched = 0
   shedByQueueTimeout = 0
   shedStalled = 0
   shedByBackoff = 0
@@ -43,6 +44,7 @@ export const UNSTORED_COUNTERS = {
   storeIf: 'unstoredByStoreIf',
   usableOnce: 'unstoredUsableOnce',
   staleSource: 'unstoredStaleSource',
+  unwatched: 'unstoredUnwatched',
 } as const
 
 export const SHED_COUNTERS = {
@@ -71,6 +73,8 @@ export function counterOf(outcome: Outcome): keyof Counts {
 /** All of one cache's counts. It refers to nothing else, so telemetry may hold it without keeping the cache. */
 export class Ledger {
   readonly methods = new Map<string, Counts>()
+  /** By method, the loads that a database could not watch, by reason. */
+  readonly unwatched = new Map<string, Map<string, number>>()
   readonly evictions = new Map<Bound, number>()
   readonly invalidations = new Map<InvalidationReason, number>()
 

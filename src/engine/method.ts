@@ -78,8 +78,10 @@ export class Method {
     this.soonestRefresh = refreshAfter
     this.keepsFallbacks = fallback
     this.clones = settings.results === 'cloned'
-    const { remoteCache, ttl } = settings
-    this.usesRemote = remoteCache.length > 0 && (ttl !== 0 || traits.plansEachCall === true)
+    const { remoteCache, ttl, isWatched, unwatched } = settings
+    // What a database watches stays in memory.
+    const mayShare = ttl !== 0 && (!isWatched || unwatched === 'ttl')
+    this.usesRemote = remoteCache.length > 0 && (mayShare || traits.plansEachCall === true)
     this.mayHaveTags = settings.tags !== undefined || traits.plansEachCall === true || !!settings.group
     this.ttlFunction = typeof ttl === 'number' ? undefined : fingerprint(ttl.source, 0) >>> 0
     this.prefix = names.entryPrefix(name)

@@ -9,7 +9,7 @@ import { ExpiryHeap } from './expiry-heap.js'
 import { Order } from './order.js'
 import { Rows, type Cohort, type Entry, type Extras, type Row, type Table } from './rows.js'
 import { TagIndex } from './tag-index.js'
-import { Trust } from './trust.js'
+import { Trust, type Vouching } from './trust.js'
 import { Weight, type Weighed } from './weight.js'
 
 /** A value on its way into the tier. Ages count from `createdAt`. */
@@ -26,6 +26,7 @@ export interface Arrival extends Weighed {
   own: object | undefined
   /** Set if the key is known to have no entry, which spares a look-up. */
   isFirst: boolean
+  isWatched: boolean
 }
 
 export type Bound = 'localMax' | 'localMaxBytes' | 'fallbackMax' | 'fallbackMaxBytes'
@@ -63,6 +64,7 @@ export class LocalTier<Owner> {
     private readonly settings: Settings,
     private readonly clock: Clock,
     private readonly departures: Departures<Owner>,
+    private readonly database: Vouching | undefined,
   ) {
     this.rows = new Rows(clock, Boolean(settings.advise))
     this.weight = new Weight(settings.localMaxBytes)
@@ -77,6 +79,11 @@ export class LocalTier<Owner> {
     return this.fallbacks.size
   }
 
+  /** Whether invalidations that hold for others may not have arrived yet. */
+  get isInDoubt(): boolean {
+    return this.trust.isInDoubt || this.database?.trust.isInDoubt === true
+  }
+
   get isEmpty(): boolean {
     return this.eviction.size === 0 && this.fallbackCount === 0
   }
@@ -89,7 +96,8 @@ export class LocalTier<Owner> {
   /** Whether the entry may answer a call. A negative age means that the clock was set back. */
   isFresh(row: Row, now: number): boolean {
     const age = this.rows.ageOf(row, now)
-    return age < this.rows.lives[row] && age >= 0 && this.eviction.has(row) && !this.isVoid(row, now)
+    const isLive = age < this.rows.lives[row] && age >= 0 && this.eviction.has(row) && !this.isVoid(row, now)
+    return isLive && (this.database === undefined || this.isVouchedFor(row, this.database, now))
   }
 
   /** The key's entry, if it may answer a call. */
@@ -252,6 +260,11 @@ export class LocalTier<Owner> {
     return this.doomed.size > 0 && this.hasDeadTag(row)
   }
 
+  private isVouchedFor(row: Row, { gaps, trust }: Vouching, now: number): boolean {
+    const own = this.rows.extras[row]?.gaps
+    return own === undefined || (own === gaps && trust.holds(now))
+  }
+
   private isDoomed(row: Row): boolean {
     return this.rows.tables[row]?.dead === true || this.hasDeadTag(row)
   }
@@ -281,6 +294,7 @@ export class LocalTier<Owner> {
       list: arrival.list,
       fallbackLife,
       refreshAfter,
+      gaps: arrival.isWatched ? this.database!.gaps : undefined,
       aliveAt: this.dooms,
     }
   }

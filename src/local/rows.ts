@@ -74,6 +74,8 @@ export interface Extras extends Weighed {
   /** The age up to which the value may be served as a fallback; 0 if it is not kept as one. */
   fallbackLife: number
   refreshAfter: number
+  /** If it depends on a database: how many gaps that had had. */
+  gaps: number | undefined
   /** How many cohorts had been doomed when its tags were last seen to be alive. */
   aliveAt: number
 }

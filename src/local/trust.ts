@@ -33,3 +33,9 @@ export class Trust {
     return true
   }
 }
+
+/** A source of changes on which only some entries depend. They are not fresh while it is in doubt, nor after a gap. */
+export interface Vouching {
+  readonly trust: Trust
+  readonly gaps: number
+}

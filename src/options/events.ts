@@ -18,7 +18,7 @@ export type MissReason = 'cold' | 'expired' | 'evicted' | 'invalidated'
 export type AuditResult = 'same' | 'changed' | 'failed'
 
 /** Why a result went to its callers without being stored. */
-export type UnstoredReason = 'storeIf' | 'usableOnce' | 'staleSource'
+export type UnstoredReason = 'storeIf' | 'usableOnce' | 'staleSource' | 'unwatched'
 
 /**
  * Why a call was answered without its real call: it got no slot within `queueTimeout`, its method's real calls only

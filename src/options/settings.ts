@@ -50,6 +50,7 @@ export const entryRules = {
   fallbackFirst: flag,
   fallbackIf: syncCallback<(error: unknown) => unknown>(),
   storeIf: syncCallback<OfResult>(),
+  unwatched: oneOf('bypass', 'ttl'),
   bgUpdate: flag,
   results: oneOf('shared', 'frozen', 'cloned'),
   version: rule('a string or a number', (value) =>
@@ -138,6 +139,7 @@ const defaults = {
   fallbackFirst: false,
   bgUpdate: false,
   results: 'shared',
+  unwatched: 'bypass',
   localMax: 10_000,
   localMaxBytes: Infinity,
   checkPeriod: 1000,
@@ -170,6 +172,8 @@ export type Settings = GivenSettings &
     isConcurrencySet?: boolean
     /** Set for a cache with no methods, through which a group reaches a store. */
     isStandIn?: boolean
+    /** Whether its group has a `database`. */
+    isWatched?: boolean
   }
 
 /** A decorated class, among those that get one `subject` from a base class. */

@@ -15,6 +15,11 @@ export interface Coordinator {
   close(): Promise<void>
 }
 
+/** What `watchPostgres` gives. */
+export interface DatabaseHandle {
+  sync(): Promise<boolean>
+}
+
 /** What `cacheGroup` gives. */
 export interface GroupHandle {
   tag(...tags: string[]): void
@@ -87,6 +92,8 @@ export interface EntryOptions<Value = unknown, Args = unknown[]> {
   fallbackIf?: (error: unknown) => boolean
   /** Says which results are stored. One that it refuses goes to its callers, and the last good value stays. */
   storeIf?: (value: Value, args: Args) => boolean
+  /** With a group's `database`: whether a load that cannot be watched is not stored (the default), or kept for its `ttl`. */
+  unwatched?: 'bypass' | 'ttl'
   /** Reloads known keys in rounds, one key at a time. */
   bgUpdate?: boolean
   /** `'frozen'` deep-freezes results; `'cloned'` gives each caller its own copy. Default `'shared'`. */

@@ -24,8 +24,8 @@ export function recogniseCopies(Class: abstract new (...args: never[]) => object
 export const VERSION = '0.3.0'
 
 /** An inner object that one copy may need of another. Only copies of one version agree on its shape. */
-type Inner = 'engine' | 'group'
-const SHOWN = { engine: 'cache', group: 'group' }
+type Inner = 'engine' | 'group' | 'database'
+const SHOWN = { engine: 'cache', group: 'group', database: 'database' }
 
 export function otherVersion(what: string, maker: string, user: string): TypeError {
   return new TypeError(

@@ -18,6 +18,7 @@ import {
   type Ledger,
 } from '../engine/counts.js'
 import type { Engine } from '../engine/engine.js'
+import type { DatabaseStatus } from '../engine/groups/database.js'
 import { sharedByCopies } from '../runtime/copies.js'
 import { SCOPE } from './sdk.js'
 import { COUNTERS } from './stats.js'
@@ -34,6 +35,11 @@ const COUNTER_OPTIONS = {
   time_saved: { unit: 's', description: 'Load time that hits avoided' },
   audits: { unit: '{audit}', description: 'Hits repeated against the backend, by result' },
   unstored: { unit: '{result}', description: 'Results that went to their callers without being stored' },
+  unwatched: { unit: '{load}', description: 'Loads that a database could not watch, by reason' },
+  'database.changes': {
+    unit: '{row}',
+    description: 'Rows that have changed in a watched database, by table',
+  },
   shed: { unit: '{call}', description: 'Calls answered without their real call, to spare the backend' },
   evictions: { unit: '{entry}', description: 'Entries dropped to keep a bound' },
   invalidations: { unit: '{invalidation}', description: 'Invalidations made' },
@@ -43,6 +49,8 @@ const GAUGE_OPTIONS = {
   'loads.active': { unit: '{load}', description: 'Real calls running' },
   'loads.queued': { unit: '{load}', description: 'Real calls waiting for a slot' },
   'method.paused': { unit: '{method}', description: 'Methods that backoff has paused' },
+  'database.lag': { unit: 's', description: "How far a watched database's stream is behind" },
+  'database.state': { unit: '{stream}', description: 'Streams of watched databases, by state' },
   'remote.breaker.open': { unit: '{breaker}', description: 'Open circuit breakers' },
 }
 const HISTOGRAM_OPTIONS = {
@@ -75,7 +83,7 @@ export interface Source {
   added: Map<string, number>
 }
 
-function* totals({ methods, evictions, invalidations }: Ledger): Generator<Point<CounterName>> {
+function* totals({ methods, unwatched, evictions, invalidations }: Ledger): Generator<Point<CounterName>> {
   for (const [name, counts] of methods) {
     const method = { 'cache.method': name }
     for (const outcome of OUTCOMES)
@@ -89,6 +97,10 @@ function* totals({ methods, evictions, invalidations }: Ledger): Generator<Point
     for (const [reason, counter] of Object.entries(SHED_COUNTERS))
       yield ['shed', counts[counter], { ...method, 'cache.reason': reason }]
     yield ['time_saved', counts.savedMicroseconds / 1e6, method]
+  }
+  for (const [name, reasons] of unwatched) {
+    for (const [reason, total] of reasons)
+      yield ['unwatched', total, { 'cache.method': name, 'cache.reason': reason }]
   }
   for (const [reason, total] of evictions) yield ['evictions', total, { 'cache.reason': reason }]
   for (const [reason, total] of invalidations) yield ['invalidations', total, { 'cache.reason': reason }]
@@ -142,6 +154,8 @@ export class Instruments {
   private readonly gauges: Record<GaugeName, ObservableGauge>
   private readonly levelReaders: Set<LevelReader>
   private readonly sources = new Set<Source>()
+  /** Each with the changes that have been handed over. Many caches may have one. */
+  private readonly databases = new Map<DatabaseStatus, Map<string, number>>()
   private readonly collected = new FinalizationRegistry<Source>((source) => this.remove(source))
   /** The SDK goes on exporting a gauge's last value, so the series of a cache that is gone must be zeroed. */
   private readonly series = new Map<string, Point<GaugeName>>()
@@ -160,6 +174,8 @@ export class Instruments {
   add(engine: Engine): Source {
     const { ledger, settings } = engine
     const source = { subject: settings.subject, ledger, engine: new WeakRef(engine), added: new Map() }
+    const status = engine.group?.database?.source.status
+    if (status && !this.databases.has(status)) this.databases.set(status, new Map())
     this.sources.add(source)
     this.collected.register(engine, source, source)
     return source
@@ -180,7 +196,25 @@ export class Instruments {
     }
   }
 
+  private addChanges(): void {
+    for (const [{ name, changes }, added] of this.databases) {
+      for (const [table, total] of changes) {
+        const news = total - (added.get(table) ?? 0)
+        if (news > 0)
+          this.counters['database.changes'].add(news, { 'db.namespace': name, 'db.collection.name': table })
+        added.set(table, total)
+      }
+    }
+    for (const status of this.databases.keys()) if (status.state === 'closed') this.databases.delete(status)
+  }
+
   private *ownLevels(): Generator<Point<GaugeName>> {
+    const lags = new Map<string, number>()
+    for (const { name = '', state, lag } of this.databases.keys()) {
+      yield ['database.state', 1, { 'db.namespace': name, 'cache.state': state }]
+      if (lag !== undefined) lags.set(name, Math.max(lag, lags.get(name) ?? 0))
+    }
+    for (const [name, lag] of lags) yield ['database.lag', lag / 1000, { 'db.namespace': name }]
     for (const source of this.sources) {
       const engine = source.engine.deref()
       for (const [name, value, own] of engine ? levels(engine) : [])
@@ -190,6 +224,7 @@ export class Instruments {
 
   private collect(result: BatchObservableResult): void {
     for (const source of this.sources) this.addNews(source)
+    this.addChanges()
     const unused = new Set(this.series.keys())
     for (const point of this.series.values()) point[1] = 0
     for (const read of this.levelReaders) {

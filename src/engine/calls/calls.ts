@@ -9,6 +9,7 @@ import type { Entry, Row } from '../../local/rows.js'
 import { isDue } from '../background/reloads.js'
 import type { Core } from '../core.js'
 import { reportCall } from '../flights/call.js'
+import type { DatabaseSource } from '../groups/database.js'
 import type { Group } from '../groups/group.js'
 import { isUnique, type Method, type Plan } from '../method.js'
 import { isSampled, type Recorder, type Sampler } from '../recorder.js'
@@ -23,6 +24,7 @@ export class Calls {
   private readonly recorder: Recorder
   private readonly sampler: Sampler | undefined
   private readonly group: Group | undefined
+  private readonly database: DatabaseSource | undefined
 
   constructor(
     private readonly core: Core,
@@ -32,9 +34,10 @@ export class Calls {
     this.recorder = core.recorder
     this.sampler = core.sampler
     this.group = core.group
+    this.database = core.group?.database?.source
   }
 
-  call(method: Method, args: unknown[], plan: Plan = method.plan): Promise<unknown> {
+  call(method: Method, args: unknown[], plan: Plan = method.plan, hasWaited = false): Promise<unknown> {
     const surroundings = this.group?.surroundings()
     if (surroundings !== undefined && (surroundings.transaction || this.isOff(method)))
       return this.pass(method, args, plan)
@@ -47,6 +50,10 @@ export class Calls {
       return this.bypass(method, args, plan, reason)
     }
     sources?.addKey(method, key)
+    if (this.database !== undefined && !hasWaited) {
+      const gate = this.gate(method)
+      if (gate) return this.after(gate, this.core.request(method, key, args, plan), args)
+    }
     // Arguments that are their own key are primitives, and hold no signal.
     const signals = key === args[0] && args.length === 1 ? undefined : signalsIn(args)
     const row = method.table.get(key)
@@ -59,6 +66,17 @@ export class Calls {
     }
     if (this.isOff(method)) return this.pass(method, args, plan)
     return this.miss(this.core.request(method, key, args, plan), args, signals, row !== undefined)
+  }
+
+  /** What a call has to wait for, so that it sees what its database has committed. */
+  gate(method: Method): Promise<unknown> | undefined {
+    return this.isOff(method) ? undefined : this.database?.gate(this.core.parent() !== undefined)
+  }
+
+  private async after(gate: Promise<unknown>, request: Request, args: unknown[]): Promise<unknown> {
+    await gate
+    const isSame = request.isInScope() && request.matches(args)
+    return isSame ? this.call(request.method, args, request.plan, true) : this.resume(request, args)
   }
 
   /** Goes on with a call that was taken down in an earlier turn of the event loop. */
@@ -77,7 +95,7 @@ export class Calls {
     const sources = this.group?.surroundings()?.sources
     if (!isUnique(key)) sources?.addKey(method, key)
     else sources?.addUncached(method)
-    const entry = this.local.fresh(method.table, key, Date.now())
+    const entry = this.database?.isAwaitingOwn ? undefined : this.local.fresh(method.table, key, Date.now())
     if (entry) sources?.addHit(entry, this.core.remote)
     return entry
   }

@@ -6,7 +6,8 @@ import type { Rounds } from '../background/rounds.js'
 import type { Core } from '../core.js'
 import { storeLoaded } from '../entries/entry-store.js'
 import { jointOverrides } from '../entries/overrides.js'
-import { prepareEntry, refusalOf, type Prepared } from '../entries/prepare-entry.js'
+import { prepareEntry, type Prepared } from '../entries/prepare-entry.js'
+import { refusalOf } from '../entries/refusals.js'
 import { checkArguments } from '../flights/backend.js'
 import type { EntryTimes } from '../flights/call.js'
 import { fallBack, isOutage } from '../flights/fallbacks.js'
@@ -15,6 +16,7 @@ import type { Pauses } from '../flights/pauses.js'
 import type { Storms } from '../flights/storms.js'
 import type { Waiter } from '../flights/waiters.js'
 import { tagsWithoutEntry } from '../groups/sources.js'
+import { NOT_READY } from '../groups/statements.js'
 import type { Dropped, Failure, Shed } from '../loading/real-calls.js'
 import { ABSENT, type EntryOverrides, type Plan } from '../method.js'
 
@@ -53,8 +55,8 @@ export class Endings {
     const { method, args } = request
     this.pauses.succeeded(load)
     checkArguments(load)
-    const refusal = refusalOf(events, load, result)
-    if (refusal) return events.after(() => this.refuse(load, result, refusal))
+    const refusal = refusalOf(this.core, load, result)
+    if (refusal) return events.after(() => this.refuse(load, result === ABSENT ? undefined : result, refusal))
     this.pauses.loaded(request)
     // This runs the user's callbacks, so what is current can be judged only after it.
     const { value, entry } = prepareEntry(
@@ -153,7 +155,7 @@ export class Endings {
     const { request, leader, policy } = load
     const isOvertaken = changes.anySince(load.since)
     this.checkOutrun(load, undefined)
-    if (reason !== 'usableOnce') {
+    if (reason !== 'usableOnce' && !load.sources?.statements?.isPrivate) {
       // A refresh or an audit has shown the old entry to be outdated all the same.
       if (policy.insists && load.standing === 'current') this.store(load, undefined, undefined, true)
       // The last good value stays, and would otherwise be reloaded at every hit.
@@ -164,10 +166,14 @@ export class Endings {
       )
     }
     if (load.standing === 'current') this.store(load, undefined, undefined)
+    this.keepToLeader(load, (waiter) => waiter.answer('miss', value, undefined, true))
+  }
+
+  /** Each of the other callers makes a real call, and they do that side by side. */
+  private keepToLeader(load: Flight, answer: (leader: Waiter) => void): void {
     load.end()
-    // Only one caller can use it, so each of the others makes a real call, and they do that side by side.
     for (const waiter of load.waiters.takeAll()) {
-      if (waiter === leader) waiter.answer('miss', value, undefined, true)
+      if (waiter === load.leader) answer(waiter)
       else this.again.loadAlone(waiter)
     }
   }
@@ -180,6 +186,13 @@ export class Endings {
     const { fallback, fallbackFirst, backoff } = method.settings
     const { error } = failure
     checkArguments(load)
+    // It may have written. That is no outage for a fallback to cover, and says nothing of the others' calls.
+    if (
+      load.sources?.statements?.isPrivate &&
+      load.sources.statements.unwatched!.reason !== NOT_READY.reason &&
+      leader
+    )
+      return events.after(() => this.keepToLeader(load, (waiter) => waiter.fail('failed', error)))
     this.checkOutrun(load, undefined)
     const isAbandoned = load.standing === 'abandoned'
     const counts = !isAbandoned && (fallback || backoff > 0) && isOutage(events, method, error)
@@ -250,9 +263,6 @@ export class Endings {
   private isTooLate(waiter: Waiter, owner: Flight, isOvertaken: boolean): boolean {
     if (waiter.since <= owner.since) return false
     // A process that is a member again has heard all, so what is still current has not been overtaken.
-    return (
-      isOvertaken ||
-      (waiter.beganInDoubt && (owner.standing !== 'current' || this.core.local.trust.isInDoubt))
-    )
+    return isOvertaken || (waiter.beganInDoubt && (owner.standing !== 'current' || this.core.local.isInDoubt))
   }
 }

@@ -4,7 +4,7 @@ import { inSlices, ITEMS_PER_TURN } from '../../runtime/collector.js'
 import type { Core } from '../core.js'
 import type { Batches } from '../loading/batches.js'
 import { isUnique, type Method, type Plan } from '../method.js'
-import type { Request } from '../request.js'
+import { snapshot, type Request } from '../request.js'
 import type { Calls } from './calls.js'
 
 /** One key of a long list: its answer, or what it asked for as it was then, or else just its arguments. */
@@ -27,7 +27,10 @@ export class ManyCalls {
     if (plan.invokeMany && keys.length > 0 && calls.passes(method))
       return calls.pass(method, [...keys], { invoke: plan.invokeMany }) as Promise<unknown[]>
     if (keys.length <= ITEMS_PER_TURN) return Promise.all(keys.map((key) => calls.call(method, [key], plan)))
-    return this.callInSlices(method, keys, plan)
+    const gate = calls.gate(method)
+    if (!gate) return this.callInSlices(method, keys, plan)
+    const asked = snapshot(method, [...keys])
+    return gate.then(() => this.callInSlices(method, asked, plan))
   }
 
   private callInSlices(method: Method, keys: unknown[], given: Plan): Promise<unknown[]> {
@@ -56,7 +59,7 @@ export class ManyCalls {
     const key = method.keyOrUnique(args)
     if (!isUnique(key) && !calls.passes(method) && !calls.peek(method, key))
       return { args, request: this.core.request(method, key, args, plan) }
-    const answer = calls.call(method, args, plan)
+    const answer = calls.call(method, args, plan, true)
     answer.catch(() => {})
     return { args, answer }
   }
@@ -67,7 +70,7 @@ export class ManyCalls {
     return Promise.all(
       slice.map(
         ({ args, request, answer }) =>
-          answer ?? (request ? calls.resume(request, args) : calls.call(method, args, plan)),
+          answer ?? (request ? calls.resume(request, args) : calls.call(method, args, plan, true)),
       ),
     )
   }

@@ -67,7 +67,7 @@ export class Misses implements Again {
   /** @param hasEntry Whether the local tier has something for the key, which it could not serve. */
   admit(request: Request, args: unknown[], signals: AbortSignal[] | undefined, hasEntry: boolean): Waiter {
     const { changes, local } = this.core
-    const { isInDoubt } = local.trust
+    const { isInDoubt } = local
     if (isInDoubt) changes.advance()
     const waiter = new Waiter(this.core, request, args, signals, changes.version, this.core.parent())
     try {
@@ -216,7 +216,9 @@ export class Misses implements Again {
     const running = this.flights.get(method, key)?.load
 
     const mayFallBackFirst =
-      method.settings.fallbackFirst && !waiters.some(({ parent }) => parent?.wantsFresh)
+      method.settings.fallbackFirst &&
+      !this.core.group?.database?.trust.isInDoubt &&
+      !waiters.some(({ parent }) => parent?.wantsFresh)
     if (mayFallBackFirst && events.after(() => fallBackFirst(this.core, waiters))) {
       if (!running) this.reloads.consider(request, first.step)
     } else if (running && !(first.parent && this.storms.isDoomed(running, request))) {

@@ -1,28 +1,24 @@
-// Works out whether a value may be stored, and its lifetime, tags, size and encoding. It runs the user's callbacks, and changes no tier.
+// Works out a value's lifetime, tags, size and encoding. It runs the user's callbacks, and changes no tier.
 import { isToken } from '../../keys/tokenize.js'
 import type { Arrival } from '../../local/local-tier.js'
 import { BYTES_PER_DEPENDENCY, listIn } from '../../local/weight.js'
-import type { UnstoredReason } from '../../options/events.js'
 import { tagList, time } from '../../options/rules.js'
 import { TooManyTags, type Encoded, type Facts } from '../../remote/codec/envelope.js'
 import type { Stamp } from '../../remote/coordinator/protocol.js'
-import { HELD_OFF, isGroupTag, isNarrow, userTag, WHOLE_GROUP } from '../../remote/names.js'
+import { DATABASE, HELD_OFF, isGroupTag, isNarrow, userTag, WHOLE_GROUP } from '../../remote/names.js'
 import type { Found } from '../../remote/remote-tiers.js'
 import { messageOf } from '../../runtime/errors.js'
 import type { Dependencies } from '../../runtime/history.js'
 import type { Step } from '../../runtime/step.js'
 import { compactString } from '../../values/compact.js'
-import { Obstacle, placeOf } from '../../values/obstacle.js'
-import { usableOnceIn } from '../../values/usable-once.js'
+import { Obstacle } from '../../values/obstacle.js'
 import type { Core } from '../core.js'
-import { UNSTORED_COUNTERS } from '../counts.js'
-import type { Events } from '../events.js'
 import type { Sources } from '../groups/sources.js'
 import { ABSENT, type EntryOverrides, type Method } from '../method.js'
 import { snapshot, type Request } from '../request.js'
 import { keepOverrides } from './overrides.js'
 
-const MEND = '. Make it answer for every result, such as `null` or an empty list.'
+export const MEND = '. Make it answer for every result, such as `null` or an empty list.'
 
 /** A new value, ready for the tiers. */
 export interface Prepared {
@@ -72,7 +68,8 @@ export function prepareEntry(
     const sources = origin?.sources
     const localLeft = sources ? Math.max(sources.localUntil - createdAt, 0) : Infinity
     // A refresh is shared at once, with no time to ask the stores about its local hits.
-    const isLocalOnly = !method.usesRemote || (sources?.unchecked && origin!.policy.insists)
+    const isWatched = sources?.has(DATABASE) === true
+    const isLocalOnly = !method.usesRemote || isWatched || (sources?.unchecked && origin!.policy.insists)
     const sourcesLeft = Math.min(
       sources ? Math.max(sources.freshUntil - createdAt, 0) : Infinity,
       isLocalOnly ? localLeft : Infinity,
@@ -91,10 +88,12 @@ export function prepareEntry(
     }
     core.sampler?.loaded(method, ttl)
     const arrival = arrivalOf(method, args, value, facts, facts.createdAt, ttl)
+    arrival.isWatched = isWatched
     if (shared) Object.assign(arrival, { tags: [...tags!, shared], list: shared })
     arrival.localLife = Math.min(arrival.localLife, localLeft)
     if (method.traits.plansEachCall) keepOverrides(method, arrival, own)
-    const encoded = ttl > 0 && method.usesRemote ? encode(core, method, value, facts, shared) : undefined
+    const encoded =
+      ttl > 0 && method.usesRemote && !isWatched ? encode(core, method, value, facts, shared) : undefined
     return { value, entry: { facts, arrival, encoded } }
   } catch (error) {
     method.warnOnce('callback', `a result was not cached, as a callback failed: ${messageOf(error)}${MEND}`)
@@ -174,6 +173,7 @@ function arrivalOf(
     args: method.traits.showsOwnKeys && !(method.hasPlainKeys && isToken(args[0])) ? args : undefined,
     own: undefined,
     isFirst: false,
+    isWatched: false,
   }
 }
 
@@ -209,50 +209,6 @@ function remedyFor({ settings }: Method, cause: unknown): string {
   if (cause instanceof TooManyTags) return 'Give it fewer tags, such as one for its whole list.'
   if (cause instanceof RangeError) return 'Return less at a time.'
   return settings.codec ? 'Return what your `codec` can encode.' : 'Return plain data, or give a `codec`.'
-}
-
-/** Why a real call's result is not to be stored, if there is a reason. It tells whoever is looking. */
-export function refusalOf(
-  events: Events,
-  { request, step, sources }: Origin,
-  result: unknown,
-): UnstoredReason | undefined {
-  const { method, args } = request
-  if (result === ABSENT) return undefined
-  let reason: UnstoredReason | undefined
-  if (isUsableOnce(method, result)) reason = 'usableOnce'
-  else if (sources && sources.freshUntil <= Date.now()) reason = 'staleSource'
-  else if (request.outermost?.isStale && request.hasUnkeyedData) reason = 'staleSource'
-  else if (!passesStoreIf(events, method, result, args)) reason = 'storeIf'
-  if (!reason) return undefined
-  method.counts[UNSTORED_COUNTERS[reason]]++
-  step?.set({ 'cache.unstored.reason': reason })
-  if (events.isObserved) events.observe({ type: 'unstored', method: method.name, reason })
-  return reason
-}
-
-/** Warns if it is. */
-export function isUsableOnce(method: Method, value: unknown): boolean {
-  method.results.warnIfRerunnable(value)
-  const part = usableOnceIn(value)
-  if (part === undefined) return false
-  method.warnOnce('once', () => {
-    const what = `it holds ${part.name}${placeOf(part.value, 'result', value)}, which can be used only once`
-    return `a result was neither cached nor shared, as ${what}. Return what you read from it, or list the method in \`exclude\`.`
-  })
-  return true
-}
-
-function passesStoreIf(events: Events, method: Method, value: unknown, args: unknown[]): boolean {
-  const { storeIf } = method.settings
-  if (!storeIf) return true
-  try {
-    return Boolean(storeIf(value, snapshot(method, [...args])))
-  } catch (error) {
-    method.warnOnce('callback', `a result was not cached, as a callback failed: ${messageOf(error)}${MEND}`)
-    events.error(error)
-    return false
-  }
 }
 
 const SHORTEST_RANDOM_TTL = 0.8

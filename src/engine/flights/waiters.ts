@@ -86,6 +86,7 @@ export class Waiter extends Call implements NestedCall {
     if (!parent) return
     parent.calls.delete(this)
     const { awaited, awaits } = this
+    if (awaits?.statements?.isPrivate) parent.statements?.addAllOf(awaits.statements)
     if (hasFailed) parent.addWithoutEntry(this.method, awaited?.startedAt ?? Infinity)
     if (this.hasTold) return
     // 1. The inner load starts. 2. Its tag is invalidated. 3. The outer load starts and joins it.

@@ -9,8 +9,10 @@ import type { Cause } from '../../runtime/step.js'
 import { Carriers } from '../causes.js'
 import { Changes, type Start } from '../changes.js'
 import { Lending } from '../lending.js'
+import { GroupDatabase, type DatabaseSource } from './database.js'
 import { Members } from './members.js'
 import type { Sources } from './sources.js'
+import { NOT_READY } from './statements.js'
 import { Transaction, type Invalidator } from './transaction.js'
 
 /** In ms. A context that lasts longer is that of a timer or a connection which a load happened to open. */
@@ -30,8 +32,28 @@ export interface Surroundings {
   transaction: Transaction | undefined
 }
 
+/** One for all groups, as each AsyncLocalStorage adds to the cost of every promise. */
+function frames(): AsyncLocalStorage<Frame | undefined> {
+  return sharedByCopies('groupContext', () => new AsyncLocalStorage<Frame | undefined>())
+}
+
+/** Makes a callback part of the loads and transactions that this is called from, wherever it runs. */
+export function boundToLoad<Args extends unknown[]>(
+  callback: (...args: Args) => unknown,
+): (...args: Args) => unknown {
+  const frame = frames().getStore()
+  return function (this: unknown, ...args) {
+    return frames().run(frame, () => callback.apply(this, args))
+  }
+}
+
+export function outsideAnyLoad<T>(work: () => T): T {
+  return frames().run(undefined, work)
+}
+
 export class Group {
   readonly remotes: GroupRemotes
+  readonly database: GroupDatabase | undefined
   readonly carriers = new Carriers()
   readonly changes = new Changes()
   readonly members = new Members()
@@ -41,14 +63,19 @@ export class Group {
   hasScopes = false
   /** How many of its real calls and transactions are under way. With none, no call can be part of one. */
   open = 0
-  /** One for all groups, as each AsyncLocalStorage adds to the cost of every promise. */
-  private readonly context = sharedByCopies('groupContext', () => new AsyncLocalStorage<Frame | undefined>())
+  private readonly context = frames()
 
-  constructor(name: string, isUniform: boolean) {
-    this.remotes = new GroupRemotes(name, crypto().randomUUID(), isUniform, (names, cause) => {
-      this.drop(names, cause)
-      this.members.sweep()
-    })
+  constructor(name: string, isUniform: boolean, database: DatabaseSource | undefined) {
+    this.remotes = new GroupRemotes(name, crypto().randomUUID(), isUniform, (names, cause) =>
+      this.invalidate(names, cause),
+    )
+    this.database = database && new GroupDatabase(database, this)
+  }
+
+  /** For what a source of changes has delivered. */
+  invalidate(names: readonly string[], cause: Cause): void {
+    this.drop(names, cause)
+    this.members.sweep()
   }
 
   /** Ends the entries and the loads that have any of the names, in every cache at once. */
@@ -92,7 +119,9 @@ export class Group {
     return this.context.run(
       { group: this, sources, outer: this.ofOtherGroups(this.context.getStore()) },
       // A lazy query runs in the context that first awaits it.
-      () => Promise.resolve(work()),
+      sources.statements
+        ? () => watched(sources, work, this.database!.source)
+        : () => Promise.resolve(work()),
     )
   }
 
@@ -143,6 +172,16 @@ export class Group {
     if (!frame) return undefined
     const outer = this.ofOtherGroups(frame.outer)
     return frame.group === this ? outer : { ...frame, outer }
+  }
+}
+
+async function watched(sources: Sources, work: () => unknown, { status }: DatabaseSource): Promise<unknown> {
+  try {
+    return await work()
+  } finally {
+    // Without the hooks, there is no telling what it has done.
+    if (status.state === 'closed') sources.statements!.keepPrivate(NOT_READY)
+    sources.endStatements()
   }
 }
 

@@ -20,6 +20,7 @@ import type { Changes, Start } from '../changes.js'
 import type { NestedWait } from '../lending.js'
 import type { Method } from '../method.js'
 import { checkScope, type Caller } from './scopes.js'
+import { Statements } from './statements.js'
 
 /** Past this many keys and tags, a value depends on whole methods. */
 const MOST_DEPENDENCIES = 2048
@@ -54,6 +55,10 @@ export class Sources {
   /** Whether it has read anything, rather than only been given tags. */
   hasRead = false
   isOpen = true
+  /** Set in a group with a database. */
+  readonly statements: Statements | undefined
+  /** Set if it could not be watched, and so may not be stored. */
+  isUnfit = false
   readonly calls = new Set<NestedCall>()
   /** `Subject.method` of the real call. */
   readonly title: string
@@ -83,6 +88,8 @@ export class Sources {
   ) {
     this.title = reader!.title
     this.isBatch = owners > 1
+    const { isWatched, scope } = reader!.settings
+    this.statements = isWatched ? new Statements(scope !== undefined, this) : undefined
     group.open++
   }
 
@@ -143,6 +150,16 @@ export class Sources {
   addAllOf(inner: Sources): void {
     this.addEntry(inner.list(), inner.freshUntil)
     this.addLocalHitsOf(inner)
+    if (inner.statements) this.statements?.addAllOf(inner.statements)
+  }
+
+  endStatements(): void {
+    const { reader, statements } = this
+    if (!reader) return
+    statements!.end(this.hasRead)
+    this.isUnfit =
+      statements!.isPrivate || (!!statements!.unwatched && reader.settings.unwatched === 'bypass')
+    if (this.isUnfit) this.freshUntil = -Infinity
   }
 
   /** Takes over what an entry depends on, and its end. */

@@ -1,0 +1,44 @@
+// What the recorder needs of pg's inner objects, under the names that its versions have had.
+import type { EventEmitter } from 'node:events'
+
+type Handler = (...args: never[]) => unknown
+
+/** pg's own `Query`, or a cursor or a stream that stands in for one. */
+export interface PgQuery {
+  text?: string
+  name?: string
+  values?: unknown[] | null
+  cursor?: PgQuery
+  callback?: unknown
+  submit?: Handler
+  [handler: `handle${string}`]: Handler | undefined
+}
+
+export interface PgClient extends EventEmitter {
+  connection?: EventEmitter & { parsedStatements?: Record<string, string> }
+  getTransactionStatus?(): string | null
+  _activeQuery?: PgQuery | null
+  _queryQueue?: PgQuery[]
+  _sentQueryQueue?: PgQuery[]
+  activeQuery?: PgQuery | null
+  queryQueue?: PgQuery[]
+}
+
+export function activeQueryOf(client: PgClient): PgQuery | undefined {
+  return ('_queryQueue' in client ? client._activeQuery : client.activeQuery) ?? undefined
+}
+
+/** The last that it was given, unless that has ended or was refused. */
+export function lastQueryOf(client: PgClient): PgQuery | undefined {
+  const queue = client._queryQueue ?? client.queryQueue
+  return queue?.at(-1) ?? client._sentQueryQueue?.at(-1) ?? activeQueryOf(client)
+}
+
+/** For the first argument of `client.query`. A prepared statement may be given by its name alone. */
+export function textOf(client: PgClient, given: unknown): string | undefined {
+  if (typeof given === 'string') return given
+  const { text, cursor, name } = Object(given) as PgQuery
+  return (
+    text ?? cursor?.text ?? (name === undefined ? undefined : client.connection?.parsedStatements?.[name])
+  )
+}
