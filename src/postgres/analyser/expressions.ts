@@ -42,7 +42,7 @@ export function check(node: unknown, place: Place): void {
     if ('CaseExpr' in typed && typed.CaseExpr.arg) checkOperator('=', reading)
     if ('SubLink' in typed && typed.SubLink.testexpr) {
       const { operName } = typed.SubLink
-      checkOperator(operName ? builtinName(operName) : '=', reading)
+      checkOperator(stringsOf(operName).at(-1) ?? '=', reading)
     }
     if ('A_Indirection' in typed)
       for (const name of stringsOf(typed.A_Indirection.indirection)) checkSelection(name, place)
@@ -88,10 +88,10 @@ function refuseCall(name: string, reading: Reading): void {
   reading.refuse('function', `It calls ${name}(), which is not known to be pure. ${PASS_IT}`)
 }
 
-export function checkOperator(name: string | undefined, reading: Reading): void {
-  if (name !== undefined && known.OPERATORS.has(name) && !reading.catalog.operators.has(name)) return
-  const operator = name === undefined ? "an operator of the user's" : `the operator ${name}`
-  reading.refuse('function', `It uses ${operator}, which is not known to be pure. ${SIMPLIFY}`)
+/** Its schema does not matter, as the catalog lists the doubtful ones of all schemas. */
+export function checkOperator(name: string, reading: Reading): void {
+  if (known.OPERATORS.has(name) && !reading.catalog.operators.has(name)) return
+  reading.refuse('function', `It uses the operator ${name}, which is not known to be pure. ${SIMPLIFY}`)
 }
 
 function checkOperation({ kind = 'AEXPR_OP', name, lexpr, rexpr }: A_Expr, place: Place): void {
@@ -99,7 +99,7 @@ function checkOperation({ kind = 'AEXPR_OP', name, lexpr, rexpr }: A_Expr, place
   const operator = builtinName(name)
   if (kind.includes('BETWEEN')) for (const each of ['<', '<=', '>', '>=']) checkOperator(each, reading)
   else if (operator === '@@' && isSearch(lexpr, rexpr, place)) checkOperator('@>', reading)
-  else checkOperator(operator, reading)
+  else checkOperator(stringsOf(name).at(-1)!, reading)
 
   const field = known.COMPARISONS.has(operator!) && (keyFieldAt(lexpr, place) ?? keyFieldAt(rexpr, place))
   const takesText = known.PATTERNS.has(operator!) || known.JSON_KEYS.has(operator!)

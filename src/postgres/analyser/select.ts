@@ -115,15 +115,16 @@ function readSort(sort: Node, place: Place): void {
   const node = 'SortBy' in sort && reading.accepts('SortBy', sort.SortBy) ? sort.SortBy.node : undefined
   const path = node && 'ColumnRef' in node ? stringsOf(node.ColumnRef.fields) : []
   const position = node && 'A_Const' in node ? node.A_Const.ival?.ival : undefined
+  const isNamed = path.length === 1 && block.outputs.some(({ name }) => name === path[0])
   const outputs = block.outputs.filter(({ name }, index) =>
     position === undefined
-      ? path.length === 1 && (name === path[0] || name === undefined)
+      ? path.length === 1 && name === (isNamed ? path[0] : undefined)
       : block.isOpen || index === position - 1,
   )
   for (const output of outputs) {
     output.isSortedBy = true
     for (const field of output.uses) block.order.uses.add(field)
   }
-  if (path.length === 1 && outputs.some(({ name }) => name === path[0])) return
+  if (isNamed) return
   reading.noting(block.order.uses, () => check(sort, { ...place, clause: block.order }))
 }

@@ -14,7 +14,7 @@ export class Constants {
     const { random } = this
     if (kind === 'text') return random.pick(TEXTS)
     const value = kind === 'int' ? String(random.between(1, MOST)) : random.pick(UUIDS)
-    if (random.chance(0.8)) return value
+    if (random.chance(kind === 'int' ? 0.8 : 0.4)) return value
     if (kind === 'int') return random.pick([`00${value}`, ` +${value} `])
     return random.pick([value.toUpperCase(), `{${value}}`, value.replaceAll('-', '')])
   }
@@ -34,7 +34,7 @@ export class Constants {
       [kind === 'int' ? 1 : 0, () => random.pick([`${int}.0`, `${int - 0.4}::int`, `(${int - 1} + 1)`])],
       [
         kind === 'text' ? 4 : 0,
-        () => `${this.send(this.text(kind))}::${random.pick(['varchar(1)', 'char(2)'])}`,
+        () => `${this.send(this.text(kind))}::${random.pick(['varchar(1)', 'char(2)', 'bpchar'])}`,
       ],
     )
   }
@@ -70,6 +70,8 @@ export class Constants {
       () => `${alias}.ci = ${this.send(random.pick(['a', 'ab']))}`,
       () => `${alias}.g = ${this.of('int')}`,
       () => `${alias}.s::varchar(1) = ${this.send('a')}`,
+
+      () => `${alias}.s = ${this.send('a ')}::bpchar`,
       () => `${alias}.id::text = ${this.send('2')}`,
       () => `(${twice()})`,
     ])()

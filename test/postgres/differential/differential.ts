@@ -1,6 +1,7 @@
 // Plays drawn writes and reads against a cache. After `sync()`, each cached read must equal a direct one.
 import pg from 'pg'
 import type { StatementResult } from '../../../src/postgres/contracts.js'
+import { drawEdge } from './edges.js'
 import { QueryDrawer } from './queries.js'
 import { Random } from './random.js'
 import { drawSchema, drawWrite, IDENTITIES } from './schemas.js'
@@ -61,6 +62,7 @@ export async function playSeed(url: string, open: OpenSubject, seed: number, wri
     if (sql.length < 9000) schema.readable.push({ name, columns, isTable: false, hasKeys: false })
   }
   const draw = () => {
+    if (random.chance(0.7)) return drawEdge(random, schema.readable)
     const drawer = new QueryDrawer(random, schema.readable, true)
     const { sql } = drawer.statement()
     return { sql, values: drawer.constants.values }

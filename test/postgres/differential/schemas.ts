@@ -119,7 +119,7 @@ export function drawWrite(random: Random, { writable }: Schema): string {
     return [...changed].map((each) => `${each} = ${values[each]()}`).join()
   }
   return random.weighted(
-    [30, () => `INSERT INTO ${name} (${names}) VALUES ${random.times(1, 2, row)} ON CONFLICT DO NOTHING`],
+    [30, () => `INSERT INTO ${name} (${names}) VALUES ${random.times(1, 3, row)} ON CONFLICT DO NOTHING`],
     [45, () => `UPDATE ${name} SET ${set()} WHERE ${where()}`],
     [14, () => `DELETE FROM ${name} WHERE ${where()}`],
     [3, () => `DELETE FROM ${name} WHERE ${where()}; UPDATE ${name} SET ${set()} WHERE ${where()}`],
