@@ -10,5 +10,10 @@ export async function loadParser(): Promise<Parser> {
     })
   })
   await loadModule()
-  return (text) => (text.trim() === '' ? [] : (parseSync(text).stmts ?? []).map((raw) => raw.stmt!))
+  return (text) => {
+    if (text.trim() === '') return []
+    // Some releases of the parser stop at a NUL or a lone surrogate, and do not say so.
+    if (text.includes('\0')) throw new Error('the text holds a NUL')
+    return (parseSync(text.toWellFormed()).stmts ?? []).map((raw) => raw.stmt!)
+  }
 }

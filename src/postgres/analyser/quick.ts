@@ -12,7 +12,7 @@ const SYNTAX = new Set([
   ...TIME_TYPES,
   ...words(`all and any array as between by case cast char coalesce cube decimal distinct else except exists filter
     first from greatest group grouping having ilike in intersect join lateral least like limit materialized next not
-    nullif offset on or over rollup row select sets some then trim union using values varying when where zone`),
+    nullif offset on operator or over rollup row select sets some then trim union using values varying when where zone`),
 ])
 
 // A word, a quoted name, a string, a comment with none inside, a parameter, a number, or any other sign.

@@ -1,8 +1,9 @@
 import { expect } from 'chai'
 import { analyse, loadParser, mayWriteQuickly, type Parser } from '../../../src/postgres/analyser/analyse.js'
 import type { Catalog } from '../../../src/postgres/catalog/catalog.js'
-import { BLOG, CASES, EFFECTS, HIDDEN_WRITES } from './cases.js'
+import { BLOG, CASES } from './cases.js'
 import { spelled, useDatabase } from './database.js'
+import { EFFECTS, HIDDEN_WRITES } from './effects.js'
 
 const AS_SENT = { getTypeParser: () => (text: string) => text } as any
 

@@ -106,7 +106,7 @@ export function drawEdge(random: Random, readable: Readable[]): { sql: string; v
       () => select([...own, 'q.id'], `${joined('a')} AND ${wide('q')} WHERE q.id IS NULL`, 0),
       () => select([...own, 'count(*) OVER ()'], `FROM ${A} p WHERE ${wide('p')} ORDER BY ${own} LIMIT 1`, 0),
       () =>
-        `SELECT * FROM (${select(own, `FROM ${A} p WHERE ${wide('p')} ORDER BY ${own} LIMIT 1`, 0)}) w WHERE o0 > 1`,
+        `SELECT * FROM (${select(own, `FROM ${A} p WHERE ${wide('p')} ORDER BY ${own} LIMIT 2`, 0)}) w WHERE o0 > 2`,
     )
   }
 
