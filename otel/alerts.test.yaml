@@ -261,3 +261,35 @@ tests:
               summary: Sick.get served outdated data on 10% of audited hits
               description: Look for a write that does not invalidate, or shorten the ttl.
       - { alertname: GlasscacheStaleShareHigh, eval_time: 60m }
+
+  - name: database not followed
+    interval: 1m
+    input_series:
+      - series: glasscache_database_state{db_namespace="Sick", instance="a", cache_state="lost"}
+        values: 0x9 1 0 0 1 0 0 1 0 0 1 0 0 1 0 0 0x20
+      - series: glasscache_database_state{db_namespace="Sick", instance="a", cache_state="behind"}
+        values: 0x9 0 1 1 0 1 1 0 1 1 0 1 1 0 1 1 0x20
+      - series: glasscache_database_state{db_namespace="Sick", instance="b", cache_state="following"}
+        values: 1x45
+      - series: glasscache_database_state{db_namespace="Well", cache_state="following"}
+        values: 1x17 0 1x26
+      - series: glasscache_database_state{db_namespace="Well", cache_state="lost"}
+        values: _x18 1 0x26
+      - series: glasscache_database_state{cache_state="connecting"}
+        values: _x30 1x15
+    alert_rule_test:
+      - { alertname: GlasscacheDatabaseNotFollowed, eval_time: 12m }
+      - alertname: GlasscacheDatabaseNotFollowed
+        eval_time: 22m
+        exp_alerts:
+          - exp_labels: { severity: warning, db_namespace: Sick }
+            exp_annotations:
+              summary: The changes of Sick are not being followed
+              description: &unfollowed Calls go to the database meanwhile. Look at the watcher's errors, or run glasscache postgres check.
+      - alertname: GlasscacheDatabaseNotFollowed
+        eval_time: 40m
+        exp_alerts:
+          - exp_labels: { severity: warning }
+            exp_annotations:
+              summary: The changes of a database are not being followed
+              description: *unfollowed

@@ -118,3 +118,16 @@ groups:
         annotations:
           summary: '{{ $labels.cache_subject }}.{{ $labels.cache_method }} served outdated data on {{ $value | humanizePercentage }} of audited hits'
           description: Look for a write that does not invalidate, or shorten the ttl.
+
+      # A stream that keeps failing goes from state to state, which would keep restarting `for`.
+      - alert: GlasscacheDatabaseNotFollowed
+        expr: |
+          max by (job, db_namespace) (
+            sum without (cache_state) (avg_over_time(glasscache_database_state{cache_state!="following"}[5m]))
+          ) > 0.5
+        for: 3m
+        labels:
+          severity: warning
+        annotations:
+          summary: 'The changes of {{ or $labels.db_namespace "a database" }} are not being followed'
+          description: Calls go to the database meanwhile. Look at the watcher's errors, or run glasscache postgres check.

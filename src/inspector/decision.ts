@@ -10,7 +10,7 @@ export function kindOf({ root }: Recording): Kind {
 
 /** Picks, field by field, what the page may see of a recording. */
 export function describe(recording: Recording, withMessages: boolean): Omit<Decision, 'id' | 'cache'> {
-  const { root, method, at, traceId, isSampled, waitedForProcess, omittedSteps } = recording
+  const { root, method, at, traceId, isSampled, waitedForProcess, omittedSteps, tables } = recording
   const now = performance.now()
   const failureOf = ({ error }: Note): Failure | undefined =>
     error && (withMessages ? error : { type: error.type })
@@ -39,6 +39,8 @@ export function describe(recording: Recording, withMessages: boolean): Omit<Deci
     age: milliseconds(root, 'cache.entry.age'),
     auditResult: text(root, 'cache.audit.result'),
     unstoredReason: text(root, 'cache.unstored.reason'),
+    unwatchedReason: text(root, 'cache.unwatched.reason'),
+    tables: tables.length > 0 ? tables : undefined,
     shedReason: text(root, 'cache.shed.reason'),
     error: failureOf(root),
     traceId,

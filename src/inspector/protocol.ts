@@ -18,9 +18,20 @@ export interface MethodState {
   /** Calls answered without their real call. */
   shed: number
   isPaused: boolean
+  /** Loads that a database could not watch. */
+  unwatched: [reason: string, loads: number][]
   audits: { same: number; changed: number; failed: number }
   staleRatio: number | null
   ttls: Curve
+}
+
+/** The database that a cache's group watches. */
+export interface DatabaseState {
+  name?: string
+  state: 'connecting' | 'following' | 'behind' | 'lost' | 'closed'
+  lag?: number
+  /** The tables with the most changed rows, since the watcher began. */
+  changes: [table: string, rows: number][]
 }
 
 export interface CacheState {
@@ -33,6 +44,7 @@ export interface CacheState {
   breakers: { tier: string; isOpen: boolean }[]
   /** In a strict fleet: whether this process is a member now, and how many invalidations wait for the others. */
   strict?: { isMember: boolean; waiting: number }
+  database?: DatabaseState
   audits: boolean
   advises: boolean
   sizes: Curve
@@ -81,11 +93,11 @@ export interface CauseView {
   /** How long before the call it came. */
   before: number
   traceId?: string
-  /** The `Subject.method` through which it reached the entry. */
+  /** The `Subject.method` or the table through which it reached the entry. */
   dependency?: string
 }
 
-/** One method's real calls have called another. Both are `Subject.method`. */
+/** One method's real calls have called another. Both are `Subject.method`, unless `read` is a table. */
 export interface Edge {
   reader: string
   read: string
@@ -106,6 +118,9 @@ export interface Decision {
   age?: number
   auditResult?: string
   unstoredReason?: string
+  unwatchedReason?: string
+  /** Those of a watched database that its entry depends on. */
+  tables?: readonly string[]
   shedReason?: string
   error?: Failure
   traceId?: string

@@ -2,7 +2,7 @@ import { counterOf, OUTCOMES, type Counts } from '../engine/counts.js'
 import type { Engine } from '../engine/engine.js'
 import { adviceOf } from '../telemetry/advice.js'
 import { FACTORS } from '../telemetry/advisor.js'
-import type { Activity, CacheState, Curve, Outcomes, Sample } from './protocol.js'
+import type { Activity, CacheState, Curve, DatabaseState, Outcomes, Sample } from './protocol.js'
 
 /** The calls in `counts`, less those in `before`. */
 function outcomesOf(counts: Counts, before?: Counts): Outcomes {
@@ -16,6 +16,14 @@ function outcomesOf(counts: Counts, before?: Counts): Outcomes {
 
 function breakersOf({ remote }: Engine): CacheState['breakers'] {
   return remote.remotes.map(({ connection }) => ({ tier: connection.name, isOpen: !connection.isUp }))
+}
+
+const MOST_TABLES = 20
+
+function databaseOf({ group }: Engine): DatabaseState | undefined {
+  if (!group?.database) return undefined
+  const { name, state, lag, changes } = group.database.source.status
+  return { name, state, lag, changes: [...changes].sort(([, a], [, b]) => b - a).slice(0, MOST_TABLES) }
 }
 
 /** Reads what the engine counts anyway, so it covers the time when nobody looked. */
@@ -35,6 +43,7 @@ export function stateOf(engine: Engine): CacheState {
     strict: coordinator?.isStrict
       ? { isMember: !engine.local.trust.isInDoubt, waiting: coordinator.waiting }
       : undefined,
+    database: databaseOf(engine),
     audits: settings.audit > 0,
     advises: settings.advise,
     sizes: curveOf(advice.sizes.map(({ localMax, hitRatio }) => [localMax, hitRatio])),
@@ -42,6 +51,7 @@ export function stateOf(engine: Engine): CacheState {
       name,
       shed: counts.shedByQueueTimeout + counts.shedStalled + counts.shedByBackoff,
       isPaused: engine.isPaused(engine.methods.get(name)!),
+      unwatched: [...(engine.ledger.unwatched.get(name) ?? [])],
       outcomes: outcomesOf(counts),
       saved: counts.savedMicroseconds / 1000,
       audits: { same: counts.auditsSame, changed: counts.auditsChanged, failed: counts.auditsFailed },

@@ -13,6 +13,8 @@ export interface Step {
   linkTo(traceparent: string): void
   /** Points from a miss to the invalidation that brought it about. */
   linkCause(cause: Cause): void
+  /** Tells what the entry that answers a call depends on. Only the inspector's steps have it. */
+  dependsOn?(names: readonly (string | readonly string[])[] | undefined): void
   /** Runs `work` with this step as the active span. */
   run<T>(work: () => T): T
   fail(error: unknown): void

@@ -175,7 +175,9 @@ export class Instruments {
     const { ledger, settings } = engine
     const source = { subject: settings.subject, ledger, engine: new WeakRef(engine), added: new Map() }
     const status = engine.group?.database?.source.status
-    if (status && !this.databases.has(status)) this.databases.set(status, new Map())
+    // A closed one may have been handed over and forgotten, and must not count again.
+    if (status && status.state !== 'closed' && !this.databases.has(status))
+      this.databases.set(status, new Map())
     this.sources.add(source)
     this.collected.register(engine, source, source)
     return source

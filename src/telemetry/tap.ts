@@ -1,6 +1,8 @@
 import { isSpanContextValid, trace, TraceFlags } from '@opentelemetry/api'
 import type { Method } from '../engine/method.js'
+import { tableIn } from '../remote/names.js'
 import { errorType, isError } from '../runtime/errors.js'
+import type { Dependencies } from '../runtime/history.js'
 import type { Attributes, Cause, Step } from '../runtime/step.js'
 import { spanStepOf } from './span-step.js'
 
@@ -60,6 +62,7 @@ export class Tap {
 /** A call that waits for another process reads the remote tiers again and again. */
 const MOST_STEPS = 24
 const LONGEST_TEXT = 300
+const NO_TABLES: readonly string[] = []
 
 /** Hears from a tap, in the course of a call. It must be quick, and never throw. */
 export interface Watcher {
@@ -95,6 +98,8 @@ export class Recording {
   joined: Steps | undefined = undefined
   waitedForProcess = false
   cause: Cause | undefined = undefined
+  /** Those of a watched database that its entry depends on. */
+  tables: readonly string[] = NO_TABLES
   omittedSteps = 0
   traceId: string | undefined = undefined
   isSampled = false
@@ -161,6 +166,10 @@ export class TappedStep implements Step {
     this.beside?.linkCause(cause)
   }
 
+  dependsOn(names: Dependencies = []): void {
+    this.recording.tables = tablesIn(names)
+  }
+
   run<T>(work: () => T): T {
     return this.beside ? this.beside.run(work) : work()
   }
@@ -176,6 +185,23 @@ export class TappedStep implements Step {
     this.note.end = performance.now()
     if (this.watchers) for (const watcher of this.watchers) watcher.ended(this.recording)
   }
+}
+
+/** The keys of a batch share one long list. */
+const tablesOfLists = new WeakMap<readonly string[], string[]>()
+
+function tablesIn(names: Dependencies): string[] {
+  const tables = new Set<string>()
+  for (const name of names) {
+    if (typeof name === 'string') {
+      const table = tableIn(name)
+      if (table !== undefined) tables.add(table)
+    } else {
+      if (!tablesOfLists.has(name)) tablesOfLists.set(name, tablesIn(name))
+      for (const table of tablesOfLists.get(name)!) tables.add(table)
+    }
+  }
+  return [...tables].sort()
 }
 
 function textsOf(error: unknown): NonNullable<Note['error']> {

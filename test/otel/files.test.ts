@@ -77,7 +77,11 @@ describe('the files in otel/', () => {
   it('narrow every selector of the dashboard to the chosen service and cache', () => {
     for (const { title, expr } of queries) {
       const selectors = interpolate(expr, { job: 'J', subject: 'S' }).match(/glasscache_\w+({.*?})?/g)!
-      for (const selector of selectors) expect(selector, title).to.include('{job=~"J", cache_subject=~"S"')
+      for (const selector of selectors) {
+        // A database's series belong to no cache.
+        const isOfDatabase = selector.startsWith('glasscache_database_')
+        expect(selector, title).to.include(isOfDatabase ? '{job=~"J"}' : '{job=~"J", cache_subject=~"S"')
+      }
     }
   })
 

@@ -1,6 +1,7 @@
 // A real Prometheus scrapes the demo through one cycle of its outages: once as the JS exporter names the metrics,
 // and once through a relay that names them as the Collector does. The demo has no coordinator, so two caches
-// in this process supply the series that need one. A third cannot read the large values that it writes.
+// in this process supply the series that need one. A third cannot read the large values that it writes,
+// and a fourth watches Postgres.
 import { once } from 'node:events'
 import { writeFileSync } from 'node:fs'
 import { createServer } from 'node:http'
@@ -12,10 +13,13 @@ import { setTimeout as pause } from 'node:timers/promises'
 import { PrometheusExporter } from '@opentelemetry/exporter-prometheus'
 import { MeterProvider } from '@opentelemetry/sdk-metrics'
 import { expect } from 'chai'
-import { cacheFunction, RemoteCache } from 'glasscache'
+import { cacheFunction, cacheGroup, RemoteCache } from 'glasscache'
+import { watchPostgres } from 'glasscache/postgres'
 import { redisCoordinator } from 'glasscache/redis'
 import Keyv from 'keyv'
+import pg from 'pg'
 import { stringify } from 'yaml'
+import { POSTGRES_FOLDERS, startLogicalPostgres } from '../support/postgres.js'
 import { eventually, freePort, needsBinary, Server, startRedis } from '../support/servers.js'
 import { dashboard, interpolate, pathOf, queries, rules, withUnitSuffixes } from './files.js'
 
@@ -46,6 +50,7 @@ describe('the dashboard and the rules, on a real Prometheus', function () {
   this.timeout(180_000)
   needsBinary('prometheus')
   needsBinary('redis-server')
+  needsBinary('initdb', POSTGRES_FOLDERS)
   const cleanUps: (() => unknown)[] = []
   let prometheus: Server
 
@@ -108,6 +113,36 @@ describe('the dashboard and the rules, on a real Prometheus', function () {
     return port
   }
 
+  async function startWatched() {
+    const postgres = await startLogicalPostgres()
+    cleanUps.push(() => postgres.stop())
+    const pool = new pg.Pool({ connectionString: postgres.url })
+    await pool.query(
+      'CREATE TABLE visits (id serial PRIMARY KEY); CREATE PUBLICATION glasscache FOR TABLE visits',
+    )
+    const port = await freePort()
+    const meterProvider = new MeterProvider({
+      readers: [new PrometheusExporter({ host: '127.0.0.1', port })],
+    })
+    const database = watchPostgres(pg, { connection: postgres.url })
+    const group = cacheGroup({ database, otel: { meterProvider } })
+    const visit = cacheFunction(
+      async () => (await pool.query('INSERT INTO visits DEFAULT VALUES')).rowCount,
+      {
+        group,
+        subject: 'Watched',
+      },
+    )
+    let isOver = false
+    async function run() {
+      for (; !isOver; await pause(200)) await visit()
+      await Promise.all([group.close(), database.close(), pool.end(), meterProvider.shutdown()])
+    }
+    const done = run()
+    cleanUps.push(() => ((isOver = true), done))
+    return port
+  }
+
   async function startRelay(to: number) {
     const relay = createServer((_, response) => {
       fetch(`http://127.0.0.1:${to}/metrics`)
@@ -120,7 +155,7 @@ describe('the dashboard and the rules, on a real Prometheus', function () {
   }
 
   before(async () => {
-    const direct = [await startDemo(), await startFleet()]
+    const direct = [await startWatched(), await startDemo(), await startFleet()]
     const ports = [direct, await Promise.all(direct.map(startRelay))]
     const config = {
       global: { scrape_interval: '1s', evaluation_interval: '1s' },
@@ -162,7 +197,11 @@ describe('the dashboard and the rules, on a real Prometheus', function () {
   for (const job of [...JOBS, '.*']) {
     it(`returns numbers and the legend's labels for every query, for the job ${job}`, async () => {
       for (const { title, expr, legendFormat = '' } of queries) {
-        const subject = NEEDS_COORDINATOR.test(expr) ? 'Fleet' : 'ShopClient|customers'
+        const subject = NEEDS_COORDINATOR.test(expr)
+          ? 'Fleet'
+          : /unwatched/.test(expr)
+            ? 'Watched'
+            : 'ShopClient|customers'
         const series = await query(interpolate(expr, { job, subject }))
         const values = series.map(({ value }) => Number(value[1])).filter(Number.isFinite)
         expect(values, title).not.to.eql([])
@@ -189,7 +228,7 @@ describe('the dashboard and the rules, on a real Prometheus', function () {
       })
     }
     expect(lists.job).to.have.members(JOBS)
-    expect(lists.subject).to.have.members(['ShopClient', 'customers', 'Fleet', 'Unreadable'])
+    expect(lists.subject).to.have.members(['ShopClient', 'customers', 'Fleet', 'Unreadable', 'Watched'])
     expect(lists.method).to.have.members(['product', 'bestsellers'])
   })
 

@@ -5,7 +5,7 @@
 import { fingerprint, type Key } from '../../keys/key.js'
 import { signalsIn } from '../../keys/signals.js'
 import type { LocalTier } from '../../local/local-tier.js'
-import type { Entry, Row } from '../../local/rows.js'
+import { tagsOf, type Entry, type Row } from '../../local/rows.js'
 import { isDue } from '../background/reloads.js'
 import type { Core } from '../core.js'
 import { reportCall } from '../flights/call.js'
@@ -151,6 +151,7 @@ export class Calls {
     const { rounds, reloads, audits } = this.misses
     const { key } = entry
     const step = this.recorder.startHit(method, key, now)
+    if (method.settings.isWatched) step?.dependsOn?.(tagsOf(entry))
     const startedAt = events.isObserved ? performance.now() : 0
     if (method.settings.bgUpdate && !rounds.touch(method, key, now))
       rounds.enrol(this.core.request(method, key, args, plan))

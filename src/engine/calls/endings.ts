@@ -78,6 +78,7 @@ export class Endings {
       if (waiter.parent && entry) waiter.dependOn(entry.arrival.tags, entry.facts.createdAt + entry.facts.ttl)
       else if (waiter.parent && result === ABSENT) waiter.dependOnAbsence(load.sources)
       if (load.sources) waiter.parent?.addLocalHitsOf(load.sources)
+      if (method.settings.isWatched) waiter.step?.dependsOn?.(entry?.arrival.tags)
       waiter.answer(waiter === leader ? 'miss' : 'wait', value, source)
     }
 

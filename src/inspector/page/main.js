@@ -2,6 +2,7 @@
 /** @import { Decision } from '../protocol.js' */
 /** @import { Data } from './feed.js' */
 import { advice } from './advice.js'
+import { database } from './database.js'
 import { decisionList } from './decisions.js'
 import { dependencies } from './dependencies.js'
 import { byId, html, patch } from './dom.js'
@@ -82,6 +83,7 @@ function cachePage({ frame, samples, decisions }) {
     tiles(cache, methods, points),
     timeline(points),
     methodTable(cache.methods, view.method, (method) => pointsOf(samples, view.cache, method)),
+    ...(cache.database ? [database(cache.database, methods)] : []),
     ...(frame.edges.length > 0 ? [dependencies(frame.edges, (title) => titles.includes(title))] : []),
     advice(cache, methods),
     decisionList(own, view, isHeld),

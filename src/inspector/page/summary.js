@@ -1,6 +1,7 @@
 /** @import { CacheState, MethodState } from '../protocol.js' */
 /** @import { Child } from './dom.js' */
 /** @import { Point } from './figures.js' */
+import { streamInWords } from './database.js'
 import { html } from './dom.js'
 import { callsOf, hitRatioOf, latencyOf, outcomesOf, rateOf, sum } from './figures.js'
 import { compact, count, counted, NONE, percent, time } from './format.js'
@@ -11,7 +12,8 @@ const LATEST = 5
 
 /** @type {(cache: CacheState, method: string | undefined) => Element} */
 export function title(cache, method) {
-  const { subject, isClosed, isEnabled, entries, localMax, loads, breakers, strict, methods } = cache
+  const { subject, isClosed, isEnabled, entries, localMax, loads, breakers, strict, database, methods } =
+    cache
   const shed = sum(methods, (each) => (method === undefined || each.name === method ? each.shed : 0))
   /** @type {(text: string, tone?: string) => Element} */
   const fact = (text, tone) => html('li', { class: tone }, text)
@@ -33,6 +35,7 @@ export function title(cache, method) {
           ? fact('Strict member', 'good')
           : fact('Strict, but no member now: memory is not used', 'bad')),
       strict && strict.waiting > 0 && fact(`${counted(strict.waiting, 'invalidation')} waiting for peers`),
+      database && fact(streamInWords(database), database.state === 'following' ? 'good' : 'bad'),
       breakers.length === 0 && fact('No remote tier'),
       breakers.map(({ tier, isOpen }) =>
         fact(`${tier} breaker ${isOpen ? 'open' : 'closed'}`, isOpen ? 'bad' : 'good'),

@@ -1,6 +1,7 @@
 /** @import { CauseView, Decision, Failure, StepView } from '../protocol.js' */
 /** @import { Child } from './dom.js' */
 import { html, svg } from './dom.js'
+import { unwatchedInWords } from './database.js'
 import { along, counted, time } from './format.js'
 import { MEANINGS, MISS_REASONS, SHED_MEANINGS } from './kinds.js'
 import { code } from './parts.js'
@@ -78,6 +79,7 @@ const UNSTORED_REASONS = {
   storeIf: 'storeIf refused the result',
   usableOnce: 'the result can be read only once',
   staleSource: 'it was made from a value that is not fresh',
+  unwatched: 'the database could not watch its load',
 }
 
 /** @type {Record<string, string>} */
@@ -93,11 +95,12 @@ const CAUSES = {
   method: 'An invalidation of a method',
   all: 'An invalidation of everything',
   fleet: 'An invalidation',
-  lostTrack: 'Losing track of the fleet’s invalidations',
+  lostTrack: 'Losing track of invalidations',
 }
 
 /** @param {CauseView} cause */
 function inWords({ reason, subject, isRemote, before }) {
+  if (reason === 'database') return `A change to ${subject} in the database, ${time(before)} earlier`
   const what = Object.hasOwn(CAUSES, reason) ? CAUSES[reason] : `A call of ${reason}`
   return `${what} in ${subject}, ${isRemote ? 'by another process' : 'in this process'}, ${time(before)} earlier`
 }
@@ -113,6 +116,8 @@ function facts(decision) {
     age,
     auditResult,
     unstoredReason,
+    unwatchedReason,
+    tables,
     shedReason,
     waitedForProcess,
     traceId,
@@ -129,10 +134,16 @@ function facts(decision) {
     cause && fact('Cause', inWords(cause)),
     cause?.dependency && fact('Through', code(cause.dependency), ', which its load had read'),
     cause?.traceId && fact('Its trace id', code(cause.traceId)),
+    tables &&
+      fact(
+        'Depends on',
+        tables.flatMap((table, i) => [i > 0 && ', ', code(table)]),
+      ),
     age !== undefined && fact('Entry age', time(age)),
     auditResult && fact('Result', auditResult),
     shedReason && fact('No real call', SHED_REASONS[shedReason]),
     unstoredReason && fact('Not stored', UNSTORED_REASONS[unstoredReason]),
+    unwatchedReason && fact('Not watched', unwatchedInWords(unwatchedReason)),
     waitedForProcess && fact('Waited for', 'a load in another process'),
     [...errors].map((error) => fact('Error', error)),
     traceId
