@@ -23,6 +23,8 @@ const SUMMARIES: Record<string, string> = {
   TimeoutError: 'The error of a call that has passed a deadline. See [Real calls](options.md#real-calls).',
   cacheProxyPlus: 'Another name for `cacheProxy`. See [Upgrading](upgrading.md#from-cache-proxy-plus).',
   redisCoordinator: 'Lets processes share loads and invalidations. See [Fleets](fleets.md#set-one-up).',
+  watchPostgres:
+    "Lets a database's own changes invalidate the entries of a group. See [Postgres](postgres.md).",
   sharedMemoryStore:
     'Opens a store that the processes of one host share. See [Shared memory](stores.md#shared-memory).',
   GlasscacheModule:

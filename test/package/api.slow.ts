@@ -20,6 +20,7 @@ const VALUES = {
     'TimeoutError',
   ],
   'glasscache/redis': ['redisCoordinator'],
+  'glasscache/postgres': ['watchPostgres'],
   'glasscache/shared-memory': ['sharedMemoryStore'],
   'glasscache/inspector': ['inspector'],
   'glasscache/nest': ['GlasscacheGroup', 'GlasscacheModule'],

@@ -74,7 +74,7 @@ for (const [source, spec] of Object.entries(sources)) {
         lib: ['es2022'],
         types: ['node'],
       }
-      const entries = ['redis', 'shared-memory', 'inspector', 'nest'].map(
+      const entries = ['redis', 'postgres', 'shared-memory', 'inspector', 'nest'].map(
         (name) => `export * from 'glasscache/${name}'`,
       )
       write(join(folder, 'tsconfig.json'), JSON.stringify({ compilerOptions }))

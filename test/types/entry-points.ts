@@ -1,11 +1,13 @@
 // Compiled by types.slow.ts, never run. A line under @ts-expect-error must not compile.
 import { createServer, type Server } from 'node:http'
 import KeyvRedis, { createClient } from '@keyv/redis'
-import { cacheBatch, cacheFunction, cacheProxy, createCache, type Coordinator } from 'glasscache'
+import { cacheBatch, cacheFunction, cacheGroup, cacheProxy, createCache, type Coordinator } from 'glasscache'
 import { inspector } from 'glasscache/inspector'
+import { watchPostgres } from 'glasscache/postgres'
 import { redisCoordinator } from 'glasscache/redis'
 import { sharedMemoryStore, type EvictedEntry } from 'glasscache/shared-memory'
 import Keyv from 'keyv'
+import pg from 'pg'
 import { typeOf } from './type-of.js'
 
 declare const url: string
@@ -27,6 +29,23 @@ export function redis() {
   redisCoordinator(url, { lease: true })
   // @ts-expect-error a URL is not a coordinator
   cacheProxy(service, { coordinator: url })
+}
+
+export function postgres() {
+  const database = watchPostgres(pg, { connection: process.env.DATABASE_URL, maxLag: '1s', strict: true })
+  typeOf(database.sync()).is<Promise<boolean>>()
+  database.on('error', (error) => typeOf(error).is<Error>())
+  watchPostgres(pg, { connection: { host: 'localhost', port: 5432 } satisfies pg.ClientConfig })
+  const group = cacheGroup({ database, unwatched: 'ttl' })
+  cacheProxy(service, { group, methods: { getName: { unwatched: 'bypass' } } })
+  // @ts-expect-error connection is required
+  watchPostgres(pg, {})
+  // @ts-expect-error a pool is not a watched database
+  cacheGroup({ database: new pg.Pool() })
+  // @ts-expect-error only a group takes it
+  cacheProxy(service, { database })
+  // @ts-expect-error not one of its values
+  cacheProxy(service, { group, unwatched: 'store' })
 }
 
 export function sharedMemory() {
