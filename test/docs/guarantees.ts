@@ -129,6 +129,49 @@ export const TESTS_OF: Record<string, string[]> = {
     'fleet/limits.slow.ts: while Redis is down',
     'rules/exits.slow.ts: ends well though all its background work fails, and nobody listens',
   ],
+  'No entry is served as fresh more than `maxLag` after a committed change to what its load read, whoever made it.':
+    [
+      'postgres/promises.slow.ts: ends the entries that read its row, and those made from them, and no others',
+      'postgres/watcher-outages.slow.ts: gives no trust past a change that a frozen stream hides, and makes a new stream',
+      'postgres/watcher.slow.ts: finds it unasked, before the trust from earlier runs out',
+    ],
+  'A failover that the old primary survives can take longer to notice.': [
+    'postgres/watcher-outages.slow.ts: leaves an old primary that survives a promotion',
+  ],
+  'Once a commit through the watched `pg` has resolved, no later call in that process gets the old value.': [
+    'postgres/promises.slow.ts: is seen by the next call: ${how}',
+    'postgres/promises.slow.ts: is seen by the next call if it is DDL',
+    'postgres/promises.slow.ts: is seen while the stream is frozen, without a long wait',
+  ],
+  "`sync()` gives the same for anyone's earlier commits, but for another client's DDL.": [
+    'postgres/promises.slow.ts: is seen after sync(): ${name}',
+    'postgres/watcher.slow.ts: has each commit by the end of a sync, with synchronous_commit=off and beside an open writer',
+  ],
+  "What is not understood depends on its whole tables, or is not stored unless you set `unwatched: 'ttl'`.": [
+    'postgres/promises.slow.ts: is not stored, nor what is made from it, until it is allowed to be: ${words}',
+    'postgres/differential/analyser.slow.ts: serves no old row at seed ${seed}, with the identity ${IDENTITIES[seed % IDENTITIES.length]}',
+  ],
+  'A load that writes, or reads in a transaction that it did not begin, answers only its own caller.': [
+    'postgres/promises.slow.ts: runs for each caller if it writes, also below another, with unwatched: ${unwatched}',
+    "postgres/promises.slow.ts: keeps what it read in its caller's transaction from the others",
+  ],
+  'A hit inside your open transaction needs `group.transaction`, and an effect outside the database needs `exclude`.':
+    [
+      "postgres/limits.slow.ts: gives a hit inside the caller's open transaction, unless that is in group.transaction",
+      'postgres/limits.slow.ts: skips an effect outside the database, unless its method is excluded',
+    ],
+  'Without the stream, calls go to the database, and entries from before a gap serve only as fallbacks.': [
+    'postgres/promises.slow.ts: goes to the database, has the old entries only as fallbacks, and comes back by itself',
+    'postgres/promises.slow.ts: answers calls before it is up, and after close(), which takes the hooks off',
+  ],
+  'No replication slot outlives its process, and a frozen process loses its slot.': [
+    'postgres/watcher.slow.ts: loses track before it gives trust, and leaves no slot when it is closed',
+    'postgres/limits.slow.ts: leaves no slot when its process is killed',
+    'postgres/watcher-outages.slow.ts: loses its slot when its process is frozen',
+  ],
+  'No parameter or row value appears in a metric, span or warning.': [
+    'postgres/telemetry.slow.ts: shows no parameter, literal or row value anywhere',
+  ],
   "An entry's age is measured by the time of day.": [
     'local/expiry.test.ts: expiry follows a test that fakes only Date, and nothing ages while that stands still',
   ],

@@ -7,12 +7,13 @@ import { dirname, join } from 'node:path'
 import { promisify } from 'node:util'
 import { expect } from 'chai'
 import { readJson, scratch, tarball } from '../package/tarball.js'
+import { POSTGRES_FOLDERS, startLogicalPostgres, type Postgres } from '../support/postgres.js'
 import { needsBinary, startRedis, type RedisServer } from '../support/servers.js'
 import { PAGES, readPage, ROOT } from './pages.js'
 
 /** The pages that begin with a whole program, in the order in which docs/start.md leads through them. */
 const STEPS = [
-  ...['start', 'invalidation', 'stores', 'fleets', 'groups', 'outages'],
+  ...['start', 'invalidation', 'stores', 'fleets', 'groups', 'postgres', 'outages'],
   ...['observability', 'inspector', 'testing', 'production', 'guarantees'],
 ].map((name) => `docs/${name}.md`)
 
@@ -37,6 +38,7 @@ const packagesOf = (page: string) =>
   blocksOf(page, 'sh')
     .flatMap((code) => [...code.matchAll(/^npm install (.*)$/gm)])
     .flatMap(([, words]) => words.split(' ').filter((word) => !word.startsWith('-')))
+    .map((name) => name.replace(/@\d+$/, ''))
 
 /** Unpacks glasscache, and links the other packages from the repository's, which spares a download. */
 function install(folder: string, packages: string[]) {
@@ -79,11 +81,17 @@ describe('the guide', function () {
         before(async () => (redis = await startRedis()))
         after(() => redis?.stop())
       }
+      let postgres: Postgres | undefined
+      if (programsOf(page).some(({ code }) => code.includes('DATABASE_URL'))) {
+        needsBinary('initdb', POSTGRES_FOLDERS)
+        before(async () => (postgres = await startLogicalPostgres()))
+        after(() => postgres?.stop())
+      }
 
       it('prints what the page shows, and no warning or error', async () => {
         for (const { file, code } of programsOf(page)) writeFileSync(join(folder, file!), code)
         const tsx = join(folder, 'node_modules/tsx/dist/cli.mjs')
-        const env = { PATH: process.env.PATH, REDIS_URL: redis?.url }
+        const env = { PATH: process.env.PATH, REDIS_URL: redis?.url, DATABASE_URL: postgres?.url }
         for (const { args, output } of commandsOf(page)) {
           const options = { cwd: folder, env, timeout: 120_000 }
           const printed = await promisify(execFile)(process.execPath, [tsx, ...args], options)
