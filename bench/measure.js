@@ -74,11 +74,11 @@ export const table = (header, rows) =>
   [header, header.map(() => '---'), ...rows].map((cells) => `| ${cells.join(' | ')} |`).join('\n')
 
 /** A row of the table of targets. */
-export function target(work, measured, limit, { unit = '', digits = 2 } = {}) {
+export function target(work, measured, limit, { unit = '', digits = 2, isLeast = false } = {}) {
   return [
     work,
     `${fixed(measured, digits)}${unit}`,
-    `≤ ${limit}${unit}`,
-    measured <= limit ? 'met' : '**missed**',
+    `${isLeast ? '≥' : '≤'} ${limit}${unit}`,
+    (isLeast ? measured >= limit : measured <= limit) ? 'met' : '**missed**',
   ]
 }

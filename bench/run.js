@@ -9,6 +9,7 @@ import { backendCalls } from './sections/eviction.js'
 import { fleet, largeFleet } from './sections/fleet.js'
 import { groups } from './sections/groups.js'
 import { batches, hits, misses, settings, telemetry } from './sections/local.js'
+import { postgres } from './sections/postgres.js'
 import { pressure } from './sections/pressure.js'
 import { release } from './sections/release.js'
 import { encoding, loneHit, redisHits, sharedMemory } from './sections/remote.js'
@@ -31,6 +32,7 @@ const sections = {
   largeFleet,
   pressure,
   groups,
+  postgres,
   strain,
   backendCalls,
   advice,

@@ -25,13 +25,17 @@ async function endTurn() {
 }
 
 /** Nanoseconds for one operation: the median of the turns that follow a warm-up, each the median of its batches. */
-export async function timeBatches(runBatch, operations, { warmUp = 250, measure = 400 } = {}) {
+export async function timeBatches(
+  runBatch,
+  operations,
+  { warmUp = 250, measure = 400, clock = () => performance.now() } = {},
+) {
   const batchesFor = async (duration, fewest) => {
     const times = []
     for (const end = performance.now() + duration; performance.now() < end || times.length < fewest;) {
-      const started = performance.now()
+      const started = clock()
       await runBatch()
-      times.push(((performance.now() - started) * 1e6) / operations)
+      times.push(((clock() - started) * 1e6) / operations)
     }
     return median(times)
   }
