@@ -82,7 +82,9 @@ export function watchPostgres(pg: object, options: WatchPostgresOptions): Watche
 
 function isPg(given: unknown): given is PgModule & RecordedModule {
   const { Client, Pool } = Object(given) as Partial<RecordedModule>
-  return hasMethods(Client?.prototype, 'query', 'connect') && hasMethods(Pool?.prototype, 'connect')
+  return (
+    hasMethods(Client?.prototype, 'query', 'connect') && hasMethods(Pool?.prototype, 'connect', 'newClient')
+  )
 }
 
 /** The value is not quoted, as it may hold a password. */

@@ -80,6 +80,12 @@ describe('a group that watches Postgres', () => {
         pool.query(
           `BEGIN; SET LOCAL synchronous_commit = off; UPDATE users SET name = '${name}' WHERE id = 1; COMMIT`,
         ),
+      async 'with the next transaction already open'(pool, name) {
+        const client = await pool.connect()
+        await client.query(`ROLLBACK; BEGIN; UPDATE users SET name = '${name}' WHERE id = 1`)
+        await client.query('COMMIT AND CHAIN')
+        client.release()
+      },
       async 'in a transaction'(pool, name) {
         const client = await pool.connect()
         for (const text of ['BEGIN', `UPDATE users SET name = '${name}' WHERE id = 1`, 'COMMIT'])
@@ -89,7 +95,8 @@ describe('a group that watches Postgres', () => {
     }
     for (const [how, write] of Object.entries(WRITES)) {
       it(`is seen by the next call: ${how}`, async () => {
-        const { nameOf, pool } = await shop.open()
+        const { nameOf } = await shop.open()
+        const pool = shop.pool()
         for (const round of range(20)) {
           await write(pool, `${round}`)
           expect([nameOf.peek(1)?.value ?? `${round}`, await nameOf(1), await nameOf(2)]).to.eql([
@@ -110,6 +117,19 @@ describe('a group that watches Postgres', () => {
       expect(await columns()).to.equal(4)
       await pool.query('ALTER TABLE posts DROP extra')
       expect(await columns()).to.equal(3)
+    })
+
+    it('is seen if it is made on a new primary, while the old one is still followed', async () => {
+      const { cached, select, pool } = await shop.open({ maxLag: '1m' })
+      const replica = await startReplica(shop.server.url)
+      shop.later(replica.stop)
+      let primary = pool
+      const get = cached((id) => select(id, primary))
+      await until(async () => (await get(1)) && get.peek(1))
+      replica.promote()
+      primary = shop.pool({ connectionString: replica.url })
+      await primary.query(RENAME)
+      expect(await get(1)).to.equal('new')
     })
 
     it('is seen while the stream is frozen, without a long wait', async () => {
@@ -162,6 +182,40 @@ describe('a group that watches Postgres', () => {
         expect([ids.filter((id) => get.peek(id)), shop.warnings]).to.eql([ids.filter((id) => id % 2), []])
       })
     }
+
+    it('counts if it follows a setting in one text', async () => {
+      const { cached, pool, select, database } = await shop.open()
+      const text = "SET TIME ZONE 'UTC'; SELECT name FROM users WHERE id = 1"
+      const get = cached(() => select(2).then(async () => ((await pool.query(text)) as any)[1].rows[0].name))
+      expect(await get()).to.equal('old')
+      await shop.outside.query(RENAME).then(database.sync)
+      expect(await get()).to.equal('new')
+    })
+
+    it('is sent with the values that it was given, though they are changed next', async () => {
+      const { cached, pool } = await shop.open()
+      const client = await pool.connect()
+      shop.later(() => client.release())
+      const get = cached(async (id) => {
+        const values = [id]
+        const result = client.query('SELECT id FROM users WHERE id = $1', values)
+        values[0]++
+        return (await result).rows
+      })
+      expect(await get(1)).to.eql([{ id: 1 }])
+    })
+
+    it("of a pool's listener belongs to no load", async () => {
+      const { cached, select } = await shop.open()
+      const pool = shop.pool().on('connect', (client) => void client.query('SET search_path = public'))
+      const get = cached((id) => select(id, pool))
+      expect([await get(1), await get(1), get.peek(1)?.value, shop.warnings]).to.eql([
+        'old',
+        'old',
+        'old',
+        [],
+      ])
+    })
 
     it('is shared by the keys of a batch', async () => {
       const { group, pool, database } = await shop.open()

@@ -17,6 +17,8 @@ const NO_STATEMENT: Refusal = {
 /** What one real call has done in its group's watched database. */
 export class Statements {
   hasRead = false
+  /** How many it has sent, to any database. */
+  sent = 0
   /** Whether it has written, or read what others may not see. It then answers only its own caller. */
   isPrivate = false
   unwatched: Refusal | undefined = undefined

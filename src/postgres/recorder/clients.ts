@@ -11,6 +11,7 @@ export interface PgQuery {
   cursor?: PgQuery
   callback?: unknown
   submit?: Handler
+  close?: (callback?: () => void) => unknown
   [handler: `handle${string}`]: Handler | undefined
 }
 
@@ -41,4 +42,12 @@ export function textOf(client: PgClient, given: unknown): string | undefined {
   return (
     text ?? cursor?.text ?? (name === undefined ? undefined : client.connection?.parsedStatements?.[name])
   )
+}
+
+/** pg reads them when the statement's turn comes, and the caller may have changed them by then. */
+export function fixValues(query: PgQuery | undefined): unknown[] {
+  if (!Array.isArray(query?.values)) return []
+  return (query.values = query.values.map((value) =>
+    Array.isArray(value) ? [...(value as unknown[])] : value,
+  ))
 }

@@ -5,8 +5,8 @@ import { outsideRequests } from '../../runtime/timers.js'
 import { IDENTITY_STATEMENT, parseIdentity, type Identity } from '../stream/identity.js'
 import { activeQueryOf, lastQueryOf, type PgClient, type PgQuery } from './clients.js'
 
-/** In ms. A standby may have been promoted since it was asked. */
-const STANDBY_MEMORY = 10_000
+/** In ms. A standby may have been promoted since it was asked, and a pooler outlasts its server. */
+const IDENTITY_MEMORY = 10_000
 const WRITE_TAGS = /^(INSERT|UPDATE|DELETE|MERGE|COPY|TRUNCATE)\b/
 const HARMLESS_TAGS =
   /^(SELECT|BEGIN|START|COMMIT$|ROLLBACK|SAVEPOINT|RELEASE|SET|RESET|SHOW|DECLARE|FETCH|MOVE|CLOSE|LOCK|PREPARE|DEALLOCATE|DISCARD|LISTEN|UNLISTEN|NOTIFY)/
@@ -38,6 +38,8 @@ export class AppConnection {
   private change: Change
   /** What the texts of the statements that have not all ended may do. */
   private announced: Change = 'nothing'
+  /** After `COMMIT AND CHAIN`, the connection is never seen idle. */
+  private hasCommitted = false
   private readonly followed = new WeakMap<PgQuery, Followed>()
   private failing: Followed | undefined = undefined
   private readonly listeners: [name: string, listener: (message: never) => void][] = [
@@ -59,6 +61,10 @@ export class AppConnection {
       client.connection!.prependListener(name, listener as () => void)
   }
 
+  get wasAsked(): boolean {
+    return this.askedAt !== -Infinity
+  }
+
   detach(): void {
     for (const [name, listener] of this.listeners) this.client.connection!.off(name, listener as () => void)
   }
@@ -76,8 +82,7 @@ export class AppConnection {
 
   /** Only between transactions, where one more statement changes nothing for the application. */
   askIdentity(send: (config: object) => unknown): void {
-    const isKnown =
-      this.identity && !(this.identity.isStandby && performance.now() - this.askedAt > STANDBY_MEMORY)
+    const isKnown = this.identity && performance.now() - this.askedAt < IDENTITY_MEMORY
     if (isKnown || !this.isIdle || lastQueryOf(this.client)) return
     this.askedAt = performance.now()
     const callback = (error: unknown, result?: { rows: unknown[][] }): void => {
@@ -98,6 +103,7 @@ export class AppConnection {
 
   private completed(tag: string): void {
     this.answers()
+    this.hasCommitted ||= tag === 'COMMIT'
     if (!HARMLESS_TAGS.test(tag))
       this.change = greater(this.change, WRITE_TAGS.test(tag) ? 'rows' : 'catalog')
   }
@@ -107,13 +113,15 @@ export class AppConnection {
     const query = activeQueryOf(client)
     const statement = (query && this.followed.get(query)) ?? this.failing
     const change = greater(this.change, this.announced)
+    const hasEnded = isIdle || this.hasCommitted
+    this.hasCommitted = false
     if (this.isIdle || isIdle) this.owner = isIdle ? undefined : statement?.loads[0]
     this.isIdle = isIdle
     this.failing = undefined
     this.change = isIdle ? 'nothing' : change
     if (lastQueryOf(client) === query) this.announced = 'nothing'
     statement?.ended(this.owner !== undefined && this.owner === statement.loads[0])
-    if (isIdle && change !== 'nothing') this.onCommit(this, change)
+    if (hasEnded && change !== 'nothing') this.onCommit(this, change)
   }
 }
 

@@ -40,6 +40,9 @@ export function hookInto(pg: HookedModule, hook: QueryHook): () => void {
 
 function install({ Client, Pool }: HookedModule): { hooks: Set<QueryHook>; undo: (() => void)[] } {
   const hooks = new Set<QueryHook>()
+  // That of pg-pool, which some use directly.
+  let pools = Pool.prototype
+  while (!Object.hasOwn(pools, 'newClient')) pools = Object.getPrototypeOf(pools) as object
   const undo = [
     wrap(Client.prototype, 'query', (query, client, args) => {
       if (ownClients.has(client)) return query.apply(client, args)
@@ -57,7 +60,9 @@ function install({ Client, Pool }: HookedModule): { hooks: Set<QueryHook>; undo:
       const bound = withBoundCallback(args)
       return outsideAnyLoad(() => connect.apply(client, bound))
     }),
-    wrap(Pool.prototype, 'connect', (connect, pool, args) => connect.apply(pool, withBoundCallback(args))),
+    wrap(pools, 'connect', (connect, pool, args) => connect.apply(pool, withBoundCallback(args))),
+    // What a pool's listeners run on a new connection is no part of the load that happened to need it.
+    wrap(pools, 'newClient', (open, pool, args) => outsideAnyLoad(() => open.apply(pool, args))),
   ]
   return { hooks, undo }
 }

@@ -7,7 +7,7 @@ import type { Parser } from '../analyser/parser.js'
 import { mayWriteQuickly } from '../analyser/quick.js'
 import type { Catalog } from '../catalog/types.js'
 import type { Analysis } from '../contracts.js'
-import { lastQueryOf, textOf, type PgClient, type PgQuery } from './clients.js'
+import { fixValues, lastQueryOf, textOf, type PgClient, type PgQuery } from './clients.js'
 import { AppConnection } from './connection.js'
 import { hookInto, type HookedModule, type QueryHook } from './hooks.js'
 import { partPrismaCalls } from './prisma.js'
@@ -21,9 +21,14 @@ const CHARACTERS_PER_ANALYSIS = 1000
 const TOLD_BY_TAG =
   /^\s*(?:insert|update|delete|merge|begin|start|commit|end|rollback|savepoint|release|set|show)\b[^;]*;?\s*$/i
 
+const BEGINS_WRITE = /^\s*(?:insert|update|delete|merge|with|begin|start)\b/i
+
 /** What Knex and Sequelize ask of a new connection, in the context of whichever call opened it. */
-const HOUSEKEEPING =
-  /^(?:select version\(\);|SHOW SERVER_VERSION|WITH ranges AS \(  SELECT pg_range\.rngtypid, |SET (?:standard_conforming_strings|client_min_messages|TIME ZONE)\b)/
+const HOUSEKEEPING = [
+  /^(?:select version\(\)|SHOW SERVER_VERSION|set search_path to "[^;]*);?$/,
+  /^(?:SET (?:standard_conforming_strings|client_min_messages|TIME ZONE)\b[^;]*;)+$/,
+  /^WITH ranges AS \( {2}SELECT pg_range\.rngtypid, [^;]*;$/,
+]
 
 export interface RecordedModule extends HookedModule {
   utils?: { prepareValue?(value: unknown): unknown }
@@ -56,7 +61,7 @@ export class Recorder implements QueryHook {
     private readonly host: RecorderHost,
   ) {
     this.prepare = pg.utils?.prepareValue ?? plainly
-    this.unhook = [hookInto(pg, this), partPrismaCalls(() => host.loads() !== undefined)]
+    this.unhook = [hookInto(pg, this), partPrismaCalls(() => host.loads())]
   }
 
   beforeQuery(
@@ -73,7 +78,13 @@ export class Recorder implements QueryHook {
     }
     const connection = this.connectionOf(client)
     if (text === undefined) return void connection.announce('catalog', '')
-    if (!loads || HOUSEKEEPING.test(text)) return void this.announce(connection, text)
+    if (!loads || HOUSEKEEPING.some((form) => form.test(text))) {
+      this.announce(connection, text)
+      if (loads || connection.wasAsked || !BEGINS_WRITE.test(text)) return undefined
+      // A commit on a new primary would never come back through the old one's stream.
+      connection.askIdentity(send)
+      return () => void fixValues(lastQueryOf(client))
+    }
 
     const analysis = this.analysisOf(text)
     if (!analysis || analysis.mayWrite) this.announce(connection, text)

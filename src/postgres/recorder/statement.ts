@@ -4,7 +4,7 @@ import { boundToLoad } from '../../engine/groups/group.js'
 import { NOT_READY, type Refusal, type Statements } from '../../engine/groups/statements.js'
 import type { Analysis, StatementResult } from '../contracts.js'
 import type { Identity } from '../stream/identity.js'
-import type { PgQuery } from './clients.js'
+import { fixValues, type PgQuery } from './clients.js'
 import type { AppConnection, Followed } from './connection.js'
 
 /** How pg tells a query what the server has sent. */
@@ -48,19 +48,25 @@ export class RecordedStatement implements Followed {
     private readonly connection: AppConnection,
     private readonly whereabouts: Whereabouts,
   ) {
-    for (const { unfinished } of loads) unfinished.add(this.cutOff)
+    for (const load of loads) {
+      load.sent++
+      load.unfinished.add(this.cutOff)
+    }
   }
 
   /** @param hasHandlers Whether its caller is called back, and may then make further statements. */
   attach(query: PgQuery, prepare: (value: unknown) => unknown, hasHandlers: boolean): void {
     this.connection.follow(query, this)
-    this.values = ((query.cursor ?? query).values ?? []).map((value) => asSent(value, prepare))
+    const inner = query.cursor ?? query
+    this.values = fixValues(inner).map((value) => asSent(value, prepare))
     if (this.analysis?.wantsResult) this.keepResult(query)
     if (!hasHandlers) return
     for (const name of HANDLERS) {
       const handler = query[`handle${name}`]
       if (handler) query[`handle${name}`] = boundToLoad(handler)
     }
+    const { close } = inner
+    if (close) inner.close = (callback) => close.call(inner, callback && boundToLoad(callback))
   }
 
   ended(isOpen: boolean): void {
@@ -105,7 +111,8 @@ export class RecordedStatement implements Followed {
     const { analysis, loads, connection } = this
     for (const { unfinished } of loads) unfinished.delete(this.cutOff)
     const misplaced = this.whereabouts.judge(connection.identity)
-    if (misplaced === 'elsewhere' || (analysis && !analysis.reads && !analysis.mayWrite)) return
+    const isNeutral = analysis && !analysis.reads && !analysis.mayWrite && !this.isInForeignTransaction
+    if (misplaced === 'elsewhere' || isNeutral) return
     const run = analysis?.names(this.values, this.result) ?? []
     this.result = undefined
     for (const load of loads) {
