@@ -8,15 +8,17 @@ import { needsBinary } from '../support/servers.js'
 import { useWarnings } from '../support/warnings.js'
 
 /** Another copy of pg's client, which stands for another process. */
-export function unhookedClient(url: string): pg.Client {
+export const UnhookedClient: typeof pg.Client = (() => {
   const require = createRequire(import.meta.url)
   const path = require.resolve('pg/lib/client.js')
   const cached = require.cache[path]
   delete require.cache[path]
   const Client = require(path)
   require.cache[path] = cached
-  return new Client(url).on('error', () => {})
-}
+  return Client
+})()
+
+export const unhookedClient = (url: string) => new UnhookedClient(url).on('error', () => {})
 
 const SCHEMA = `
   CREATE TABLE users (id int PRIMARY KEY, name text NOT NULL);

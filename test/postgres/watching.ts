@@ -100,8 +100,13 @@ export class Relay {
     for (const socket of this.streams) socket.unpipe()
   }
 
-  close() {
+  cutAll() {
     for (const { sockets } of this.links) for (const socket of sockets) socket.destroy()
+    this.links.clear()
+  }
+
+  close() {
+    this.cutAll()
     this.server.close()
   }
 

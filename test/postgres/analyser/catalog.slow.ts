@@ -2,8 +2,8 @@ import { expect } from 'chai'
 import { namesOfChange } from '../../../src/postgres/analyser/changes.js'
 import { changedRelations, readCatalog } from '../../../src/postgres/catalog/catalog.js'
 import { connect } from '../differential/differential.js'
-import { openSlot } from '../differential/stand-in.js'
 import { spelled, useDatabase } from './database.js'
+import { openSlot } from './slot.js'
 
 const SCHEMA = `
   CREATE TYPE mood AS ENUM ('good');

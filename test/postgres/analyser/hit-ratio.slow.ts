@@ -1,8 +1,7 @@
 import { expect } from 'chai'
-import { widened } from '../../../src/remote/names.js'
+import { openCache } from '../differential/cache.js'
 import { loaderOn } from '../differential/differential.js'
 import { Random } from '../differential/random.js'
-import { openStandIn } from '../differential/stand-in.js'
 import { useDatabase } from './database.js'
 
 // At this size, never invalidating hits 89% of the reads, and invalidating by table 13%.
@@ -62,24 +61,27 @@ describe('a blog with 5% writes and the default replica identity', () => {
 
     const direct = loaderOn(database.client)
     const misses = [0, 0]
-    const caches = await Promise.all(
-      [undefined, widened].map((coarsen, index) =>
-        openStandIn(database.url, (sql, values) => (misses[index]++, direct(sql, values)), coarsen),
-      ),
-    )
+    const cache = await openCache(database.url, (sql, values) => (misses[0]++, direct(sql, values)))
+    // What a cache that invalidates by table would hold.
+    const held = new Set<string>()
     let reads = 0
     try {
       while (reads < WARM_UP + COUNTED) {
-        const isWrite = random.chance(0.05)
-        const [sql, ...values] = isWrite ? write() : read()
-        if (isWrite) await direct(sql, values)
-        else if (reads++ === WARM_UP) misses.fill(0)
-        // No entry lives long by table, so that cache needs little warming.
-        for (const cache of reads < WARM_UP - 2000 ? caches.slice(0, 1) : caches)
-          await (isWrite ? cache.sync() : cache.read(sql, values))
+        if (random.chance(0.05)) {
+          const [sql, ...values] = write()
+          await direct(sql, values)
+          const [table] = /users|posts|comments/.exec(sql)!
+          for (const key of held) if (key.includes(table)) held.delete(key)
+          continue
+        }
+        if (reads++ === WARM_UP) misses.fill(0)
+        const [sql, ...values] = read()
+        await cache.read(sql, values)
+        if (!held.has(sql + values)) misses[1]++
+        held.add(sql + values)
       }
     } finally {
-      await Promise.all(caches.map((cache) => cache.close()))
+      await cache.close()
     }
     const [byRow, byTable] = misses.map((count) => 1 - count / COUNTED)
     expect(byTable).to.be.within(0.1, 0.15)

@@ -1,22 +1,11 @@
 // Plays drawn writes and reads against a cache. After `sync()`, each cached read must equal a direct one.
 import pg from 'pg'
-import type { StatementResult } from '../../../src/postgres/contracts.js'
+import { unhookedClient } from '../watched-shop.js'
+import { openCache, type Load } from './cache.js'
 import { drawEdge } from './edges.js'
 import { QueryDrawer } from './queries.js'
 import { Random } from './random.js'
 import { drawSchema, drawWrite, IDENTITIES } from './schemas.js'
-
-export type Load = (sql: string, values: string[]) => Promise<StatementResult>
-
-/** The cache under test. Some tables have row-level security, so a real one needs a `scope`. */
-export interface Subject {
-  read: Load
-  sync(): Promise<void>
-  close(): Promise<void>
-}
-
-/** @param load What `read` caches. It runs one statement through `pg`. */
-export type OpenSubject = (url: string, load: Load) => Promise<Subject>
 
 export interface Tally {
   reads: number
@@ -38,13 +27,13 @@ export async function connect(url: string) {
 export function loaderOn(client: pg.Client): Load {
   const names = new Map<string, string>()
   const types = { getTypeParser: () => (text: string) => text } as any
-  return (text, values) => {
+  return async (text, values) => {
     if (!names.has(text)) names.set(text, `s${names.size}`)
-    return client.query({ name: names.get(text), text, values, types, rowMode: 'array' })
+    return (await client.query({ name: names.get(text), text, values, types, rowMode: 'array' })).rows
   }
 }
 
-const sorted = ({ rows }: StatementResult) =>
+const sorted = (rows: unknown[]) =>
   rows
     .map((row) => JSON.stringify(row))
     .sort()
@@ -52,7 +41,7 @@ const sorted = ({ rows }: StatementResult) =>
 const shortened = (text: string) => text.replace(/x{99,}/g, 'x…').replace(/y{99,}/g, '…y')
 
 /** It replaces the schema `public` and the publication `glasscache` of that database, which must be a test's own. */
-export async function playSeed(url: string, open: OpenSubject, seed: number, writes: number): Promise<Tally> {
+export async function playSeed(url: string, seed: number, writes: number): Promise<Tally> {
   const random = new Random(seed)
   const identity = IDENTITIES[seed % IDENTITIES.length]
   const schema = drawSchema(random, identity)
@@ -68,12 +57,13 @@ export async function playSeed(url: string, open: OpenSubject, seed: number, wri
     return { sql, values: drawer.constants.values }
   }
 
-  const [writer, reader] = [await connect(url), await connect(url)]
+  const [writer, reader] = [unhookedClient(url), await connect(url)]
+  await writer.connect()
   const write = (sql: string) =>
     writer.query(sql).catch((error) => {
       if (error.code !== '23505') throw error
     })
-  let subject: Subject | undefined
+  let subject: Awaited<ReturnType<typeof openCache>> | undefined
   try {
     await writer.query(`CREATE SCHEMA IF NOT EXISTS extensions; CREATE EXTENSION IF NOT EXISTS citext SCHEMA extensions;
       SET search_path = public, extensions; DROP PUBLICATION IF EXISTS glasscache; DROP SCHEMA public CASCADE;
@@ -84,7 +74,7 @@ export async function playSeed(url: string, open: OpenSubject, seed: number, wri
 
     const direct = loaderOn(reader)
     let loads = 0
-    subject = await open(url, (sql, values) => (loads++, direct(sql, values)))
+    subject = await openCache(url, (sql, values) => (loads++, direct(sql, values)))
     const tally = { reads: 0, hits: 0, narrowHits: 0 }
     let queries = random.times(QUERIES, QUERIES, draw)
     for (let step = 0; step < writes; step++) {

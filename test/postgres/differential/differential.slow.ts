@@ -3,12 +3,12 @@ import { POSTGRES_FOLDERS, startLogicalPostgres, type Postgres } from '../../sup
 import { needsBinary } from '../../support/servers.js'
 import { playSeed } from './differential.js'
 import { IDENTITIES } from './schemas.js'
-import { openStandIn } from './stand-in.js'
 
+// Each seed makes 2 400 reads, so SEEDS=417 makes a million.
 const FIRST = Number(process.env.SEED ?? 0)
 const SEEDS = Number(process.env.SEEDS ?? 8)
 
-describe('the analyser, against direct reads', function () {
+describe('a group that watches Postgres, against direct reads', function () {
   this.timeout(120_000)
   needsBinary('initdb', POSTGRES_FOLDERS)
   let server: Postgres
@@ -17,7 +17,7 @@ describe('the analyser, against direct reads', function () {
 
   for (let seed = FIRST; seed < FIRST + SEEDS; seed++) {
     it(`serves no old row at seed ${seed}, with the identity ${IDENTITIES[seed % IDENTITIES.length]}`, async () => {
-      const { narrowHits } = await playSeed(server.url, openStandIn, seed, 60)
+      const { narrowHits } = await playSeed(server.url, seed, 60)
       expect(narrowHits).to.be.above(10)
     })
   }
