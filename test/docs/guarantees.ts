@@ -149,7 +149,7 @@ export const TESTS_OF: Record<string, string[]> = {
   ],
   "What is not understood depends on its whole tables, or is not stored unless you set `unwatched: 'ttl'`.": [
     'postgres/promises.slow.ts: is not stored, nor what is made from it, until it is allowed to be: ${words}',
-    'postgres/differential/analyser.slow.ts: serves no old row at seed ${seed}, with the identity ${IDENTITIES[seed % IDENTITIES.length]}',
+    'postgres/differential/differential.slow.ts: serves no old row at seed ${seed}, with the identity ${IDENTITIES[seed % IDENTITIES.length]}',
   ],
   'A load that writes, or reads in a transaction that it did not begin, answers only its own caller.': [
     'postgres/promises.slow.ts: runs for each caller if it writes, also below another, with unwatched: ${unwatched}',
