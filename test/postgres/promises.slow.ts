@@ -7,7 +7,7 @@ import { startRelay } from '../fleet/relay.js'
 import { deferred, rejection } from '../support/backend.js'
 import { startReplica } from '../support/postgres.js'
 import { SteeredStore } from '../support/steered-store.js'
-import { useWatchedShop } from './watched-shop.js'
+import { copyOfClient, useWatchedShop } from './watched-shop.js'
 
 describe('a group that watches Postgres', () => {
   const shop = useWatchedShop()
@@ -205,9 +205,9 @@ describe('a group that watches Postgres', () => {
       expect(await get(1)).to.eql([{ id: 1 }])
     })
 
-    it("of a pool's listener belongs to no load", async () => {
+    it("that sets up a pool's new connection belongs to no load", async () => {
       const { cached, select } = await shop.open()
-      const pool = shop.pool().on('connect', (client) => void client.query('SET search_path = public'))
+      const pool = shop.pool({ onConnect: (client: pg.Client) => client.query('SET search_path = public') })
       const get = cached((id) => select(id, pool))
       expect([await get(1), await get(1), get.peek(1)?.value, shop.warnings]).to.eql([
         'old',
@@ -215,6 +215,19 @@ describe('a group that watches Postgres', () => {
         'old',
         [],
       ])
+    })
+
+    it('on a new connection draws no warning from pg', async () => {
+      // Each copy warns only once.
+      const Client = copyOfClient()
+      const database = watchPostgres({ ...pg, Client }, { connection: shop.server.url })
+      shop.later(database.close)
+      await database.ready()
+      const [reader, writer] = [shop.pool({ Client }), shop.pool({ Client })]
+      const load = async () => (await reader.query('SELECT name FROM users WHERE id = 1')).rows[0].name
+      const get = cacheFunction(load, { group: cacheGroup({ database }) })
+      await writer.query(RENAME)
+      expect([await get(), get.peek()?.value, shop.warnings]).to.eql(['new', 'new', []])
     })
 
     it('is shared by the keys of a batch', async () => {

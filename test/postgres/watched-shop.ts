@@ -8,7 +8,7 @@ import { needsBinary } from '../support/servers.js'
 import { useWarnings } from '../support/warnings.js'
 
 /** Another copy of pg's client, which stands for another process. */
-export const UnhookedClient: typeof pg.Client = (() => {
+export function copyOfClient(): typeof pg.Client {
   const require = createRequire(import.meta.url)
   const path = require.resolve('pg/lib/client.js')
   const cached = require.cache[path]
@@ -16,8 +16,9 @@ export const UnhookedClient: typeof pg.Client = (() => {
   const Client = require(path)
   require.cache[path] = cached
   return Client
-})()
+}
 
+export const UnhookedClient = copyOfClient()
 export const unhookedClient = (url: string) => new UnhookedClient(url).on('error', () => {})
 
 const SCHEMA = `

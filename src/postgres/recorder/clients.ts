@@ -29,10 +29,14 @@ export function activeQueryOf(client: PgClient): PgQuery | undefined {
   return ('_queryQueue' in client ? client._activeQuery : client.activeQuery) ?? undefined
 }
 
+/** Those that it has yet to send. */
+export function queueOf(client: PgClient): PgQuery[] | undefined {
+  return client._queryQueue ?? client.queryQueue
+}
+
 /** The last that it was given, unless that has ended or was refused. */
 export function lastQueryOf(client: PgClient): PgQuery | undefined {
-  const queue = client._queryQueue ?? client.queryQueue
-  return queue?.at(-1) ?? client._sentQueryQueue?.at(-1) ?? activeQueryOf(client)
+  return queueOf(client)?.at(-1) ?? client._sentQueryQueue?.at(-1) ?? activeQueryOf(client)
 }
 
 /** For the first argument of `client.query`. A prepared statement may be given by its name alone. */

@@ -5,7 +5,7 @@
 
 import { boundToLoad, outsideAnyLoad } from '../../engine/groups/group.js'
 import { ownClients } from '../stream/connection.js'
-import type { PgClient } from './clients.js'
+import { queueOf, type PgClient, type PgQuery } from './clients.js'
 
 /** What is used of the `pg` module. */
 export interface HookedModule {
@@ -16,7 +16,7 @@ export interface HookedModule {
 export interface QueryHook {
   /**
    * Is called before pg takes a statement. What it returns is called afterwards.
-   * @param send Runs a statement on that client, past the hooks.
+   * @param send Runs a statement on that client first, past the hooks. The client must have no other.
    */
   beforeQuery(client: PgClient, args: unknown[], send: (config: object) => unknown): (() => void) | undefined
 }
@@ -46,13 +46,19 @@ function install({ Client, Pool }: HookedModule): { hooks: Set<QueryHook>; undo:
   const undo = [
     wrap(Client.prototype, 'query', (query, client, args) => {
       if (ownClients.has(client)) return query.apply(client, args)
-      const send = (config: object): unknown => query.call(client, config)
+      let held: PgQuery[] | undefined
+      const send = (config: object): void => {
+        query.call(client, config)
+        // A new client is not ready yet, and pg warns of a statement that finds another in the queue.
+        ;(held ??= []).push(...(queueOf(client)?.splice(0) ?? []))
+      }
       let afterwards: (() => void)[] | undefined
       for (const hook of hooks) {
         const after = hook.beforeQuery(client, args, send)
         if (after) (afterwards ??= []).push(after)
       }
       const result = query.apply(client, args)
+      if (held) queueOf(client)?.unshift(...held)
       if (afterwards) for (const after of afterwards) after()
       return result
     }),

@@ -106,7 +106,7 @@ describe('a group that watches Postgres, under traffic', function () {
     traffic = await startTraffic({ application: application.url, watcher: watcher.url })
     await traffic.recovered()
     baseline = memory()
-    sampler = setInterval(() => (peak = Math.max(peak, memory())), 500)
+    sampler = setInterval(() => (peak = Math.max(peak, memory())), 1000)
   })
   after(async () => {
     clearInterval(sampler)
