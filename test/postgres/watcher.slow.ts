@@ -174,7 +174,8 @@ describe('the watcher of Postgres', function () {
     const insert = `INSERT INTO wide SELECT ${columns.map(() => 'i')} FROM generate_series(1, 900) i`
     const reveals = []
     for (let i = 0; i < 4; i++) reveals.push(await commitInvisibly(insert))
-    await seen.synced()
+    // A sync need not wait for what is not visible.
+    await eventually(() => seen.changes.length >= 4)
     expect(seen.changes.map(({ names }) => names.length)).to.deep.equal([27_001, 27_001, 2, 2])
     for (const reveal of reveals) await reveal()
     await seen.synced()
