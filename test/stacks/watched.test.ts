@@ -22,12 +22,14 @@ describe('a group that watches Postgres', () => {
 
   /** Twenty loads at once must all be stored, and the change must end just the even ones. */
   async function expectOwnDependencies(
-    { cached, change }: Awaited<ReturnType<typeof shop.watch>>,
+    { cached, change, database }: Awaited<ReturnType<typeof shop.watch>>,
     load: (id: number) => PromiseLike<unknown>,
     { beside = (_id: number): unknown => undefined, write = RENAME_EVEN } = {},
   ) {
     const get = cached(load)
     await Promise.all(IDS.flatMap((id) => [beside(id), get(id)]))
+    // An old pg cannot say whether a connection was idle, so its first statement counts as a commit.
+    await database.sync()
     expect([await takeWarnings(), get.stored()]).to.eql([[], IDS])
     await change(write)
     expect(get.stored()).to.eql(ODD)
@@ -59,9 +61,10 @@ describe('a group that watches Postgres', () => {
       })
 
       it('stores the usual reads, until a change to them', async () => {
-        const [{ cached, change }, { reads }] = [await watch(), await open()]
+        const [{ cached, change, database }, { reads }] = [await watch(), await open()]
         const all = Object.entries(reads).map(([form, read]) => ({ form, read, get: cached(read) }))
         const before = await Promise.all(all.map(({ get }) => get(2)))
+        await database.sync()
         expect([await takeWarnings(), all.filter(({ get }) => !get.peek(2))]).to.eql([[], []])
         await change(POST_FOR_EVEN)
         for (const [index, { form, read, get }] of all.entries())
@@ -71,7 +74,7 @@ describe('a group that watches Postgres', () => {
       })
 
       it('shows the next call a write, and a transaction once it has committed', async () => {
-        const [{ cached }, library] = [await watch(), await open()]
+        const [{ cached, database }, library] = [await watch(), await open()]
         const get = cached(library.name)
         await Promise.all([get(1), get(2)])
         for (const round of IDS.slice(0, 5)) {
@@ -83,6 +86,7 @@ describe('a group that watches Postgres', () => {
           })
           expect(await get(1)).to.equal(`within ${round}`)
         }
+        await database.sync()
         expect([await takeWarnings(), get.stored()]).to.eql([[], [1, 2]])
       })
     })
