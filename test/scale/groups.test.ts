@@ -149,11 +149,16 @@ describe('an invalidation of a group', () => {
         return new WeakRef(cache.channel)
       }),
     )
-    await settle()
-    // What is touched in a turn survives a collection in that turn.
-    void kept.channel.invalidate({ tags: ['other'] })
-    void group.invalidate({ tags: ['other'] })
-    globalThis.gc!()
-    expect(dropped.filter((each) => each.deref())).to.eql([])
+    // V8 holds a closure while it compiles it in the background, so one collection may be too early.
+    let alive = dropped
+    for (let turn = 0; turn < 20 && alive.length > 0; turn++) {
+      await settle()
+      // What is touched in a turn survives a collection in that turn.
+      void kept.channel.invalidate({ tags: ['other'] })
+      void group.invalidate({ tags: ['other'] })
+      globalThis.gc!()
+      alive = alive.filter((each) => each.deref())
+    }
+    expect(alive).to.eql([])
   })
 })
